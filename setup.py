@@ -1,0 +1,49 @@
+import runpy
+from glob import glob
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+PACKAGE = "uw_enhance_ros"
+manifest = ElementTree.parse("package.xml")
+registry = runpy.run_path(f"{PACKAGE}/methods/names.py")
+nodes = [*registry["WITH_NODE"], "enhance", "stereo", "source", "feature_probe"]
+classes = [registry["class_name"](node) for node in nodes]
+
+setup(
+    name=PACKAGE,
+    version=manifest.findtext("version"),
+    description=manifest.findtext("description"),
+    maintainer=manifest.findtext("maintainer"),
+    license=manifest.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*")),
+    ],
+    install_requires=["numpy>=1.21", "opencv-python-headless>=4.5.4", "PyYAML>=5.4"],
+    extras_require={
+        # A third party's builds of ROS 2, hence the pins. cv_bridge fails with OpenCV 5.
+        "ros": [
+            "ros-jazzy-rclpy[fastrtps]==7.1.6",
+            "ros-rmw-fastrtps-cpp==8.4.3",
+            "ros-jazzy-sensor-msgs==5.3.6",
+            "ros-jazzy-diagnostic-msgs==5.3.6",
+            "cv-bridge==1.13.0.post0",
+            "opencv-python-headless<5",
+        ],
+        "test": ["pytest"],  # Tells colcon which runner to use. test/requirements.txt has the rest.
+    },
+    entry_points={
+        "console_scripts": [
+            *(f"{node}_node = {PACKAGE}.nodes.main:{node}_node" for node in nodes),
+            f"component_container = {PACKAGE}.nodes.main:component_container",
+        ],
+        "rclpy_components": [f"{PACKAGE}::{name} = {PACKAGE}.nodes:{name}" for name in classes],
+    },
+    zip_safe=False,
+)

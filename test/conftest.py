@@ -1,0 +1,23 @@
+import os
+import tempfile
+
+from hypothesis import HealthCheck, settings
+
+from uw_enhance_ros import transport
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+# Before any test can start DDS. Node tests then move to a fresh domain each.
+for name in (
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_BUILTIN_TRANSPORTS",
+    "ROS_DISCOVERY_SERVER",
+):
+    os.environ.pop(name, None)
+os.environ.update(transport.local_environment(1 + os.getpid() % 100) | transport.profile_environment())
+_logs = tempfile.TemporaryDirectory(prefix="uw_enhance_logs_")
+os.environ["ROS_LOG_DIR"] = _logs.name

@@ -1,0 +1,14 @@
+"""Plain float64 transcriptions of the five papers, at full size and with every pixel counted.
+
+They share no code with the package, and use SciPy and scikit-image where it uses OpenCV. Each takes
+a uint8 BGR image and returns one. Where a paper is silent they make the choice that
+docs/methods.md states.
+"""
+
+from oracles.agw_dhe import agw_dhe
+from oracles.dehaze_cc import dehaze_cc
+from oracles.imsrcr import imsrcr
+from oracles.rghs import rghs
+from oracles.rypro import rypro
+
+ORACLES = {f.__name__: f for f in (agw_dhe, rghs, dehaze_cc, rypro, imsrcr)}

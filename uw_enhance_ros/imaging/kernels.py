@@ -1,0 +1,70 @@
+"""Chooses between a compiled pixel loop and its NumPy/OpenCV twin."""
+
+import contextlib
+import contextvars
+import functools
+import importlib
+import os
+from collections.abc import Callable, Iterator
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import cv2
+import numpy as np
+
+from uw_enhance_ros.imaging.arrays import Array
+
+F = TypeVar("F", bound=Callable[..., Array])
+
+
+def _load() -> ModuleType | None:
+    if os.environ.get("UW_ENHANCE_KERNELS") == "numpy":
+        return None
+    try:
+        return importlib.import_module("uw_enhance_ros.imaging._kernels")
+    except ImportError:
+        return None
+
+
+_compiled = _load()
+_threads = contextvars.ContextVar("threads", default=0)
+
+IN_USE: str = f"c-{_compiled.INSTRUCTIONS}" if _compiled else "numpy"
+
+
+@contextlib.contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Split rows across `count` threads within this block; 0 is as many as OpenCV uses."""
+    token = _threads.set(count)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def like_first(first: Array, *_: Any) -> Array:
+    return np.empty_like(first)
+
+
+def kernel(result: Callable[..., Array] = like_first) -> Callable[[F], F]:
+    """Replace a function by the C loop of the same name, where the extension was built.
+
+    The function's arguments are arrays, then numbers. `result` takes the same arguments and
+    allocates what the loop fills. The function itself stays at hand as `__wrapped__`.
+    """
+
+    def decorate(twin: F) -> F:
+        if _compiled is None:
+            return twin
+        loop = getattr(_compiled, twin.__name__)
+
+        @functools.wraps(twin)
+        def call(*arguments: Any) -> Array:
+            packed = [np.ascontiguousarray(a) if isinstance(a, np.ndarray) else a for a in arguments]
+            out = result(*packed)
+            loop(_threads.get() or cv2.getNumThreads(), out, *packed)
+            return out
+
+        return cast(F, call)
+
+    return decorate

@@ -1,0 +1,40 @@
+"""Multi-scale Retinex with colour restoration (Jobson, Rahman and Woodell 1997)."""
+
+import math
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from uw_enhance_ros.imaging import maps
+from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, planes
+from uw_enhance_ros.imaging.kernels import kernel
+
+
+def surrounds(image: Array, scales: Sequence[float]) -> list[Array]:
+    """Blurs by exp(-r^2 / c^2) for each scale c, which is a sigma of c over the root of 2."""
+    return maps.surrounds(image, [c / math.sqrt(2) for c in scales])
+
+
+def log_surround(frame: Array, scales: Sequence[float]) -> Array:
+    """A map of the mean over the scales of ln(G * (I + 1))."""
+    return maps.mean_of([_log(blurred + 1) for blurred in surrounds(frame, scales)])
+
+
+def response(frame: Array, surround: Array, theta: float) -> Array:
+    """(3, h, w): the Retinex output times the colour factor ln(theta I / (R + G + B))."""
+    colours = planes(frame) + 1
+    logs = _log(colours)
+    factor = logs - _log(colours.sum(0) / np.float32(theta))
+    return (logs - maps.enlarge(surround, frame)) * factor
+
+
+@kernel()
+def render_retinex(frame: Array, surround: Array, display: Array, theta: float) -> Array:
+    """The `response` as a frame. `display` is (2, 3): each channel's gain, then its offset."""
+    gain, offset = floats(display)[:, :, None, None]
+    return from_planes(response(frame, surround, theta) * gain + offset)
+
+
+def _log(values: Array) -> Array:
+    return cv2.log(values.reshape(-1, values.shape[-1])).reshape(values.shape)

@@ -1,0 +1,106 @@
+"""The seam that every frame-wide statistic passes through."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+
+from uw_enhance_ros.imaging.arrays import Array, floats
+
+Roi = tuple[float, float, float, float]
+
+SAMPLE_PIXELS = 1 << 15
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_LONGEST = 16384  # Within the size limit of cv2.remap.
+
+
+class Scene:
+    """Tells a method where to measure, and steadies what it has measured.
+
+    `roi` is (x, y, width, height) in shares of the frame. Each statistic moves from its value in
+    `earlier` towards the new one by `weight`: 1 is a single image, a small weight is steady video,
+    and 0 copies another camera.
+    """
+
+    def __init__(
+        self, roi: Roi = (0.0, 0.0, 1.0, 1.0), earlier: Mapping[str, Array] | None = None, weight: float = 1.0
+    ) -> None:
+        self._roi = roi
+        self._earlier = earlier or {}
+        self._weight = weight
+        self.statistics: dict[str, Array] = {}
+
+    def steady(self, name: str, measured: Any) -> Array:
+        """The value to use for a statistic that was just measured."""
+        value = np.asarray(measured, np.float64)
+        earlier = self._earlier.get(name)
+        if earlier is not None and earlier.shape == value.shape and self._weight < 1:
+            value = np.asarray(earlier + self._weight * (value - earlier))
+        self.statistics[name] = value
+        return value
+
+    def window(self, shape: tuple[int, ...]) -> tuple[slice, slice]:
+        """Rows and columns of the region of interest: at least one of each."""
+        x, y, width, height = self._roi
+        return _span(y, height, shape[0]), _span(x, width, shape[1])
+
+    def region(self, image: Array) -> Array:
+        """Every pixel of the region of interest: for modes and extremes."""
+        return image[self.window(image.shape)]
+
+    def sample(self, image: Array, pixels: int = SAMPLE_PIXELS) -> Array:
+        """An even sample of the region of interest, as an image: for means and percentiles."""
+        return _take(image, _lattice(image.shape[:2], self._roi, pixels).flat)
+
+    def sample_maps(self, maps: Array, shape: tuple[int, ...]) -> Array:
+        """Reduced (k, m, n) maps of a frame of `shape`, read at the pixels of its `sample`."""
+        lattice = _lattice(shape[:2], self._roi, SAMPLE_PIXELS)
+        x = floats(lattice.x + 0.5) * (maps.shape[2] / shape[1]) - 0.5
+        y = floats(lattice.y + 0.5) * (maps.shape[1] / shape[0]) - 0.5
+        return np.stack([cv2.remap(m, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE) for m in maps])
+
+    def neighbourhoods(self, image: Array, pixels: int = SAMPLE_PIXELS) -> Array:
+        """Nine samples that are the 3 x 3 neighbours of each other, row by row."""
+        return _take(image, _neighbours(image.shape[:2], self._roi, pixels))
+
+
+class _Lattice(NamedTuple):
+    y: Array
+    x: Array
+    flat: Array
+
+
+@functools.lru_cache(maxsize=16)
+def _lattice(shape: tuple[int, int], roi: Roi, pixels: int) -> _Lattice:
+    """One pixel from each cell of a grid.
+
+    Its place in the cell varies, so that every row and column gets its share. A plain grid would
+    miss a border line or a line of text altogether, or count it many times over.
+    """
+    rows, columns = Scene(roi).window(shape)
+    height, width = rows.stop - rows.start, columns.stop - columns.start
+    step = max(1.0, math.sqrt(height * width / pixels))
+    m, n = (min(max(1, round(side / step)), _LONGEST) for side in (height, width))
+    i, j = np.arange(m)[:, None], np.arange(n)
+    y = rows.start + ((i + (0.5 + j * _GOLDEN) % 1) * height / m).astype(np.intp)
+    x = columns.start + ((j + (0.5 + i * _GOLDEN) % 1) * width / n).astype(np.intp)
+    return _Lattice(floats(y), floats(x), y * shape[1] + x)
+
+
+@functools.lru_cache(maxsize=4)
+def _neighbours(shape: tuple[int, int], roi: Roi, pixels: int) -> Array:
+    y, x = np.divmod(_lattice(shape, roi, pixels).flat, shape[1])
+    rows, columns = ([(v + d).clip(0, side - 1) for d in (-1, 0, 1)] for v, side in zip((y, x), shape, strict=True))
+    return np.array([row * shape[1] + column for row in rows for column in columns])
+
+
+def _take(image: Array, index: Array) -> Array:
+    return image.reshape(-1, *image.shape[2:]).take(index, 0)
+
+
+def _span(start: float, length: float, count: int) -> slice:
+    first = min(round(start * count), count - 1)
+    return slice(first, min(count, max(first + 1, round((start + length) * count))))

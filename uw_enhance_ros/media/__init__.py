@@ -1,0 +1,1 @@
+"""Bags, videos, image folders and the simulated dive, as streams of frames."""
