@@ -1,0 +1,48 @@
+"""A frame as a message."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from uw_enhance_ros.imaging.arrays import Array, grey
+from uw_enhance_ros.messages.fields import CompressedImage, Header, Image, MessageError
+from uw_enhance_ros.parameters import parameter
+
+
+@dataclass(frozen=True)
+class Output:
+    output_encoding: str = parameter(
+        "auto", "auto gives bgr8 for colour and mono8 for mono.", choices=("auto", "bgr8", "rgb8", "mono8")
+    )
+    jpeg_quality: int = parameter(80, "Quality of the compressed output.", (1, 100))
+
+
+def _converted(frame: Array, encoding: str) -> tuple[Array, str]:
+    if encoding == "mono8" or (encoding == "auto" and frame.ndim == 2):
+        return grey(frame), "mono8"
+    if frame.ndim == 2:
+        frame = cv2.cvtColor(frame, cv2.COLOR_GRAY2BGR)
+    return frame, "bgr8" if encoding == "auto" else encoding
+
+
+def to_image(header: Header, frame: Array, settings: Output) -> Image:
+    frame, encoding = _converted(frame, settings.output_encoding)
+    if encoding == "rgb8":
+        frame = cv2.cvtColor(frame, cv2.COLOR_BGR2RGB)
+    data = np.ascontiguousarray(frame).reshape(-1).data
+    return Image(header, frame.shape[0], frame.shape[1], encoding, 0, len(data) // len(frame), data)
+
+
+def to_compressed(header: Header, frame: Array, settings: Output, *, png: bool = False) -> CompressedImage:
+    """With the format text that compressed_image_transport writes and expects."""
+    frame, encoding = _converted(frame, settings.output_encoding)
+    codec, options = ("png", []) if png else ("jpeg", [cv2.IMWRITE_JPEG_QUALITY, settings.jpeg_quality])
+    try:
+        done, data = cv2.imencode("." + codec, frame, options)
+    except cv2.error:
+        done = False
+    if not done:
+        raise MessageError(f"A frame of {frame.shape[1]} x {frame.shape[0]} does not fit in a {codec} file.")
+    payload = "mono8" if frame.ndim == 2 else "bgr8"
+    return CompressedImage(header, f"{encoding}; {codec} compressed {payload}", data.tobytes())

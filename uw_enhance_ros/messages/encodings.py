@@ -1,0 +1,61 @@
+"""The pixel layouts of sensor_msgs/Image."""
+
+import re
+from typing import NamedTuple
+
+import cv2
+
+from uw_enhance_ros.messages.fields import MessageError, quoted
+
+
+class Layout(NamedTuple):
+    family: str  # packed, yuv422, yuv420 or yuv444
+    channels: int
+    sample_bytes: int
+    to_bgr: int | None = None  # OpenCV's conversion, unless it is BGR or mono already
+
+
+_PACKED = {
+    "mono": (1, None),
+    "bgr": (3, None),
+    "rgb": (3, cv2.COLOR_RGB2BGR),
+    "bgra": (4, cv2.COLOR_BGRA2BGR),
+    "rgba": (4, cv2.COLOR_RGBA2BGR),
+    # OpenCV names a mosaic by its second row, so the like-named code would swap red and blue.
+    "bayer_rggb": (1, cv2.COLOR_BayerBG2BGR),
+    "bayer_bggr": (1, cv2.COLOR_BayerRG2BGR),
+    "bayer_gbrg": (1, cv2.COLOR_BayerGR2BGR),
+    "bayer_grbg": (1, cv2.COLOR_BayerGB2BGR),
+}
+LAYOUTS = {
+    **{
+        f"{name}{8 * size}": Layout("packed", channels, size, code)
+        for name, (channels, code) in _PACKED.items()
+        for size in (1, 2)
+    },
+    **dict.fromkeys(("yuv422", "uyvy"), Layout("yuv422", 2, 1, cv2.COLOR_YUV2BGR_UYVY)),
+    **dict.fromkeys(("yuv422_yuy2", "yuyv", "yuy2"), Layout("yuv422", 2, 1, cv2.COLOR_YUV2BGR_YUY2)),
+    "nv12": Layout("yuv420", 1, 1, cv2.COLOR_YUV2BGR_NV12),
+    "nv21": Layout("yuv420", 1, 1, cv2.COLOR_YUV2BGR_NV21),
+    "nv24": Layout("yuv444", 1, 1),
+}
+# These name no channel order. OpenCV's is the likeliest.
+_UNORDERED = {"8uc1": "mono8", "8uc3": "bgr8", "8uc4": "bgra8", "16uc3": "bgr16", "16uc4": "bgra16"}
+_DEPTH = re.compile(r"(16[us]|32[fs]|64f)c1")
+
+
+def is_depth(encoding: str) -> bool:
+    return bool(_DEPTH.fullmatch(encoding.strip().lower()))
+
+
+def layout_of(encoding: str) -> Layout:
+    name = encoding.strip().lower()
+    if layout := LAYOUTS.get(_UNORDERED.get(name, name)):
+        return layout
+    if is_depth(name):
+        cure = ", or set input_encoding to mono16 if it is a picture" if name == "16uc1" else ""
+        raise MessageError(f"{quoted(encoding)} is a depth image. Use the camera's colour or mono topic{cure}.")
+    raise MessageError(
+        f"The encoding {quoted(encoding)} is not supported. If the camera mislabels it, set "
+        f"input_encoding to one of {', '.join(LAYOUTS)}."
+    )
