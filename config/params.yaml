@@ -1,0 +1,128 @@
+# The defaults. Copy this file, keep what you change, and pass it as params_file.
+# It serves every node and uw-enhance. docs/parameters.md lists the valid values.
+/**:
+  ros__parameters:
+    # The enhancement method.
+    method: agw_dhe
+    # False passes frames through.
+    enabled: true
+    # Blend from the raw frame (0) to the enhanced one (1). (0 to 1)
+    strength: 1.0
+    # Seconds over which frame-wide statistics are steadied; 0 treats each frame alone. (0 to 60)
+    smoothing_time: 1.0
+    # Left edge of the region that statistics come from, as a share. (0 to 0.99)
+    roi_x: 0.0
+    # Top edge of that region, as a share of the height. (0 to 0.99)
+    roi_y: 0.0
+    # Width of that region, as a share; it ends at the frame's edge. (0.01 to 1)
+    roi_width: 1.0
+    # Height of that region, as a share. (0.01 to 1)
+    roi_height: 1.0
+    # Threads for the pixel loops; 0 is as many as OpenCV uses. (0 to 64)
+    threads: 0
+
+    # Read frames as this, whatever their label; auto trusts the label.
+    input_encoding: auto
+    # Low bits that carry the picture in a 16-bit stream; 16 if it is aligned high. (8 to 16)
+    significant_bits: 16
+    # auto gives bgr8 for colour and mono8 for mono.
+    output_encoding: auto
+    # Quality of the compressed output. (1 to 100)
+    jpeg_quality: 80
+
+    # raw listens on image, compressed on image/compressed.
+    image_transport: raw
+    # Do no work while nobody listens to the output.
+    lazy: false
+    # Quality measurements per second; 0 is off. (0 to 30)
+    metrics_rate: 1.0
+    # Diagnostics warn when the p95 of processing exceeds this; 0 is off. (0 to 60000)
+    latency_budget_ms: 100.0
+
+    # Seconds by which the stamps of a pair may differ. (0 to 1)
+    stamp_tolerance: 0.005
+
+    # Adaptive gray world for colour, differential histogram equalisation for intensity.
+    agw_dhe:
+      # Weight of the global mean against the local one; 1 is plain gray world. (0 to 1)
+      alpha: 0.5
+      # L: the local mean spans 2L + 1 pixels each way. (1 to 100)
+      radius: 10
+
+    # Relative global histogram stretching, then a stretch in CIELAB. For shallow water.
+    rghs:
+      # Share of pixels that each stretch gives up at each end. (0 to 0.2)
+      tail: 0.001
+      # d: metres from camera to scene; sets the top of the stretch. (0 to 20)
+      distance: 3.0
+      # Reach of the noise filter in pixels; 0 is off. (0 to 7)
+      bilateral_radius: 2
+      # Colour difference that the noise filter smooths. (1 to 100)
+      bilateral_sigma: 25.0
+      # Base of the a/b curve; higher is more vivid, 1 is off. (1 to 2)
+      phi: 1.3
+
+    # Dehazing by the red channel's deficit, then colour correction.
+    dehaze_cc:
+      # Side of the patch on a 512 x 512 frame; scaled with the frame. (3 to 101)
+      patch: 31
+      # Reach of the guided filter on a 512 x 512 frame. (2 to 120)
+      guide_radius: 30
+      # Higher makes the transmission follow edges less. (0.0001 to 1)
+      guide_epsilon: 0.001
+      # w: the least transmission; lower removes more haze. (0.3 to 1)
+      floor: 0.7
+      # Factor on the transmission; lower gives more contrast. (0.5 to 1)
+      alpha: 0.8
+      # Metres of water to compensate. Shows only where equalisation is below 1. (0 to 15)
+      distance: 3.0
+      # Strength of the histogram equalisation. (0 to 1)
+      equalisation: 1.0
+      # Reach of the noise filter in pixels; 0 is off. (0 to 7)
+      bilateral_radius: 2
+      # Colour difference that the noise filter smooths. (1 to 100)
+      bilateral_sigma: 25.0
+
+    # Denoising, stretching and CLAHE in RGB, then sharpening of the luminance.
+    rypro:
+      # Sigma of the 3 x 3 Gaussian, in pixels. (0.1 to 1)
+      sigma: 0.5
+      # Steps of Perona-Malik diffusion; 0 is off. (0 to 20)
+      diffusion_steps: 2
+      # K: edges above this many levels stop the diffusion. (0.5 to 255)
+      diffusion_k: 1.0
+      # CLAHE's limit on MATLAB's scale; higher is harsher. (0 to 1)
+      clip_limit: 0.05
+      # CLAHE's tiles along each side. (1 to 16)
+      grid: 2
+      # Weight of the Laplacian; 0 is off. (0 to 3)
+      sharpen: 1.0
+
+    # Retinex with adaptive colour restoration, then separate work on saturation, light and detail.
+    imsrcr:
+      # c of the smallest surround, in pixels. (4 to 1000)
+      scale_small: 15.0
+      # c of the middle surround, in pixels. (4 to 1000)
+      scale_medium: 80.0
+      # c of the largest surround, in pixels. (4 to 1000)
+      scale_large: 250.0
+      # Nonlinearity of the colour factor; lower is stronger. (10 to 1000)
+      theta: 125.0
+      # Standard deviations from mid-grey to white; lower is harsher. (1 to 6)
+      spread: 2.5
+      # 0 scales each channel alone, which cancels the adaptive gain; 1 keeps it whole. (0 to 1)
+      shared_scale: 0.25
+      # a: gain on saturations below 0.3. (0.5 to 2)
+      saturation_low: 1.3
+      # b: gain on saturations above 0.7. (0.3 to 1)
+      saturation_high: 0.7
+      # Width of the blend across both joints; 0 jumps. (0 to 0.4)
+      saturation_blend: 0.2
+      # Base of the adaptive gamma; lower evens the light more. (0.1 to 1)
+      omega: 0.5
+      # CLAHE's limit on OpenCV's scale; higher is more detail. (0 to 10)
+      clip_limit: 1.0
+      # CLAHE's tiles along each side. (1 to 16)
+      grid: 8
+      # Smoothing by the weighted guided filter; 0 is off. (0 to 1)
+      epsilon: 0.01

@@ -1,0 +1,61 @@
+"""Writes the files that derive from the parameter declarations. Run it after changing one."""
+
+import itertools
+from pathlib import Path
+
+from uw_enhance_ros import settings
+from uw_enhance_ros.enhancer import Common, method_specs
+from uw_enhance_ros.messages.decoder import Decoding
+from uw_enhance_ros.messages.encoder import Output
+from uw_enhance_ros.methods import METHODS
+from uw_enhance_ros.parameters import Spec, Value, specs
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = {
+    "Every method": specs(Common),
+    "Input and output": {**specs(Decoding), **specs(Output)},
+    "Enhancer nodes only": specs(settings.Live),
+    "stereo_node only": specs(settings.Stereo),
+}
+
+
+def _literal(value: Value) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value) or '""'
+
+
+def _entry(name: str, spec: Spec, indent: str) -> str:
+    valid = "" if isinstance(spec.default, bool) or spec.choices else f" ({spec.limits[0]:g} to {spec.limits[1]:g})"
+    return f"{indent}# {spec.description}{valid}\n{indent}{name}: {_literal(spec.default)}\n"
+
+
+def parameter_file() -> str:
+    text = "# The defaults. Copy this file, keep what you change, and pass it as params_file.\n"
+    text += "# It serves every node and uw-enhance. docs/parameters.md lists the valid values.\n"
+    text += "/**:\n  ros__parameters:\n"
+    text += "\n".join("".join(_entry(*item, "    ") for item in group.items()) for group in SHARED.values())
+    for name, method in METHODS.items():
+        if own := specs(method.parameters):
+            text += f"\n    # {method.summary}\n    {name}:\n" + "".join(
+                _entry(*item, "      ") for item in own.items()
+            )
+    return text
+
+
+def parameter_page() -> str:
+    text = "# Parameters\n\nAll can be changed while a node runs, unless marked. In Python, a method's parameters are\n"
+    text += "keywords without their prefix. `python docs/generate.py` writes this page from the code.\n"
+    of_methods = ((name, method_specs(name)) for name in METHODS)
+    for title, group in itertools.chain(SHARED.items(), of_methods, [("source_node", specs(settings.Source))]):
+        if group:
+            text += f"\n## {title}\n\n| Name | Default | Valid | Meaning |\n|---|---|---|---|\n"
+        for name, spec in group.items():
+            note = " Set at start only." if spec.read_only else ""
+            text += f"| `{name}` | `{_literal(spec.default)}` | {spec.valid} | {spec.description}{note} |\n"
+    return text
+
+
+GENERATED = {"config/params.yaml": parameter_file, "docs/parameters.md": parameter_page}
+
+if __name__ == "__main__":
+    for path, write in GENERATED.items():
+        (ROOT / path).write_text(write())

@@ -1,0 +1,30 @@
+import unittest
+
+import pytest
+
+from support.workspace import require_launch
+
+require_launch()
+
+import launch_testing
+
+from support.bench import Bench
+from support.launching import description, include
+
+
+@pytest.mark.launch_test
+def generate_test_description():
+    return description(lambda domain: [include("demo.launch.py", domain_id=str(domain), method="agw_dhe")])
+
+
+class TestDemo(unittest.TestCase):
+    def test_the_dive_reaches_the_probe_through_the_enhancer(self, domain):
+        with Bench(domain) as bench:
+            assert bench.status(lambda s: s["pairs_measured"] > 2, "features")["matches_enhanced"] > 100
+            assert bench.status(name="enhancement")["method"] == "agw_dhe"
+
+
+@launch_testing.post_shutdown_test()
+class TestShutdown(unittest.TestCase):
+    def test_every_process_ends_cleanly(self, proc_info):
+        launch_testing.asserts.assertExitCodes(proc_info)

@@ -1,0 +1,105 @@
+import os
+import re
+import signal
+import subprocess
+
+import pytest
+
+from support.workspace import require_launch, share
+
+require_launch()
+
+import numpy as np
+
+from support.bench import Bench, image, pixels
+from support.launching import ros2
+from support.pictures import murky
+from support.waiting import wait_for
+from uw_enhance_ros import enhance
+
+LAUNCH = ("launch", "uw_enhance_ros", "auv.launch.py")
+
+
+@pytest.fixture
+def bench():
+    share()
+    with Bench() as running:
+        yield running
+
+
+def command(*words):
+    done = subprocess.run(["ros2", *words], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=90)
+    return done.stdout
+
+
+def direct(*words):
+    """Without the daemon, which would outlive the test. Each call must then discover the node anew."""
+
+    def answer():
+        output = command(*words, "--no-daemon", "--spin-time", "2")
+        return "Unable to find container" not in output and "Node not found" not in output and output
+
+    return wait_for(answer, "ros2 to discover the node", timeout=60)
+
+
+def comes_out(bench, camera, received, expected):
+    bench.stream(
+        lambda _: camera.publish(image(murky())), lambda: received and np.array_equal(pixels(received[-1]), expected)
+    )
+
+
+def test_only_a_given_argument_overrides_the_file_and_param_set_overrides_both(bench, tmp_path):
+    path = tmp_path / "params.yaml"
+    path.write_text("/auv/enhance:\n  ros__parameters:\n    method: rghs\n    strength: 0.5\n    use_sim_time: true\n")
+    with ros2(
+        bench, *LAUNCH, f"params_file:={path}", "namespace:=auv", "method:=agw_dhe", "image:=/bow", "output:=clear"
+    ):
+        camera, received = bench.camera("/bow"), bench.consumer("/auv/clear")
+        comes_out(bench, camera, received, enhance(murky(), "agw_dhe", strength=0.5))
+        assert "True" in direct("param", "get", "/auv/enhance", "use_sim_time")
+        assert "successful" in direct("param", "set", "/auv/enhance", "strength", "1")
+        comes_out(bench, camera, received, enhance(murky(), "agw_dhe"))
+
+
+def test_a_killed_node_is_restarted_with_the_shipped_profile(bench, monkeypatch):
+    for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+        monkeypatch.delenv(name)
+    with ros2(bench, *LAUNCH, f"params_file:={share() / 'config/params.yaml'}") as launch:
+        camera, received = bench.camera("/camera/image_raw"), bench.consumer()
+        for last in (False, False, True):
+            pid = int(wait_for(lambda: re.search(r"started with pid \[(\d+)", launch.stdout.readline()), "a start")[1])
+            received.clear()
+            comes_out(bench, camera, received, enhance(murky()))
+            with open(f"/proc/{pid}/environ") as environment:
+                assert "config/fastdds.xml" in environment.read()
+            if not last:
+                os.kill(pid, signal.SIGKILL)
+    assert launch.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("argument", "reason"),
+    [
+        ("method:=best", "must be one of"),
+        ("params_file:=/no/such.yaml", "Cannot read"),
+        ("output:=/camera/image_raw", "both input and output"),
+    ],
+)
+def test_a_mistake_ends_the_launch_with_its_reason(bench, argument, reason):
+    assert reason in command(*LAUNCH, argument)
+
+
+def test_the_help_says_that_a_cpp_container_will_not_do(bench):
+    assert "C++ container cannot host Python nodes" in command(*LAUNCH, "--show-args")
+
+
+def test_components_are_loaded_listed_and_unloaded(bench):
+    bench.command(str(share() / "../../lib/uw_enhance_ros/component_container"))
+    wait_for(lambda: "ComponentManager" in bench.node.get_node_names(), "the container")
+    load = ["component", "load", "/ComponentManager", "uw_enhance_ros", "uw_enhance_ros::RghsNode"]
+    options = ["-n", "bow", "--node-namespace", "/auv", "-r", "image:=/cam", "-p", "rghs.phi:=2"]
+    assert "Loaded component 1" in direct(*load, *options)
+    comes_out(bench, bench.camera("/cam"), bench.consumer("/auv/enhanced/image"), enhance(murky(), "rghs", phi=2))
+    assert "1  /auv/bow" in direct("component", "list", "/ComponentManager")
+    assert "Unloaded component 1" in direct("component", "unload", "/ComponentManager", "1")
+    wait_for(lambda: "bow" not in bench.node.get_node_names(), "the node to go")

@@ -1,0 +1,80 @@
+import signal
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
+
+import cv2
+import numpy as np
+
+from support.bench import image, pixels
+from support.pictures import murky, noise
+from support.waiting import wait_for
+from uw_enhance_ros import enhance
+
+
+def finished(process):
+    output = process.communicate(timeout=60)[0]
+    assert "Traceback" not in output, output
+    return process.returncode, output
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_signals_end_busy_nodes_cleanly_even_when_repeated(bench, number):
+    received = bench.consumer()
+    processes = [bench.run("source_node"), bench.run("imsrcr_node"), bench.run("feature_probe_node")]
+    wait_for(lambda: len(received) > 3 and bench.latest("features"), "frames")
+    for process in processes:
+        wait_for(lambda p=process: p.send_signal(number) or p.poll() is not None, "the exit", interval=0.02)
+        assert finished(process)[0] == 0
+
+
+def test_a_parameter_file_with_an_integer_for_a_real_and_a_typing_error(bench, tmp_path):
+    path = tmp_path / "params.yaml"
+    path.write_text(
+        "/**:\n  ros__parameters:\n    agw_dhe: {alpha: 1, raduis: 3}\n    rghs.phi: 1.1\n    loop: false\n"
+    )
+    process = bench.run("agw_dhe_node", "--params-file", str(path))
+    camera, received = bench.camera(), bench.consumer()
+    bench.stream(lambda _: camera.publish(image(murky())), lambda: received)
+    np.testing.assert_array_equal(pixels(received[0]), enhance(murky(), "agw_dhe", alpha=1))
+    process.terminate()
+    output = finished(process)[1]
+    assert output.count("There is no parameter") == 1 and "Did you mean 'agw_dhe.radius'" in output
+
+
+@pytest.mark.parametrize(
+    ("executable", "arguments", "reason"),
+    [
+        ("enhance_node", ["-p", "method:=best"], "one of"),
+        ("rghs_node", ["-p", "rghs.phi:=9"], "from 1 to 2"),
+        ("enhance_node", ["--params-file", "/no/such.yaml"], "such.yaml"),
+        ("source_node", ["-p", "source:=/no/such.mp4"], "does not exist"),
+    ],
+)
+def test_a_mistake_at_start_gets_a_sentence_and_exit_code_2(bench, executable, arguments, reason):
+    code, output = finished(bench.run(executable, *arguments))
+    assert code == 2 and reason in output
+
+
+@pytest.mark.parametrize("kind", ["image", "folder", "video"])
+def test_the_source_loops_footage(bench, tmp_path, kind):
+    frames = [cv2.blur(noise(48, 64, 3, seed=n), (9, 9)) // (n + 1) for n in range(1 if kind == "image" else 3)]
+    video = cv2.VideoWriter(str(tmp_path / "clip.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 20, (64, 48))
+    for n, frame in enumerate(frames):
+        cv2.imwrite(str(tmp_path / f"{n}.png"), frame)
+        video.write(frame)
+    video.release()
+    received = bench.consumer("image")
+    bench.run("source_node", "-p", f"source:={tmp_path / {'image': '0.png', 'folder': '', 'video': 'clip.avi'}[kind]}")
+    wait_for(lambda: len(received) >= 9, "frames")
+    seen = {max(range(len(frames)), key=lambda n, m=m: cv2.PSNR(frames[n], pixels(m))) for m in received[:9]}
+    assert seen == set(range(len(frames))) and max(cv2.PSNR(f, pixels(received[0])) for f in frames) > 28
+
+
+def test_the_demo_prints_diagnostics_and_writes_before_and_after(bench, tmp_path):
+    cv2.imwrite(str(tmp_path / "dive's: #1.png"), murky())
+    code = "import runpy; runpy.run_module('uw_enhance_ros.nodes.demo', run_name='__main__')"
+    status, output = finished(bench.python(code, str(tmp_path / "dive's: #1.png"), "--out", str(tmp_path / "demo.png")))
+    assert status == 0 and "latency_p95_ms" in output
+    np.testing.assert_array_equal(cv2.imread(str(tmp_path / "demo.png")), np.hstack([murky(), enhance(murky())]))

@@ -1,0 +1,59 @@
+import pytest
+
+pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
+
+import numpy as np
+
+from support.bench import ERROR, OK, WARN, image, pixels, stamp_of
+from support.pictures import dive, murky
+from support.waiting import wait_for
+from uw_enhance_ros import Enhancer, nodes
+
+LEFT, RIGHT = murky(), murky(index=20)
+
+
+@pytest.fixture
+def rig(bench):
+    outputs = [bench.consumer(f"{side}/enhanced/image") for side in ("left", "right")]
+    node = bench.start(nodes.StereoNode, {"smoothing_time": 0})
+    for publisher in node.publishers:
+        if publisher.topic_name.endswith("enhanced/image"):
+            wait_for(publisher.get_subscription_count, "the consumers")
+    return bench.camera("left/image"), bench.camera("right/image"), *outputs
+
+
+def test_a_pair_is_published_or_dropped_together(bench, rig):
+    left, right, left_out, right_out = rig
+    left.publish(image(LEFT, 1))  # It never gets a partner.
+    left.publish(image(LEFT, 2))
+    right.publish(image(RIGHT, 2.002))
+    wait_for(lambda: left_out and right_out, "a pair")
+    left.publish(image(LEFT, 3))
+    right.publish(image(RIGHT, 3, "32FC1"))
+    status = bench.status(lambda s: s["frames_rejected"] == 2)
+    assert [status[f"frames_{key}"] for key in ("received", "published", "dropped")] == [5, 2, 1]
+    assert [stamp_of(m) for m in left_out + right_out] == [2, 2.002]
+    np.testing.assert_array_equal([pixels(left_out[0]), pixels(right_out[0])], Enhancer().process_pair(LEFT, RIGHT))
+
+
+def test_stamps_that_never_pair_are_explained(bench, rig):
+    left, right, left_out, _ = rig
+
+    def publish(n):
+        left.publish(image(LEFT, n))
+        right.publish(image(RIGHT, n + 0.1))
+
+    assert bench.status(lambda s: "stamp_tolerance" in s["message"], publish=publish)["level"] == ERROR
+    assert not left_out and bench.set("stamp_tolerance", 0.2, "/stereo").successful
+    bench.stream(publish, lambda: left_out)
+
+
+def test_the_probe_shows_that_enhancement_helps_in_murky_water(bench):
+    bench.start(nodes.FeatureProbeNode)
+    assert "Check the remaps" in bench.status(lambda s: s["level"] == WARN, "features")["message"]
+    bench.start(nodes.EnhanceNode, {"method": "agw_dhe"})
+    camera, scene = bench.camera(), dive(320, 240, 2.2)
+    status = bench.status(
+        lambda s: s["pairs_measured"] > 5, "features", lambda n: camera.publish(image(scene.frame(n), n / 30))
+    )
+    assert status["level"] == OK and status["matches_enhanced"] > 1.5 * status["matches_raw"] + 20

@@ -1,0 +1,180 @@
+"""A real rclpy context on real DDS, with a camera, consumers and the nodes under test."""
+
+import array
+import itertools
+import os
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import Image
+
+from support.waiting import wait_for
+
+RELIABLE = QoSProfile(depth=10)
+BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+OK, WARN, ERROR = b"\0", b"\1", b"\2"
+_domains = itertools.count(os.getpid())
+
+
+def fresh_domain():
+    """Moves this process's children to a domain that holds nothing of earlier tests."""
+    domain = 1 + next(_domains) % 100
+    os.environ["ROS_DOMAIN_ID"] = str(domain)
+    return domain
+
+
+def image(frame, stamp=1.0, encoding=None):
+    message = Image(height=frame.shape[0], width=frame.shape[1], step=frame[0].nbytes)
+    message.encoding = encoding or ("bgr8" if frame.ndim == 3 else "mono8")
+    message.data = array.array("B", frame.tobytes())
+    message.header.frame_id = "eye"
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(stamp * 1e9), 10**9)
+    return message
+
+
+def pixels(message):
+    return np.array(message.data, np.uint8).reshape(message.height, message.width, -1).squeeze()
+
+
+def stamp_of(message):
+    return round(message.header.stamp.sec + message.header.stamp.nanosec / 1e9, 6)
+
+
+def overrides(parameters):
+    return [Parameter(name, value=value) for name, value in parameters.items()]
+
+
+class Spinner:
+    def __init__(self, context, kind=SingleThreadedExecutor):
+        self.executor = kind(context=context)
+        self._running = True
+        self._thread = threading.Thread(target=self._spin)
+        self._thread.start()
+
+    def _spin(self):
+        while self._running:
+            self.executor.spin_once(timeout_sec=0.05)
+
+    def stop(self):
+        self._running = False
+        self._thread.join()
+        for node in self.executor.get_nodes():
+            self.executor.remove_node(node)
+            node.destroy_node()
+
+
+class Bench:
+    def __init__(self, domain=None):
+        self.context = rclpy.Context()
+        rclpy.init(args=[], context=self.context, domain_id=fresh_domain() if domain is None else domain)
+        self.node = rclpy.create_node("bench", context=self.context)
+        self._statuses = []
+        self._processes, self._spinners, self._clients = [], [], {}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", lambda m: self._statuses.extend(m.status), 10)
+        self.spinner().executor.add_node(self.node)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._processes:
+            process.terminate()
+            try:
+                process.communicate(timeout=10)
+            finally:
+                process.kill()
+        for spinner in reversed(self._spinners):
+            spinner.stop()
+        self.context.try_shutdown()
+
+    def spinner(self, *kind):
+        self._spinners.append(Spinner(self.context, *kind))
+        return self._spinners[-1]
+
+    def start(self, kind, parameters=(), remaps=(), executor=(), **options):
+        """A node in this process, in an executor of its own."""
+        arguments = ["--ros-args", *itertools.chain.from_iterable(("-r", rule) for rule in remaps)]
+        node = kind(
+            context=self.context, parameter_overrides=overrides(dict(parameters)), cli_args=arguments, **options
+        )
+        self.spinner(*executor).executor.add_node(node)
+        return node
+
+    def run(self, executable, *arguments):
+        """An executable of the package, in a process of its own."""
+        return self.python(
+            f"import sys, uw_enhance_ros.nodes.main as m; sys.exit(m.{executable}())", "--ros-args", *arguments
+        )
+
+    def python(self, code, *arguments):
+        return self.command(sys.executable, "-c", code, *arguments)
+
+    def command(self, *words):
+        self._processes.append(subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True))
+        return self._processes[-1]
+
+    def camera(self, topic="image", qos=RELIABLE, kind=Image):
+        publisher = self.node.create_publisher(kind, topic, qos)
+        wait_for(publisher.get_subscription_count, f"a subscriber to {topic}")
+        return publisher
+
+    def consumer(self, topic="enhanced/image", kind=Image, qos=RELIABLE):
+        received = []
+        self.node.create_subscription(kind, topic, received.append, qos)
+        return received
+
+    def through(self, camera, received, message):
+        """Publish one message and return what comes out. For peers that are connected."""
+        count = len(received)
+        camera.publish(message)
+        wait_for(lambda: len(received) > count, "an enhanced frame")
+        return received[count]
+
+    def stream(self, publish, until, what="the stream to have its effect", interval=0.04):
+        """Call `publish(n)` at a camera's pace until the condition holds."""
+        counter = itertools.count(1)
+        return wait_for(lambda: until() or (publish(next(counter)) and None), what, interval=interval)
+
+    def latest(self, name=""):
+        """The newest status whose name holds `name`, as a dict with `level` and `message`."""
+        for status in reversed(self._statuses):
+            if name in status.name:
+                fields = {"level": status.level, "message": status.message, "name": status.name}
+                return {v.key: _number(v.value) for v in status.values} | fields | {"hardware_id": status.hardware_id}
+        return None
+
+    def status(self, condition=lambda _: True, name="", publish=lambda _: None):
+        """The first status from now on that meets the condition."""
+        self._statuses.clear()
+        try:
+            return self.stream(publish, lambda: (s := self.latest(name)) and condition(s) and s, "a status")
+        except AssertionError as error:
+            raise AssertionError(f"{error}; the last was {self.latest(name)}") from None
+
+    def call(self, kind, service, **fields):
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, service)
+        client = self._clients[service]
+        wait_for(client.service_is_ready, service)
+        future = client.call_async(kind.Request(**fields))
+        wait_for(future.done, f"an answer from {service}")
+        return future.result()
+
+    def set(self, name, value, node="/enhance"):
+        parameter = Parameter(name, value=value).to_parameter_msg()
+        return self.call(SetParameters, f"{node}/set_parameters", parameters=[parameter]).results[0]
+
+
+def _number(text):
+    try:
+        return float(text)
+    except ValueError:
+        return text

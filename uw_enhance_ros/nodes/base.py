@@ -1,0 +1,127 @@
+"""What every node of the package has: checked parameters, threads that end with it, diagnostics."""
+
+import html
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, TypeVar
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from uw_enhance_ros.nodes.health import Finding, Level
+from uw_enhance_ros.nodes.worker import Worker
+from uw_enhance_ros.parameters import ParameterError, Spec, Value
+from uw_enhance_ros.settings import unknown_keys
+
+T = TypeVar("T")
+LOG_INTERVAL = 5.0  # Seconds between two warnings of one kind.
+
+
+class BaseNode(Node):  # type: ignore[misc]
+    """Takes the keywords of `rclpy.node.Node`. Subclasses set themselves up in `_start`."""
+
+    NAME: ClassVar[str]
+
+    def __init__(self, node_name: str | None = None, **options: Any) -> None:
+        super().__init__(node_name or self.NAME, **options)
+        self._specs: Mapping[str, Spec] = {}
+        self._workers: list[Worker[Any]] = []
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        try:
+            self._start()
+        except BaseException:
+            self.destroy_node()  # Leave no half-made node in the graph.
+            raise
+
+    def _start(self) -> None:
+        raise NotImplementedError
+
+    def destroy_node(self) -> None:
+        while self._workers:
+            self._workers.pop().close()
+        super().destroy_node()
+
+    def _worker(self, name: str, work: Callable[[T], None]) -> Worker[T]:
+        def report(error: Exception) -> None:
+            if self.context.ok():
+                self.get_logger().error(f"{name} failed: {error!r}", throttle_duration_sec=LOG_INTERVAL)
+
+        worker = Worker(f"{self.get_name()}:{name}", work, report)
+        self._workers.append(worker)
+        return worker
+
+    def _every(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """A timer that runs on when a simulated clock stops."""
+        return self.create_timer(seconds, callback, clock=self._steady_clock)
+
+    def _report_every_second(self, report: Callable[[], None]) -> None:
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._every(1.0, report)
+
+    def _declare(self, specs: Mapping[str, Spec], fixed: Sequence[str] = ()) -> None:
+        """Declare parameters. Those in `fixed` keep their default, whatever a shared file says."""
+        self._specs = specs
+        given = self._parameter_overrides
+        for sentence in unknown_keys(given).values():
+            self.get_logger().warning(f"{sentence} It is ignored.")
+        for name, spec in specs.items():
+            value = spec.default
+            if name in given and name not in fixed:
+                value = spec.check(name, given[name].value)
+            if self.has_parameter(name):  # By automatically_declare_parameters_from_overrides
+                self.undeclare_parameter(name)
+            self.declare_parameter(name, value, _descriptor(spec), ignore_override=True)
+        self.add_on_set_parameters_callback(self._validate)
+
+    def _values(self) -> dict[str, Value]:
+        """The stored values. Read them afresh each time: a later callback can veto what we accepted."""
+        return {name: self.get_parameter(name).value for name in self._specs}
+
+    def _validate(self, parameters: list[Parameter]) -> SetParametersResult:
+        reasons = []
+        for index, parameter in enumerate(parameters):
+            if spec := self._specs.get(parameter.name):
+                # With dynamic typing, rclpy has already given the descriptor the type on offer.
+                self.describe_parameter(parameter.name).type = Parameter("", value=spec.default).type_.value
+                try:
+                    # rclpy stores what this list holds, so 2 is stored as 2.0.
+                    parameters[index] = Parameter(parameter.name, value=spec.check(parameter.name, parameter.value))
+                except ParameterError as error:
+                    reasons.append(str(error))
+        return SetParametersResult(successful=not reasons, reason=" ".join(reasons))
+
+    def _report(self, task: str, hardware: str, findings: Sequence[Finding], values: Mapping[str, object]) -> None:
+        """Publish one status, with the gravest findings. Viewers render HTML, so text is escaped."""
+        level = max(finding.level for finding in findings)
+        shown = sorted((f for f in findings if f.level or level == Level.OK), key=lambda f: -f.level)
+        status = DiagnosticStatus(
+            level=bytes([level]),
+            # The aggregator keys by this name alone, so it holds the namespace.
+            name=f"{self.get_fully_qualified_name()}: {task}",
+            message=_text(" ".join(finding.text for finding in shown)),
+            hardware_id=_text(hardware),
+            values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+
+def _text(value: object) -> str:
+    return f"{value:.3f}" if isinstance(value, float) else html.escape(str(value), quote=False)
+
+
+def _descriptor(spec: Spec) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(description=spec.description, read_only=spec.read_only)
+    if spec.choices:
+        descriptor.additional_constraints = spec.valid
+    if spec.limits:
+        low, high = spec.limits
+        descriptor.dynamic_typing = True
+        if isinstance(spec.default, float):
+            descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=float(high))]
+        else:
+            descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high), step=1)]
+    return descriptor

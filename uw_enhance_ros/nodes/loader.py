@@ -1,0 +1,88 @@
+"""Loads and unloads Python nodes in a running executor."""
+
+import itertools
+from collections.abc import Sequence
+from importlib.metadata import entry_points
+from typing import Any
+
+from rclpy.executors import Executor
+from rclpy.logging import LoggingSeverity
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from uw_enhance_ros.parameters import suggestion
+
+GROUP = "rclpy_components"
+
+
+class LoadError(Exception):
+    """A component could not be loaded or unloaded. The others are unaffected."""
+
+
+class Loader:
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+        self._ids = itertools.count(1)
+        self._nodes: dict[int, Node] = {}
+
+    @property
+    def loaded(self) -> dict[int, str]:
+        """Full node names by id."""
+        return {number: node.get_fully_qualified_name() for number, node in self._nodes.items()}
+
+    def load(
+        self,
+        package: str,
+        plugin: str,
+        *,
+        name: str = "",
+        namespace: str = "",
+        remaps: Sequence[str] = (),
+        parameters: Sequence[Parameter] = (),
+        log_level: int = 0,
+    ) -> int:
+        """Create a node and return its id. `plugin` is `package::Class` or just `Class`."""
+        rules = [*remaps]
+        if name:
+            rules.append(f"__node:={name}")
+        if namespace:
+            rules.append(f"__ns:=/{namespace.strip('/')}")
+        entry = _find(package, plugin)
+        try:
+            severity = LoggingSeverity(log_level)
+            node = entry.load()(
+                context=self._executor.context,
+                cli_args=["--ros-args", *itertools.chain.from_iterable(("-r", rule) for rule in rules)],
+                parameter_overrides=list(parameters),
+                use_global_arguments=False,
+            )
+        except Exception as error:  # A component is anybody's code.
+            raise LoadError(f"{entry.name} did not start: {error}") from error
+        if severity:
+            node.get_logger().set_level(severity)
+        self._executor.add_node(node)
+        number = next(self._ids)
+        self._nodes[number] = node
+        return number
+
+    def unload(self, number: int) -> None:
+        if number not in self._nodes:
+            raise LoadError(f"No component has the id {number}. Loaded: {self.loaded or 'none'}.")
+        node = self._nodes.pop(number)
+        self._executor.remove_node(node)
+        node.destroy_node()
+
+    def unload_all(self) -> None:
+        for number in list(self._nodes):
+            self.unload(number)
+
+
+def _find(package: str, plugin: str) -> Any:
+    known = {entry.name: entry for entry in entry_points(group=GROUP)}
+    wanted = plugin if "::" in plugin else f"{package}::{plugin}"
+    if wanted not in known:
+        raise LoadError(
+            f"There is no Python component {wanted!r}.{suggestion(wanted, known)} "
+            f"This container cannot host C++ components. Available: {', '.join(sorted(known)) or 'none'}."
+        )
+    return known[wanted]

@@ -1,0 +1,43 @@
+"""The enhancer for a stereo pair."""
+
+from collections.abc import Sequence
+
+from uw_enhance_ros.messages.fields import Picture
+from uw_enhance_ros.nodes.enhance import EnhanceNode
+from uw_enhance_ros.nodes.health import Finding, Level, Pulse
+from uw_enhance_ros.nodes.pairing import Pairer
+from uw_enhance_ros.parameters import Spec, specs
+from uw_enhance_ros.settings import Stereo
+
+_MOST_WAITING = 5
+
+
+class StereoNode(EnhanceNode):
+    """Pairs `left/image` and `right/image` by stamp. A pair is published or dropped as one."""
+
+    NAME = "stereo"
+    CAMERAS = ("left/", "right/")
+
+    def _start(self) -> None:
+        self._pairer: Pairer[Picture] = Pairer(_MOST_WAITING)
+        self._pairs = Pulse()
+        super()._start()
+
+    def _own_specs(self) -> dict[str, Spec]:
+        return {**super()._own_specs(), **specs(Stereo)}
+
+    def _complete(self, side: int, message: Picture) -> Sequence[Picture] | None:
+        tolerance = round(self.get_parameter("stamp_tolerance").value * 1e9)
+        pair, dropped = self._pairer.add(side, message.header.nanoseconds, message, tolerance)
+        self._health.count("dropped", dropped)
+        if pair:
+            self._pairs.beat()
+        return pair
+
+    def _findings(self) -> list[Finding]:
+        findings = super()._findings()
+        both = all(camera.pulse.seen and not camera.pulse.silence for camera in self._cameras)
+        if both and self._pairs.silence and not self._idle:
+            text = "Both cameras send, but their stamps do not pair. Synchronise them, or raise stamp_tolerance."
+            findings.append(Finding(Level.ERROR, text))
+        return findings

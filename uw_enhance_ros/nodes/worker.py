@@ -1,0 +1,42 @@
+"""A thread that always works on the newest item, and never builds a queue."""
+
+import threading
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Worker(Generic[T]):
+    def __init__(self, name: str, work: Callable[[T], None], on_error: Callable[[Exception], None]) -> None:
+        self._changed = threading.Condition()
+        self._waiting: list[T] = []
+        self._closed = False
+        self._thread = threading.Thread(target=self._run, args=(work, on_error), name=name, daemon=True)
+        self._thread.start()
+
+    def offer(self, item: T) -> bool:
+        """Hand over an item. True if it displaced one that was still waiting."""
+        with self._changed:
+            displaced, self._waiting = self._waiting, [item]
+            self._changed.notify()
+            return bool(displaced)
+
+    def close(self) -> None:
+        """Finish the item in hand, and end the thread."""
+        with self._changed:
+            self._closed, self._waiting = True, []
+            self._changed.notify()
+        self._thread.join()
+
+    def _run(self, work: Callable[[T], None], on_error: Callable[[Exception], None]) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._waiting or self._closed)
+                if self._closed:
+                    return
+                taken, self._waiting = self._waiting, []
+            try:
+                work(taken.pop())
+            except Exception as error:
+                on_error(error)

@@ -1,0 +1,54 @@
+"""Message to frame to enhanced frame: the one path that nodes and offline runs share."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from uw_enhance_ros.enhancer import Enhancer
+from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.messages.decoder import Decoder, Decoding
+from uw_enhance_ros.messages.encoder import Output
+from uw_enhance_ros.messages.fields import Picture
+from uw_enhance_ros.parameters import pick
+
+
+class Result(NamedTuple):
+    """One frame for each camera. Where the method failed, `enhanced` is `raw` and `failure` says why."""
+
+    raw: Sequence[Array]
+    enhanced: Sequence[Array]
+    failure: str = ""
+
+
+class Pipeline:
+    """Serves one camera or one stereo pair."""
+
+    def __init__(self, values: Mapping[str, object]) -> None:
+        self._enhancer = Enhancer()
+        self._decoders = Decoder(), Decoder()
+        self._values: Mapping[str, object] | None = None
+        self.configure(values)
+
+    def configure(self, values: Mapping[str, object]) -> None:
+        if values != self._values:
+            self._enhancer.configure(values)
+            self._decoding, self.output = pick(Decoding, values), pick(Output, values)
+            self._values = values
+
+    @property
+    def advice(self) -> str:
+        """A sentence on a setting that does not seem to fit the stream, or nothing."""
+        return self._decoders[0].advice or self._decoders[1].advice
+
+    def run(self, messages: Sequence[Picture]) -> Result:
+        """Raises MessageError for a message that holds no picture."""
+        raw = [d.decode(m, self._decoding) for d, m in zip(self._decoders, messages, strict=False)]
+        return self.enhance(raw, messages[0].header.seconds)
+
+    def enhance(self, raw: Sequence[Array], stamp: float | None) -> Result:
+        try:
+            if len(raw) == 2:
+                return Result(raw, self._enhancer.process_pair(raw[0], raw[1], stamp))
+            return Result(raw, [self._enhancer.process(raw[0], stamp)])
+        except Exception as error:  # Whatever went wrong, a pilot must not go blind.
+            self._enhancer.reset()
+            return Result(raw, raw, f"{type(error).__name__}: {str(error).strip()}")

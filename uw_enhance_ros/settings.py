@@ -1,0 +1,57 @@
+"""Every parameter of the package, so that one file can serve every node and the command line."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from uw_enhance_ros.enhancer import Common, method_specs
+from uw_enhance_ros.messages.decoder import Decoding
+from uw_enhance_ros.messages.encoder import Output
+from uw_enhance_ros.methods import METHODS
+from uw_enhance_ros.parameters import Spec, parameter, specs, suggestion
+
+
+@dataclass(frozen=True)
+class Live:
+    """What only a running enhancer node has."""
+
+    image_transport: str = parameter(
+        "raw", "raw listens on image, compressed on image/compressed.", choices=("raw", "compressed")
+    )
+    lazy: bool = parameter(False, "Do no work while nobody listens to the output.")
+    metrics_rate: float = parameter(1.0, "Quality measurements per second; 0 is off.", (0, 30))
+    latency_budget_ms: float = parameter(
+        100.0, "Diagnostics warn when the p95 of processing exceeds this; 0 is off.", (0, 60000)
+    )
+
+
+@dataclass(frozen=True)
+class Stereo:
+    stamp_tolerance: float = parameter(0.005, "Seconds by which the stamps of a pair may differ.", (0, 1))
+
+
+@dataclass(frozen=True)
+class Source:
+    source: str = parameter("", "A video, image or folder; empty is the simulated dive.", read_only=True)
+    rate: float = parameter(0.0, "Frames per second; 0 is the video's own, or else 30.", (0, 1000))
+    loop: bool = parameter(True, "Start again at the end.")
+    frame_id: str = parameter("camera", "Goes into each header.")
+    width: int = parameter(640, "Width of the simulated dive.", (16, 4096), read_only=True)
+    height: int = parameter(480, "Height of the simulated dive.", (16, 4096), read_only=True)
+    turbidity: float = parameter(1.0, "Murkiness of the simulated dive; 0 is air.", (0, 10), read_only=True)
+
+
+def pipeline_specs(methods: Iterable[str] = METHODS) -> dict[str, Spec]:
+    """The parameters that decide the output's pixels, live and offline."""
+    of_methods = {name: spec for method in methods for name, spec in method_specs(method).items()}
+    return {**specs(Common), **specs(Decoding), **specs(Output), **of_methods}
+
+
+def unknown_keys(keys: Iterable[str]) -> Mapping[str, str]:
+    """For each key that no node of the package has, a sentence that says so."""
+    known = {*pipeline_specs(), *specs(Live), *specs(Stereo), *specs(Source), "use_sim_time"}
+    of_ros = ("qos_overrides.", "start_type_description_service")
+    return {
+        key: f"There is no parameter {key!r}.{suggestion(key, sorted(known))}"
+        for key in keys
+        if key not in known and not key.startswith(of_ros)
+    }
