@@ -1,0 +1,87 @@
+"""The processes around a node under measurement. Each runs as `peers.py ROLE ARGUMENT...`."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+
+import rclpy
+from rclpy.executors import ExternalShutdownException
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import Image
+
+from common import SIZES, clip
+from uw_enhance_ros import transport
+from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages.encoder import Output, to_image
+from uw_enhance_ros.messages.fields import Header
+
+RATE = 30
+BEST_EFFORT = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def isolate() -> None:
+    """This process and its children stay on this machine, with the shipped profile."""
+    os.environ.update(transport.local_environment(80 + os.getpid() % 20) | transport.profile_environment())
+
+
+def node_command(executable: str, **parameters: object) -> list[str]:
+    code = f"import sys, uw_enhance_ros.nodes.main as m; sys.exit(m.{executable}())"
+    settings = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+    return [sys.executable, "-c", code, "--ros-args", "--log-level", "error", *settings]
+
+
+def peer_command(role: str, *arguments: object) -> list[str]:
+    return [sys.executable, __file__, role, *map(str, arguments)]
+
+
+@contextlib.contextmanager
+def running(command: list[str], **options: object) -> Iterator[subprocess.Popen]:
+    with subprocess.Popen(command, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def now(label: object = "") -> Header:
+    return Header(*divmod(time.time_ns(), 10**9), str(label).encode())
+
+
+def paced(seconds: float) -> Iterator[int]:
+    """Frame numbers at the camera's rate. A late frame is not made up for by a burst."""
+    due = time.monotonic()
+    for number in range(round(seconds * RATE)):
+        yield number
+        due = max(due + 1 / RATE, time.monotonic())
+        time.sleep(max(0, due - time.monotonic()))
+
+
+def camera(size: str, seconds: str) -> None:
+    """Best-effort, as most drivers are. Each frame carries its number as its frame_id."""
+    frames = clip(SIZES[size], 15)
+    frames += frames[::-1]
+    publisher = rclpy.create_node("camera").create_publisher(Image, "image", BEST_EFFORT)
+    for number in paced(float(seconds)):
+        publisher.publish(wire.write(to_image(now(number), frames[number % len(frames)], Output())))
+
+
+def relay(kind: str) -> None:
+    """Does nothing, with message objects as most nodes use them, or with serialized messages."""
+    node = rclpy.create_node("relay")
+    publisher = node.create_publisher(Image, "enhanced/image", 3)
+    node.create_subscription(Image, "image", lambda m: publisher.publish(m), BEST_EFFORT, raw=kind == "serialized")
+    rclpy.spin(node)
+
+
+if __name__ == "__main__":
+    rclpy.init(args=[])
+    try:
+        {"camera": camera, "relay": relay}[sys.argv[1]](*sys.argv[2:])
+    except (KeyboardInterrupt, ExternalShutdownException):
+        pass
+    except Exception:
+        if rclpy.ok():  # Otherwise a signal ended the context under it.
+            raise

@@ -1,0 +1,59 @@
+"""Time per frame of Enhancer.process, against Lab CLAHE in the same run."""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from common import SIZES, clip, columns, heading, row
+from uw_enhance_ros import METHODS, Enhancer
+from uw_enhance_ros.methods import names
+
+FRAMES, ROUNDS = 8, 5
+
+
+def yardstick(frame: np.ndarray) -> np.ndarray:
+    """What a user would write instead."""
+    lab = cv2.cvtColor(frame, cv2.COLOR_BGR2Lab)
+    lab[..., 0] = cv2.createCLAHE(2, (8, 8)).apply(lab[..., 0])
+    return cv2.cvtColor(lab, cv2.COLOR_Lab2BGR)
+
+
+def milliseconds(work: Callable[[np.ndarray], object], frames: list[np.ndarray]) -> list[float]:
+    work(frames[0])
+    times = []
+    for frame in frames:
+        start = time.perf_counter()
+        work(frame)
+        times.append(1000 * (time.perf_counter() - start))
+    return times
+
+
+def measure(size: str, methods: list[str]) -> None:
+    frames = clip(SIZES[size], FRAMES)
+    entrants = {"frame copy": np.copy, "yardstick": yardstick, **{m: Enhancer(m).process for m in methods}}
+    times: dict[tuple[str, int], list[float]] = {}
+    for _ in range(ROUNDS):  # In turns, so that a busy moment hits all alike.
+        for threads in (1, 2):
+            cv2.setNumThreads(threads)
+            for name, work in entrants.items():
+                times.setdefault((name, threads), []).extend(milliseconds(work, frames))
+    median = {key: statistics.median(values) for key, values in times.items()}
+    columns(size, "1 thread, ms", "Share of yardstick", "ns a pixel", "2 threads, ms", "Speed-up")
+    for name in entrants:
+        one, two = median[name, 1], median[name, 2]
+        share, each = one / median["yardstick", 1], 3e6 * one / frames[0].size
+        row(name, f"{one:.2f}", f"{share:.2f}", f"{each:.1f}", f"{two:.2f}", f"{one / two:.2f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sizes", nargs="+", choices=SIZES, default=["480p", "1080p", "4K"])
+    parser.add_argument("--methods", nargs="+", choices=list(METHODS))
+    arguments = parser.parse_args()
+    heading("Speed")
+    for size in arguments.sizes:
+        measure(size, arguments.methods or list(METHODS if size == "480p" else names.WITH_NODE))
