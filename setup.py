@@ -2,9 +2,10 @@ import runpy
 from glob import glob
 from xml.etree import ElementTree
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
 
 PACKAGE = "uw_enhance_ros"
+MATH = ("no-math-errno", "no-trapping-math", "no-signed-zeros", "finite-math-only")
 manifest = ElementTree.parse("package.xml")
 registry = runpy.run_path(f"{PACKAGE}/methods/names.py")
 nodes = [*registry["WITH_NODE"], "enhance", "stereo", "source", "feature_probe"]
@@ -19,6 +20,18 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
     package_data={PACKAGE: ["py.typed"]},
+    ext_modules=[
+        Extension(
+            f"{PACKAGE}.imaging._kernels",
+            sorted(glob(f"{PACKAGE}/imaging/c/*.c")),
+            depends=glob(f"{PACKAGE}/imaging/c/*.h"),
+            # These let minima, maxima and roots vectorise. Not -ffast-math: the loops rely on rounding.
+            extra_compile_args=["-O3", "-g0", *(f"-f{flag}" for flag in MATH), "-pthread"],
+            extra_link_args=["-pthread"],
+            libraries=["m"],
+            optional=True,  # Without a compiler, the NumPy twins serve.
+        )
+    ],
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),

@@ -8,12 +8,10 @@ import cv2
 
 from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.imaging.arrays import Array, bgr, checked, grey
-from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene
 from uw_enhance_ros.memory import Memory
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import ParameterError, Spec, parameter, pick, specs, suggestion
-
-_MEMORY_PIXELS = 128 * 72
 
 
 @dataclass(frozen=True)
@@ -97,15 +95,16 @@ class Enhancer:
             self.reset()
             return [frame.copy() for frame in frames]
 
-        weight = 1.0
-        if common.smoothing_time > 0:
-            sample = bgr(Scene(common.roi).sample(frames[0], _MEMORY_PIXELS))
-            weight = self._memory.weigh(frames[0].shape, sample, stamp, common.smoothing_time)
-        scene = Scene(common.roi, self._memory.statistics, weight)
         with kernels.threads(common.threads):
-            results = [self._apply(frames[0], scene)]
-            results += [self._apply(other, Scene(common.roi, scene.statistics, 0)) for other in frames[1:]]
-        self._memory.statistics = scene.statistics
+            weight = 1.0
+            if common.smoothing_time > 0:
+                sample = bgr(Scene(common.roi).sample(frames[0], THUMBNAIL_PIXELS))
+                weight = self._memory.weigh(frames[0].shape, sample, stamp, common.smoothing_time)
+            results, statistics = [], self._memory.statistics
+            for camera, frame in enumerate(frames):
+                scene = Scene(common.roi, statistics[camera], weight, statistics[0] if camera else None)
+                results.append(self._apply(frame, scene))
+                statistics[camera] = scene.statistics
         return results
 
     def _apply(self, frame: Array, scene: Scene) -> Array:

@@ -13,7 +13,7 @@ CELLS = (16, 9)
 
 # The light has changed if this share of the cells moved one way, and hardly any the other.
 LIGHT_SHARE, LIGHT_LEVELS, LIGHT_RATIO = 0.25, 1.5, 0.015
-LIGHT_SETTLING = 0.2  # Seconds for which lamps and exposure are followed frame by frame after that.
+LIGHT_SETTLING = 0.35  # Seconds for which lamps and exposure are followed frame by frame after that.
 # It is a cut if the median cell changed by this much, and by several times what is usual.
 CUT_LEVELS, CUT_SURPRISE = 6.0, 3.0
 
@@ -22,7 +22,7 @@ class Memory:
     """Frame-wide statistics of a sequence, and the weight that each new frame gets against them."""
 
     def __init__(self) -> None:
-        self.statistics: dict[str, Array] = {}
+        self.statistics: list[dict[str, Array]] = [{}, {}]  # For each camera of a pair
         self._shape: tuple[int, ...] = ()
         self._stamp: float | None = None
         self._interval = USUAL_INTERVAL

@@ -12,7 +12,7 @@ def dehaze_cc(image, patch=31, floor=0.7, alpha=0.8, distance=3.0, equalisation=
     d = ndimage.maximum_filter(red, side) - ndimage.maximum_filter(others, side)  # 3
     t = guided(whole(image @ [0.299, 0.587, 0.114]) / 255, d + 1 - d.max(), round(30 * scale), 0.001)  # 4
     a = image[np.unravel_index(t.argmin(), t.shape)]  # 6
-    dehazed = np.floor((image - a) / (alpha * np.maximum(t, floor)[..., None]) + a + 0.5)  # 5, 7
+    dehazed = np.rint((image - a) / (alpha * np.maximum(t, floor)[..., None]) + a)  # 5, 7
 
     compensated = dehazed / np.array([0.83, 0.95, 0.97]) ** distance  # 8
     equalised = np.dstack([equalise(compensated[..., c]) for c in range(3)])

@@ -10,8 +10,9 @@ from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.maps import block_edges
 from uw_enhance_ros.imaging.scene import Scene
 
-_PIXELS_PER_TILE = 4096
-_LEAST_PIXELS = 1 << 17
+_PIXELS_PER_TILE = 2048
+_LEAST_PIXELS = 1 << 16
+_MOST_SHARED_TILES = 2  # Along a side. Tiles this large see much the same in both cameras of a pair.
 
 
 def clahe(image: Array, scene: Scene, *, grid: int, clip: float, before: Array | None = None) -> Array:
@@ -29,7 +30,8 @@ def clahe(image: Array, scene: Scene, *, grid: int, clip: float, before: Array |
     tables = _limited_equalisation(histograms, clip)
     if before is not None:
         tables = np.take_along_axis(tables, before[None, None].astype(np.intp), -1)
-    return blend_tiles(layers, floats(scene.steady("tiles", tables))).reshape(image.shape)
+    tables = scene.steady("tiles", tables, local=grid > _MOST_SHARED_TILES)
+    return blend_tiles(layers, floats(tables)).reshape(image.shape)
 
 
 def _tile_histograms(image: Array, grid: int) -> Array:

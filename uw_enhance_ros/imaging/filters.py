@@ -24,11 +24,11 @@ def bilateral(frame: Array, radius: int, sigma_colour: float) -> Array:
 
 
 @kernel()
-def blur_and_diffuse(frame: Array, sigma: float, steps: int, k: float) -> Array:
-    """A 3 x 3 Gaussian, then Perona-Malik diffusion with conduction exp(-(gradient / k)^2).
+def denoise(frame: Array, sigma: float, steps: int, k: float) -> Array:
+    """A 3 x 3 Gaussian, Perona-Malik diffusion with conduction exp(-(gradient / k)^2), and a 3 x 3 median.
 
     Each step moves a quarter of the flow between the four neighbours, the most that is stable.
-    The two are one function since the diffusion moves less than a level, which rounding would lose.
+    They are one function since the diffusion moves less than a level, which rounding would lose.
     """
     side = math.exp(-0.5 / sigma**2)
     taps = floats([side, 1, side]) / np.float32(1 + 2 * side)
@@ -46,4 +46,4 @@ def blur_and_diffuse(frame: Array, sigma: float, steps: int, k: float) -> Array:
         image[1:] -= down
         image[:, :-1] += across
         image[:, 1:] -= across
-    return to_bytes(image)
+    return cv2.medianBlur(to_bytes(image), 3)

@@ -6,21 +6,30 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, to_bytes
+from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.imaging.maps import block_edges
 
-_EXACT_PIXELS = 1 << 24  # calcHist counts in float32.
+_BAND_PIXELS = 1 << 18  # Gives threads something to share, and keeps calcHist's float32 counts exact.
 
 
-def counts(image: Array, mask: Array | None = None) -> Array:
-    """(channels, 256) counts of a uint8 image."""
-    channels = range(image.shape[2] if image.ndim == 3 else 1)
-    rows = max(1, _EXACT_PIXELS // image.shape[1])
-    total = np.zeros((len(channels), 256))
-    for top in range(0, len(image), rows):
-        part = slice(top, top + rows)
-        within = None if mask is None else mask[part]
-        for channel in channels:
-            total[channel] += cv2.calcHist([image[part]], [channel], within, [256], [0, 256]).ravel()
-    return total
+def counts(image: Array) -> Array:
+    """(channels, 256) counts of a BGR or mono image."""
+    bands = min(len(image), 1 + image.shape[0] * image.shape[1] // _BAND_PIXELS)
+    return (count_levels if image.ndim == 3 else _counts_by_band)(image, bands).sum(0, np.float64)
+
+
+def _counts_by_band(image: Array, bands: int) -> Array:
+    parts = np.split(image, block_edges(len(image), bands)[1:-1])
+    channels = range(np.atleast_3d(image).shape[2])
+    return np.array(
+        [[cv2.calcHist([p], [c], None, [256], [0, 256]).ravel() for c in channels] for p in parts], np.uint32
+    )
+
+
+@kernel(lambda _, bands: np.empty((bands, 3, 256), np.uint32))
+def count_levels(frame: Array, bands: int) -> Array:
+    """(bands, 3, 256) counts of a BGR frame, for each band of rows."""
+    return _counts_by_band(frame, bands)
 
 
 def means(image: Array) -> Array:
@@ -28,11 +37,21 @@ def means(image: Array) -> Array:
     return np.array(cv2.mean(image)[:3])
 
 
+def gains_to(target: float, levels: Array) -> Array:
+    """The gains that bring each of `levels` to `target`. A dead channel neither gets nor sets a gain."""
+    return np.where((levels >= 0.5) & (target >= 0.5), target / np.maximum(levels, 0.5), 1)
+
+
 def extremes(image: Array) -> Array:
     """(2, channels): the lowest and highest value of each channel."""
-    rows = image.reshape(len(image), -1)
-    low, high = (by_column.reshape(image.shape[1], -1).T.copy() for by_column in (rows.min(0), rows.max(0)))
-    return np.array([low.min(1), high.max(1)], np.float64)
+    rows = row_extremes(np.atleast_3d(image)).transpose(1, 2, 0).copy()
+    return np.array([rows[0].min(1), rows[1].max(1)], np.float64)
+
+
+@kernel(lambda image: np.empty((len(image), 2, image.shape[2]), np.uint8))
+def row_extremes(image: Array) -> Array:
+    """(h, 2, channels): the same for each row."""
+    return np.dstack([np.c_[plane.min(1), plane.max(1)] for plane in cv2.split(image)])
 
 
 def tails(histogram: Array, share: float) -> Array:
@@ -66,4 +85,9 @@ def equalise(histogram: Array, levels: Array = LEVELS) -> Array:
 
 def look_up(frame: Array, tables: Array) -> Array:
     """Send each channel of a BGR frame through its row of the real (3, 256) `tables`."""
-    return cv2.LUT(frame, to_bytes(tables).T.reshape(256, 1, 3).copy())
+    return through_tables(frame, to_bytes(tables))
+
+
+@kernel()
+def through_tables(frame: Array, tables: Array) -> Array:
+    return cv2.LUT(frame, tables.T.reshape(256, 1, 3).copy())

@@ -26,6 +26,10 @@ def _load() -> ModuleType | None:
         return None
 
 
+# glibc hands freed frames back to the system, and faulting them in again costs as much as a pass.
+# It raises that threshold to the largest block that it has seen freed, up to 32 MB: show it one.
+np.empty(31 << 20, np.uint8)
+
 _compiled = _load()
 _threads = contextvars.ContextVar("threads", default=0)
 

@@ -10,6 +10,8 @@ from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, planes
 from uw_enhance_ros.imaging.kernels import kernel
 
+LEAST_SPREAD = 0.02  # Of the response. Below it, there is nothing but rounding to stretch.
+
 
 def surrounds(image: Array, scales: Sequence[float]) -> list[Array]:
     """Blurs by exp(-r^2 / c^2) for each scale c, which is a sigma of c over the root of 2."""

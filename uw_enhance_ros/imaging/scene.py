@@ -9,10 +9,12 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
+from uw_enhance_ros.imaging.kernels import kernel
 
 Roi = tuple[float, float, float, float]
 
 SAMPLE_PIXELS = 1 << 15
+THUMBNAIL_PIXELS = 128 * 96
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _LONGEST = 16384  # Within the size limit of cv2.remap.
 
@@ -21,23 +23,33 @@ class Scene:
     """Tells a method where to measure, and steadies what it has measured.
 
     `roi` is (x, y, width, height) in shares of the frame. Each statistic moves from its value in
-    `earlier` towards the new one by `weight`: 1 is a single image, a small weight is steady video,
-    and 0 copies another camera.
+    `earlier` towards the new one by `weight`: 1 is a single image, and a small weight is steady video.
+    The second camera of a pair takes those that are `shared` by the first instead.
     """
 
     def __init__(
-        self, roi: Roi = (0.0, 0.0, 1.0, 1.0), earlier: Mapping[str, Array] | None = None, weight: float = 1.0
+        self,
+        roi: Roi = (0.0, 0.0, 1.0, 1.0),
+        earlier: Mapping[str, Array] | None = None,
+        weight: float = 1.0,
+        shared: Mapping[str, Array] | None = None,
     ) -> None:
         self._roi = roi
         self._earlier = earlier or {}
         self._weight = weight
+        self._shared = shared or {}
         self.statistics: dict[str, Array] = {}
 
-    def steady(self, name: str, measured: Any) -> Array:
-        """The value to use for a statistic that was just measured."""
+    def steady(self, name: str, measured: Any, *, local: bool = False) -> Array:
+        """The value to use for a statistic that was just measured.
+
+        A `local` one belongs to places in the frame, which parallax moves, so cameras do not share it.
+        """
         value = np.asarray(measured, np.float64)
-        earlier = self._earlier.get(name)
-        if earlier is not None and earlier.shape == value.shape and self._weight < 1:
+        shared, earlier = self._shared.get(name), self._earlier.get(name)
+        if shared is not None and shared.shape == value.shape and not local:
+            value = shared
+        elif earlier is not None and earlier.shape == value.shape and self._weight < 1:
             value = np.asarray(earlier + self._weight * (value - earlier))
         self.statistics[name] = value
         return value
@@ -52,7 +64,7 @@ class Scene:
         return image[self.window(image.shape)]
 
     def sample(self, image: Array, pixels: int = SAMPLE_PIXELS) -> Array:
-        """An even sample of the region of interest, as an image: for means and percentiles."""
+        """An even sample of the region of interest of a uint8 image, as an image: for means and percentiles."""
         return _take(image, _lattice(image.shape[:2], self._roi, pixels).flat)
 
     def sample_maps(self, maps: Array, shape: tuple[int, ...]) -> Array:
@@ -87,18 +99,25 @@ def _lattice(shape: tuple[int, int], roi: Roi, pixels: int) -> _Lattice:
     i, j = np.arange(m)[:, None], np.arange(n)
     y = rows.start + ((i + (0.5 + j * _GOLDEN) % 1) * height / m).astype(np.intp)
     x = columns.start + ((j + (0.5 + i * _GOLDEN) % 1) * width / n).astype(np.intp)
-    return _Lattice(floats(y), floats(x), y * shape[1] + x)
+    return _Lattice(floats(y), floats(x), (y * shape[1] + x).astype(np.uint32))
 
 
 @functools.lru_cache(maxsize=4)
 def _neighbours(shape: tuple[int, int], roi: Roi, pixels: int) -> Array:
-    y, x = np.divmod(_lattice(shape, roi, pixels).flat, shape[1])
+    y, x = np.divmod(_lattice(shape, roi, pixels).flat.astype(np.intp), shape[1])
     rows, columns = ([(v + d).clip(0, side - 1) for d in (-1, 0, 1)] for v, side in zip((y, x), shape, strict=True))
-    return np.array([row * shape[1] + column for row in rows for column in columns])
+    return np.array([row * shape[1] + column for row in rows for column in columns], np.uint32)
 
 
 def _take(image: Array, index: Array) -> Array:
-    return image.reshape(-1, *image.shape[2:]).take(index, 0)
+    pixels = image.reshape(image.shape[0] * image.shape[1], -1)
+    return take_pixels(pixels, index.ravel()).reshape(index.shape + image.shape[2:])
+
+
+@kernel(lambda pixels, index: np.empty((len(index), pixels.shape[1]), np.uint8))
+def take_pixels(pixels: Array, index: Array) -> Array:
+    """The rows of uint8 (n, channels) at a uint32 `index`."""
+    return pixels.take(index, 0)
 
 
 def _span(start: float, length: float, count: int) -> slice:

@@ -31,14 +31,14 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     return adaptive_gray_world(frame, floats(means), floats(curve), p.alpha, p.radius)
 
 
-@kernel(lambda frame: np.empty((len(frame), 256), np.float32))
+@kernel(lambda frame: np.empty((len(frame), 256), np.uint32))
 def differential_histograms(frame: Array) -> Array:
     """For each row, the strength of its edges by level of intensity."""
     intensity = planes(frame).sum(0) / 3  # eq. 2
     gradient = (cv2.Sobel(intensity, -1, x, 1 - x, borderType=cv2.BORDER_REFLECT) for x in (0, 1))
     edges = np.rint(cv2.magnitude(*gradient))  # eq. 12
     bins = cv2.convertScaleAbs(intensity) + 256 * np.arange(len(frame))[:, None]
-    return floats(np.bincount(bins.ravel(), edges.ravel(), 256 * len(frame)).reshape(-1, 256))  # eq. 11
+    return np.bincount(bins.ravel(), edges.ravel(), 256 * len(frame)).reshape(-1, 256).astype(np.uint32)  # eq. 11
 
 
 @kernel()

@@ -96,8 +96,8 @@ def _dehaze(frame: Array, guide: Array, transmission: Array, light: Array, floor
     a, b = maps.enlarge(transmission, frame)
     t = np.maximum(a * guide + b, floor)  # eq. 5
     light = light[:, None, None]
-    dehazed = (planes(frame) - light) / (alpha * t) + (light + (0.5 - LOWEST))  # eq. 7
-    return dehazed.clip(0, LEVEL_COUNT - 1).astype(np.int16)
+    dehazed = (planes(frame) - light) / (alpha * t) + (light - LOWEST)  # eq. 7
+    return np.rint(dehazed).clip(0, LEVEL_COUNT - 1).astype(np.int16)
 
 
 @kernel()

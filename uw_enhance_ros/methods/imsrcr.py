@@ -12,12 +12,11 @@ from uw_enhance_ros.imaging import maps, retinex
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, planes, to_bytes
 from uw_enhance_ros.imaging.clahe import clahe
 from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene
 from uw_enhance_ros.parameters import parameter
 
 UNIT_DETAIL = 128  # The level at which a detail ratio of 1 enters and leaves CLAHE.
 VARIANCE_FLOOR = (0.001 * 255) ** 2  # alpha of eq. 19
-LEAST_SPREAD = 0.02  # Of the Retinex response. Below it, there is nothing but rounding to stretch.
 
 
 @dataclass(frozen=True)
@@ -67,9 +66,9 @@ def _imsrcr(frame: Array, scales: tuple[float, ...], p: Parameters, scene: Scene
     response = retinex.response(sample, scene.sample_maps(surround, frame.shape), p.theta)
     mean, own = scene.steady("response", np.reshape([cv2.meanStdDev(c) for c in response], (3, 2)).T)
     # A flat frame has no response to show, and keeps its colour instead of turning mid-grey.
-    flatness = max(0, 1 - own.max() / LEAST_SPREAD)
+    flatness = max(0, 1 - own.max() / retinex.LEAST_SPREAD)
     centre = 127.5 + flatness * (colour - 127.5)
-    own = alpha * np.maximum(own, LEAST_SPREAD)
+    own = alpha * np.maximum(own, retinex.LEAST_SPREAD)
     scale = own ** (1 - p.shared_scale) * own.mean() ** p.shared_scale
     gain = alpha * 127.5 / (p.spread * scale)
     display = floats([gain, centre - gain * mean])
@@ -100,7 +99,7 @@ def _saturation_gains(p: Parameters) -> Array:
 
 def _mean_inverse_variance(detail: Array, scene: Scene) -> float:
     """The frame-wide factor of eq. 19."""
-    variance = floats(scene.neighbourhoods(detail)).var(0)
+    variance = floats(scene.neighbourhoods(detail, THUMBNAIL_PIXELS)).var(0)
     return float(scene.steady("inverse_variance", np.mean(1 / (variance + VARIANCE_FLOOR))))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, grey, planes, to_bytes
 from uw_enhance_ros.imaging.clahe import clahe
-from uw_enhance_ros.imaging.filters import blur_and_diffuse
+from uw_enhance_ros.imaging.filters import denoise
 from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.parameters import parameter
@@ -30,7 +30,7 @@ class Parameters:
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     # 3.1: noise removal, eq. 1, 2 and 4
-    clean = cv2.medianBlur(blur_and_diffuse(frame, p.sigma, p.diffusion_steps, p.diffusion_k), 3)
+    clean = denoise(frame, p.sigma, p.diffusion_steps, p.diffusion_k)
 
     # 3.2a: stretch all planes but the dominant one, eq. 5. A change of plane fades in on video.
     stretched = histograms.stretch_tables(scene.steady("range", histograms.extremes(scene.region(clean))))
