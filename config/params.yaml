@@ -3,7 +3,7 @@
 /**:
   ros__parameters:
     # The enhancement method.
-    method: agw_dhe
+    method: auto
     # False passes frames through.
     enabled: true
     # Blend from the raw frame (0) to the enhanced one (1). (0 to 1)
@@ -41,6 +41,28 @@
 
     # Seconds by which the stamps of a pair may differ. (0 to 1)
     stamp_tolerance: 0.005
+
+    # The default: restores red, lifts the veil and rolls highlights off, in one pass.
+    auto:
+      # How much of the colour cast to remove. (0 to 1)
+      colour: 1.0
+      # How much contrast to add; 0 keeps the camera's. (0 to 1.5)
+      contrast: 1.0
+      # How much noise to smooth away; above 0 it takes a second pass. (0 to 1)
+      denoise: 0.0
+
+    # For trackers: steady local contrast in grey, from the channels that carry signal.
+    slam:
+      # The local deviation to aim for, in grey levels. (10 to 100)
+      contrast: 45.0
+      # Size of a neighbourhood, as a share of the frame's side. (0.01 to 0.2)
+      scale: 0.08
+      # Share of the large-scale light and shade to keep. (0 to 1)
+      shading: 0.7
+      # Grey levels of noise that the gain may lead to. (1 to 30)
+      noise_limit: 6.0
+      # Sigma of the noise filter, in pixels. (0.1 to 1.5)
+      blur: 1.2
 
     # Adaptive gray world for colour, differential histogram equalisation for intensity.
     agw_dhe:
@@ -126,3 +148,50 @@
       grid: 8
       # Smoothing by the weighted guided filter; 0 is off. (0 to 1)
       epsilon: 0.01
+
+    # White patch: scales each channel so that its brightest part is white.
+    white_patch:
+      # Share of pixels allowed above white; 0 takes the maximum. (0 to 0.2)
+      tail: 0.01
+
+    # Contrast-limited adaptive histogram equalisation of CIELAB's lightness.
+    clahe:
+      # The limit, on OpenCV's scale; higher is harsher. (0 to 40)
+      clip_limit: 2.0
+      # Tiles along each side. (1 to 16)
+      grid: 8
+
+    # Integrated colour model (Iqbal 2007): a stretch in RGB, then one in HSI.
+    icm:
+      # Share of pixels that the RGB stretch gives up at each end. (0 to 0.2)
+      tail: 0.002
+
+    # Unsupervised colour correction (Iqbal 2010): balance, one-sided stretches, then HSI.
+    ucm:
+      # Share of pixels that the RGB stretch gives up at each end. (0 to 0.2)
+      tail: 0.002
+
+    # Dark channel prior (He 2009), refined by a guided filter. Made for haze in air.
+    dcp:
+      # The patch spans 2 radius + 1 pixels each way. (0 to 50)
+      radius: 7
+      # Share of the haze to remove. (0 to 1)
+      omega: 0.95
+      # t0: the least transmission. (0.05 to 1)
+      floor: 0.1
+
+    # Multi-scale Retinex with colour restoration (Jobson 1997), stretched for display.
+    msrcr:
+      # Nonlinearity of the colour factor; lower is stronger. (10 to 1000)
+      alpha: 125.0
+      # Share of pixels that the stretch gives up at each end. (0 to 0.2)
+      tail: 0.01
+
+    # Colour balance, then multi-scale fusion of a darkened and a sharpened copy (Ancuti 2018).
+    fusion:
+      # Alpha of the red compensation. (0 to 2)
+      red: 1.0
+      # Alpha of the blue compensation, for turbid water. (0 to 2)
+      blue: 0.0
+      # Exponent of the darkened copy. (1 to 4)
+      gamma: 2.0

@@ -1,9 +1,13 @@
 import os
+import sys
 import tempfile
+from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
 from uw_enhance_ros import transport
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))  # For its measures
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

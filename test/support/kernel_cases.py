@@ -1,0 +1,57 @@
+"""Arguments for every kernel, at any size. The kernel benchmark uses them too."""
+
+import numpy as np
+
+from uw_enhance_ros.imaging import clahe, cube, filters, guided, histograms, hsi, maps, retinex, scene
+from uw_enhance_ros.imaging.arrays import floats, grey
+from uw_enhance_ros.methods import agw_dhe, auto, dehaze_cc, imsrcr, rypro, slam
+
+
+def cases(frame, random, usual=False):
+    """{kernel: arguments} for a BGR frame. With `usual`, sizes and counts are the methods' defaults."""
+    height, width = frame.shape[:2]
+    mono, other = grey(frame), frame[..., 0].copy()
+
+    def real(low, high, *shape):
+        return floats(random.uniform(low, high, shape)) if shape else random.uniform(low, high)
+
+    def whole(low, high, default):
+        return default if usual else random.randint(low, high + 1)
+
+    rows, columns = whole(1, height, height // 8), whole(1, width, width // 8)
+    transmission = np.concatenate([real(-0.001, 0.001, 1, rows, width), real(0.3, 1, 1, rows, width)])
+    # A level may round either way, so this table rises by at most one for each.
+    gentle = np.clip(np.arange(1024) - random.randint(200, 500, (3, 1)), 0, 255).astype(np.uint8)
+    layers = frame if usual or random.rand() < 0.5 else mono[..., None]
+    tiles = whole(1, min(height, 9), 2), whole(1, min(width, 9), 2), layers.shape[2], 256
+    plan = np.vstack([real(0, 1, 2, 3), real(0.5, 6, 1, 3), real(-2, 0.2, 1, 3), real(2, 8, 1, 3), real(-1, 1, 4, 3)])
+    left = whole(0, width - 1, 0)
+    return {
+        scene.take_pixels: (
+            layers.reshape(height * width, -1),
+            np.sort(random.randint(0, mono.size, whole(1, 99, 32768), np.uint32)),
+        ),
+        histograms.through_tables: (frame, random.randint(0, 256, (3, 256), np.uint8)),
+        maps.block_means: (layers, rows, columns),
+        guided.block_moments: (mono, other.astype(np.int16) - mono, rows, columns),
+        histograms.count_levels: (frame, whole(1, height, 8)),
+        histograms.row_extremes: (layers,),
+        hsi.hsi_extremes: (frame,),
+        hsi.scale_hsi: (frame, real(1, 5), real(-0.5, 0), real(1, 5), real(-200, 0)),
+        filters.bilateral: (frame, whole(0, 7, 2), real(1, 101)),
+        filters.denoise: (frame, real(0.1, 1), whole(0, 4, 2), real(0.5, 255) ** real(0, 1)),
+        cube.through_cube: (frame, real(0, 255, 33 * 33, 33, 3)),
+        clahe.blend_tiles: (layers, real(0, 255, *tiles)),
+        retinex.render_retinex: (frame, real(0, 5.5, 3, rows, width), real(0, 200, 2, 3), real(10, 1000)),
+        auto.restore: (frame, plan, real(0.5, 0.95)),
+        slam.local_contrast: (frame, real(0, 0.5, 3), real(0, 0.4, 5), real(-1, 4, 2, rows, width)),
+        agw_dhe.differential_histograms: (frame,),
+        agw_dhe.adaptive_gray_world: (frame, real(0, 255, 3), real(0, 255, 256), real(0, 1), whole(1, 100, 10)),
+        dehaze_cc.red_difference: (frame, whole(0, 60, 43)),
+        dehaze_cc.least_transmission: (mono, transmission, left, whole(left + 1, width, width)),
+        dehaze_cc.dehaze_and_look_up: (frame, mono, transmission, real(0, 255, 3), gentle, real(0.3, 1), real(0.5, 1)),
+        rypro.sharpen_luminance: (frame, mono, other, real(1, 4), real(-200, 0), real(0, 3)),
+        imsrcr.brightest_channel: (frame,),
+        imsrcr.detail_layer: (mono, real(0, 255, 1, rows, width)),
+        imsrcr.recombine: (frame, other, real(0, 255, 1, rows, width), real(0, 2, 256), real(0, 5000)),
+    }

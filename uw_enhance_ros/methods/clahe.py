@@ -1,0 +1,22 @@
+"""Contrast-limited adaptive histogram equalisation of CIELAB's lightness."""
+
+from dataclasses import dataclass
+
+import cv2
+
+from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.clahe import clahe
+from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.parameters import parameter
+
+
+@dataclass(frozen=True)
+class Parameters:
+    clip_limit: float = parameter(2.0, "The limit, on OpenCV's scale; higher is harsher.", (0, 40))
+    grid: int = parameter(8, "Tiles along each side.", (1, 16))
+
+
+def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
+    lightness, a, b = cv2.split(cv2.cvtColor(frame, cv2.COLOR_BGR2Lab))
+    lightness = clahe(lightness, scene, grid=p.grid, clip=p.clip_limit)
+    return cv2.cvtColor(cv2.merge([lightness, a, b]), cv2.COLOR_Lab2BGR)

@@ -1,0 +1,61 @@
+"""Colour balance, then multi-scale fusion of a darkened and a sharpened copy (Ancuti 2018)."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from uw_enhance_ros.imaging import histograms
+from uw_enhance_ros.imaging.arrays import Array, floats, grey, planes, to_bytes
+from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.parameters import parameter
+
+
+@dataclass(frozen=True)
+class Parameters:
+    red: float = parameter(1.0, "Alpha of the red compensation.", (0, 2))
+    blue: float = parameter(0.0, "Alpha of the blue compensation, for turbid water.", (0, 2))
+    gamma: float = parameter(2.0, "Exponent of the darkened copy.", (1, 4))
+
+
+_SHARPENING_SIGMA = 5.0
+_LEVELS = 5
+
+
+def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
+    balanced = _white_balance(frame, p, scene)
+    detail = balanced - cv2.GaussianBlur(balanced, (0, 0), _SHARPENING_SIGMA)
+    low, high = scene.steady("detail", [scene.region(detail).min(), scene.region(detail).max()]).tolist()
+    stretched = ((detail - low) / (high - low)).clip(0, 1) if high - low > 1 / 255 else balanced
+    dark, sharp = cv2.pow(balanced, p.gamma), (balanced + stretched) / 2
+
+    first, second = _weight(dark, "dark", scene), _weight(sharp, "sharp", scene)
+    # The two weights sum to 1, so one pyramid of the copies' difference does for both.
+    return to_bytes(255 * (sharp + _blend(dark - sharp, (first + 0.1) / (first + second + 0.2), _LEVELS)))
+
+
+def _white_balance(frame: Array, p: Parameters, scene: Scene) -> Array:
+    colours = planes(frame) / 255
+    means = scene.steady("means", histograms.means(scene.sample(frame)) / 255)
+    colours += floats((means[1] - means) * [p.blue, 0, p.red])[:, None, None] * (1 - colours) * colours[1]
+    means = scene.steady("compensated", [255 * scene.region(c).mean() for c in colours])
+    return cv2.merge(list((colours * floats(histograms.gains_to(means.mean(), means))[:, None, None]).clip(0, 1)))
+
+
+def _weight(image: Array, name: str, scene: Scene) -> Array:
+    """Laplacian contrast plus saliency plus saturation."""
+    luminance = grey(image)
+    lab = cv2.cvtColor(cv2.GaussianBlur(image, (5, 5), 0), cv2.COLOR_BGR2Lab) / 100
+    mean = floats(scene.steady(name, histograms.means(scene.region(lab))))
+    saliency = np.sqrt(np.square(planes(lab) - mean[:, None, None]).sum(0))
+    saturation = np.sqrt(np.square(planes(image) - luminance).mean(0))
+    return np.abs(cv2.Laplacian(luminance, -1)) + saliency + saturation
+
+
+def _blend(image: Array, weight: Array, levels: int) -> Array:
+    """The Laplacian pyramid of `image` times the Gaussian pyramid of `weight`, collapsed."""
+    if levels == 1:
+        return image * weight[..., None]
+    smaller, size = cv2.pyrDown(image), image.shape[1::-1]
+    coarse = cv2.pyrUp(_blend(smaller, cv2.pyrDown(weight), levels - 1), dstsize=size)
+    return coarse + (image - cv2.pyrUp(smaller, dstsize=size)) * weight[..., None]

@@ -1,0 +1,17 @@
+"""Gray world: scales red and blue to the mean of green."""
+
+from dataclasses import dataclass
+
+from uw_enhance_ros.imaging import histograms
+from uw_enhance_ros.imaging.arrays import LEVELS, Array
+from uw_enhance_ros.imaging.scene import Scene
+
+
+@dataclass(frozen=True)
+class Parameters:
+    pass
+
+
+def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
+    means = scene.steady("means", histograms.means(scene.sample(frame)))
+    return histograms.look_up(frame, histograms.gains_to(means[1], means)[:, None] * LEVELS)

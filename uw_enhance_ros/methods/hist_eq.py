@@ -1,0 +1,17 @@
+"""Histogram equalisation of each channel."""
+
+from dataclasses import dataclass
+
+from uw_enhance_ros.imaging import histograms
+from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.scene import Scene
+
+
+@dataclass(frozen=True)
+class Parameters:
+    pass
+
+
+def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
+    tables = histograms.equalise(histograms.counts(scene.region(frame)))
+    return histograms.look_up(frame, scene.steady("tables", tables))

@@ -1,0 +1,19 @@
+"""Integrated colour model (Iqbal 2007): a stretch in RGB, then one in HSI."""
+
+from dataclasses import dataclass
+
+from uw_enhance_ros.imaging import histograms
+from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.hsi import stretch_hsi
+from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.parameters import parameter
+
+
+@dataclass(frozen=True)
+class Parameters:
+    tail: float = parameter(0.002, "Share of pixels that the RGB stretch gives up at each end.", (0, 0.2))
+
+
+def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
+    ends = scene.steady("ends", histograms.tails(histograms.counts(scene.region(frame)), p.tail))
+    return stretch_hsi(histograms.look_up(frame, histograms.stretch_tables(ends)), scene)
