@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -13,10 +14,17 @@ from peers import RATE, isolate, node_command, peer_command, running
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.methods import names
 
-WARM_UP, SECONDS = 2, 20
+WARM_UP, SECONDS, ROUNDS = 1, 5, 4
 
 
-def measure(label: str, size: str, command: list[str]) -> None:
+class Run(NamedTuple):
+    latencies: list[float]
+    cpu: float
+    resident: float
+    ready: float
+
+
+def measure(label: str, size: str, command: list[str]) -> Run:
     node = rclpy.create_node("consumer")
     arrivals: dict[int, float] = {}
 
@@ -47,9 +55,15 @@ def measure(label: str, size: str, command: list[str]) -> None:
             cpu, resident = process.cpu_percent(), process.memory_info().rss / 1e6
     spin_until(lambda: not node.count_publishers("/image") and not node.count_publishers("/enhanced/image"), 30)
     node.destroy_node()
-    latencies = [arrivals[number] for number in wanted if number in arrivals]
+    return Run([arrivals[number] for number in wanted if number in arrivals], cpu, resident, ready)
+
+
+def report(label: str, size: str, runs: list[Run]) -> None:
+    latencies, cpu, resident, ready = zip(*runs, strict=True)
+    latencies = np.concatenate(latencies)
     times = (f"{value:.1f}" for value in np.percentile(latencies, [50, 95]))
-    row(label, size, f"{len(latencies) / len(wanted):.1%}", *times, f"{cpu:.0f}%", f"{resident:.0f}", f"{ready:.1f}")
+    delivered = len(latencies) / (len(runs) * SECONDS * RATE)
+    row(label, size, f"{delivered:.1%}", *times, f"{np.mean(cpu):.1f}%", f"{max(resident):.0f}", f"{max(ready):.1f}")
 
 
 CASES = [
@@ -69,6 +83,7 @@ if __name__ == "__main__":
     rclpy.init(args=[])
     heading("Live")
     columns("In the middle", "Size", "Delivered", "Median, ms", "p95, ms", "CPU", "Resident, MB", "First frame, s")
-    for case in CASES:
-        if case[0].startswith(only):
-            measure(*case)
+    cases = [case for case in CASES if case[0].startswith(only)]
+    rounds = [[measure(*case) for case in cases] for _ in range(ROUNDS)]  # In turns, so that a busy spell hits all.
+    for (label, size, _), runs in zip(cases, zip(*rounds, strict=True), strict=True):
+        report(label, size, runs)

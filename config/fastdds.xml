@@ -25,6 +25,12 @@
     </transport_descriptors>
     <participant profile_name="uw_enhance" is_default_profile="true">
       <rtps>
+        <!-- A node that misses the first announcement waits for the next: 1 s instead of 3 s. -->
+        <builtin>
+          <discovery_config>
+            <leaseAnnouncement><sec>1</sec></leaseAnnouncement>
+          </discovery_config>
+        </builtin>
         <userTransports>
           <transport_id>uw_enhance_shm</transport_id>
           <transport_id>uw_enhance_udp</transport_id>

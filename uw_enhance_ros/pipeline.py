@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from uw_enhance_ros.enhancer import Enhancer
+from uw_enhance_ros.enhancer import Common, Enhancer
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import Output
@@ -32,7 +32,9 @@ class Pipeline:
         if values != self._values:
             self._enhancer.configure(values)
             self._decoding, self.output = pick(Decoding, values), pick(Output, values)
-            self._values = values
+            self._values, self._enabled = values, pick(Common, values).enabled
+            if not self._enabled:
+                self._enhancer.reset()
 
     @property
     def advice(self) -> str:
@@ -45,6 +47,8 @@ class Pipeline:
         return self.enhance(raw, messages[0].header.seconds)
 
     def enhance(self, raw: Sequence[Array], stamp: float | None) -> Result:
+        if not self._enabled:
+            return Result(raw, raw)
         try:
             if len(raw) == 2:
                 return Result(raw, self._enhancer.process_pair(raw[0], raw[1], stamp))

@@ -3,7 +3,7 @@
 from uw_enhance_ros.imaging.arrays import Array, fit
 from uw_enhance_ros.metrics import colour_cast, entropy, uciqe, uiqm
 
-SIDE = 480
+SIDE = 320
 SCORES = {"uciqe": uciqe, "uiqm": uiqm, "entropy": entropy, "colour_cast": colour_cast}
 KEYS = tuple(f"{name}_{side}" for name in SCORES for side in ("in", "out"))
 

@@ -27,6 +27,7 @@ class BaseNode(Node):  # type: ignore[misc]
     def __init__(self, node_name: str | None = None, **options: Any) -> None:
         super().__init__(node_name or self.NAME, **options)
         self._specs: Mapping[str, Spec] = {}
+        self._stored: dict[str, Value] | None = None
         self._workers: list[Worker[Any]] = []
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         try:
@@ -76,11 +77,13 @@ class BaseNode(Node):  # type: ignore[misc]
         self.add_on_set_parameters_callback(self._validate)
 
     def _values(self) -> dict[str, Value]:
-        """The stored values. Read them afresh each time: a later callback can veto what we accepted."""
-        return {name: self.get_parameter(name).value for name in self._specs}
+        """As stored, not as offered: a later callback can veto what we accepted."""
+        if self._stored is None:
+            self._stored = {name: self.get_parameter(name).value for name in self._specs}
+        return self._stored
 
     def _validate(self, parameters: list[Parameter]) -> SetParametersResult:
-        reasons = []
+        reasons, self._stored = [], None
         for index, parameter in enumerate(parameters):
             if spec := self._specs.get(parameter.name):
                 # With dynamic typing, rclpy has already given the descriptor the type on offer.

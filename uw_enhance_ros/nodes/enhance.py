@@ -48,8 +48,8 @@ class EnhanceNode(BaseNode):
         ]
         self._scorer = self._worker("metrics", self._score)
         self._enhancer = self._worker("frames", self._process)
+        self._follower = self._every(FOLLOW_INTERVAL, self._follow)
         self._follow()
-        self._every(FOLLOW_INTERVAL, self._follow)
         self._report_every_second(self._diagnose)
         method = self.get_parameter("method").value
         self.get_logger().info(f"Enhancing {self._inputs} with {method}; kernels: {kernels.IN_USE}.")
@@ -72,6 +72,9 @@ class EnhanceNode(BaseNode):
     def _follow(self) -> None:
         for camera in self._cameras:
             camera.follow(self.get_parameter("image_transport").value)
+        # While frames flow there is no hurry, and each look takes time from one of them.
+        flowing = all(camera.pulse.within(2 * FOLLOW_INTERVAL) for camera in self._cameras)
+        self._follower.timer_period_ns = round(1e9 * FOLLOW_INTERVAL * (5 if flowing else 1))
 
     def _on_image(self, side: int, serialized: bytes) -> None:
         self._health.count("received")

@@ -101,6 +101,9 @@ class Pulse:
             self._gaps.append(now - self._last)
         self.seen, self._last = True, now
 
+    def within(self, seconds: float) -> bool:
+        return self.seen and time.monotonic() - self._last < seconds
+
     @property
     def silence(self) -> float:
         """Seconds since the last beat if that is too long, or else 0."""

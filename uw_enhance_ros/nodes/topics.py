@@ -12,7 +12,8 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
-DEPTH = 3  # Frames that DDS keeps for each endpoint. More would only be stale, and 1080p is 6 MB.
+# Frames that DDS keeps. Few, since 1080p is 6 MB; but a frame that it overwrites goes uncounted.
+DEPTH_IN, DEPTH_OUT = 5, 2
 FOLLOW_INTERVAL = 0.1  # Seconds between two looks at the publishers.
 _POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
 _IMAGE_TYPES = {"sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"}
@@ -45,7 +46,7 @@ def image_topics(node: Node) -> list[str]:
     )
 
 
-def advertise(node: Node, kind: type, topic: str, depth: int = DEPTH) -> Any:
+def advertise(node: Node, kind: type, topic: str, depth: int = DEPTH_OUT) -> Any:
     """Reliable and volatile, which suits every consumer, unless the user overrides it."""
     options = QoSOverridingOptions(_POLICIES)
     return node.create_publisher(kind, topic, QoSProfile(depth=depth), qos_overriding_options=options)
@@ -65,7 +66,7 @@ class Listener:
         *,
         raw: bool = False,
         latched: bool = False,
-        depth: int = DEPTH,
+        depth: int = DEPTH_IN,
     ) -> None:
         self._node, self._callback, self._raw, self._latched = node, callback, raw, latched
         self._qos = QoSProfile(depth=depth)
