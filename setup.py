@@ -19,7 +19,7 @@ setup(
     license=manifest.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"]},
+    package_data={PACKAGE: ["py.typed"], f"{PACKAGE}.offline.report": ["page.html", "page.css", "page.js"]},
     ext_modules=[
         Extension(
             f"{PACKAGE}.imaging._kernels",
@@ -38,7 +38,14 @@ setup(
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*")),
     ],
-    install_requires=["numpy>=1.21", "opencv-python-headless>=4.5.4", "PyYAML>=5.4"],
+    install_requires=[
+        "numpy>=1.21",
+        "opencv-python-headless>=4.5.4",
+        "Pillow>=9",
+        "PyYAML>=5.4",
+        "rosbags>=0.11.9,<0.12",
+        "tqdm",
+    ],
     extras_require={
         # A third party's builds of ROS 2, hence the pins. cv_bridge fails with OpenCV 5.
         "ros": [
@@ -49,12 +56,14 @@ setup(
             "cv-bridge==1.13.0.post0",
             "opencv-python-headless<5",
         ],
+        "dask": ["distributed"],
         "test": ["pytest"],  # Tells colcon which runner to use. test/requirements.txt has the rest.
     },
     entry_points={
         "console_scripts": [
             *(f"{node}_node = {PACKAGE}.nodes.main:{node}_node" for node in nodes),
             f"component_container = {PACKAGE}.nodes.main:component_container",
+            f"uw-enhance = {PACKAGE}.cli.main:main",
         ],
         "rclpy_components": [f"{PACKAGE}::{name} = {PACKAGE}.nodes:{name}" for name in classes],
     },

@@ -8,7 +8,7 @@ from uw_enhance_ros.enhancer import Common, method_specs
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output
 from uw_enhance_ros.methods import METHODS
-from uw_enhance_ros.parameters import Spec, Value, specs
+from uw_enhance_ros.parameters import Spec, literal, specs
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = {
@@ -19,13 +19,9 @@ SHARED = {
 }
 
 
-def _literal(value: Value) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value) or '""'
-
-
 def _entry(name: str, spec: Spec, indent: str) -> str:
     valid = "" if isinstance(spec.default, bool) or spec.choices else f" ({spec.limits[0]:g} to {spec.limits[1]:g})"
-    return f"{indent}# {spec.description}{valid}\n{indent}{name}: {_literal(spec.default)}\n"
+    return f"{indent}# {spec.description}{valid}\n{indent}{name}: {literal(spec.default)}\n"
 
 
 def parameter_file() -> str:
@@ -50,7 +46,7 @@ def parameter_page() -> str:
             text += f"\n## {title}\n\n| Name | Default | Valid | Meaning |\n|---|---|---|---|\n"
         for name, spec in group.items():
             note = " Set at start only." if spec.read_only else ""
-            text += f"| `{name}` | `{_literal(spec.default)}` | {spec.valid} | {spec.description}{note} |\n"
+            text += f"| `{name}` | `{literal(spec.default)}` | {spec.valid} | {spec.description}{note} |\n"
     return text
 
 

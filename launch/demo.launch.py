@@ -27,7 +27,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
-            argument("source", "", "A video, image or folder. Empty is the simulated dive."),
+            argument("source", "", "A bag, video, image or folder. Empty is the simulated dive."),
             argument("domain_id", os.environ.get("ROS_DOMAIN_ID") or "42", "The ROS domain to run in."),
             *enhancer_arguments("method", "namespace", "params_file"),
             OpaqueFunction(function=_nodes),

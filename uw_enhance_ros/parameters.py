@@ -85,6 +85,11 @@ def pick(group: type[G], values: Mapping[str, object], prefix: str = "") -> G:
     return group(**{name.removeprefix(prefix): value for name, value in own.items()})
 
 
+def literal(value: Value) -> str:
+    """As a parameter file spells it."""
+    return str(value).lower() if isinstance(value, bool) else str(value) or '""'
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence with the nearest known name, or nothing."""
     known = list(known)

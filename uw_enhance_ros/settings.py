@@ -31,10 +31,13 @@ class Stereo:
 
 @dataclass(frozen=True)
 class Source:
-    source: str = parameter("", "A video, image or folder; empty is the simulated dive.", read_only=True)
-    rate: float = parameter(0.0, "Frames per second; 0 is the video's own, or else 30.", (0, 1000))
-    loop: bool = parameter(True, "Start again at the end.")
-    frame_id: str = parameter("camera", "Goes into each header.")
+    source: str = parameter("", "A bag, video, image or folder; empty is the simulated dive.", read_only=True)
+    topic: str = parameter("", "A bag's image topic; empty is the one with the most frames.", read_only=True)
+    publish_clock: bool = parameter(False, "Publish a bag's time on /clock.", read_only=True)
+    rate: float = parameter(0.0, "Frames per second; 0 is the recording's own, or else 30.", (0, 1000))
+    speed: float = parameter(1.0, "Factor on that pace.", (0.01, 100))
+    loop: bool = parameter(True, "Start again at the end; otherwise the executable ends.")
+    frame_id: str = parameter("camera", "Goes into each header. A bag keeps its own headers.")
     width: int = parameter(640, "Width of the simulated dive.", (16, 4096), read_only=True)
     height: int = parameter(480, "Height of the simulated dive.", (16, 4096), read_only=True)
     turbidity: float = parameter(1.0, "Murkiness of the simulated dive; 0 is air.", (0, 10), read_only=True)

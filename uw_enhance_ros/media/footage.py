@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 import cv2
@@ -13,6 +13,7 @@ from uw_enhance_ros.media.errors import MediaError
 
 IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".webp", ".ppm", ".pgm")
 USUAL_RATE = 30.0
+_MOST_MISSES = 300  # OpenCV answers a damaged frame as it does the end.
 
 
 def natural_key(path: Path) -> tuple[list[int | str], str]:
@@ -49,9 +50,8 @@ class Video:
         self.path = path
         capture = self._open()
         rate, count = capture.get(cv2.CAP_PROP_FPS), capture.get(cv2.CAP_PROP_FRAME_COUNT)
-        readable = capture.read()[0]
         capture.release()
-        if not readable:
+        if next(self.frames(), None) is None:
             raise MediaError(f"{path} is not a video or image that OpenCV can read. Convert it, to MP4 for one.")
         self.rate = rate if 0 < rate < math.inf else USUAL_RATE
         self.count = int(count) if 0 < count < 1e9 else 0
@@ -60,11 +60,15 @@ class Video:
         # An absolute path, so that no name is taken for a URL or a pipeline.
         return cv2.VideoCapture(str(self.path.absolute()), cv2.CAP_FFMPEG)
 
-    def frames(self) -> Iterator[Array]:
-        capture = self._open()
+    def frames(self) -> Generator[Array, None, None]:
+        """Goes on after a damaged stretch."""
+        capture, misses = self._open(), 0
         try:
-            while (read := capture.read())[0]:
-                yield read[1]
+            while misses < _MOST_MISSES:
+                done, frame = capture.read()
+                misses = 0 if done else misses + 1
+                if done:
+                    yield frame
         finally:
             capture.release()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages import compressed, raw
-from uw_enhance_ros.messages.encodings import LAYOUTS, layout_of
+from uw_enhance_ros.messages.encodings import LAYOUTS, is_depth, layout_of
 from uw_enhance_ros.messages.fields import CompressedImage, Picture
 from uw_enhance_ros.parameters import parameter
 
@@ -19,6 +19,11 @@ class Decoding:
     significant_bits: int = parameter(
         16, "Low bits that carry the picture in a 16-bit stream; 16 if it is aligned high.", (8, 16)
     )
+
+
+def holds_depth(message: Picture) -> bool:
+    """By its label."""
+    return is_depth(message.format if isinstance(message, CompressedImage) else message.encoding)
 
 
 class Decoder:

@@ -18,7 +18,7 @@ class Output:
     jpeg_quality: int = parameter(80, "Quality of the compressed output.", (1, 100))
 
 
-def _converted(frame: Array, encoding: str) -> tuple[Array, str]:
+def converted(frame: Array, encoding: str) -> tuple[Array, str]:
     if encoding == "mono8" or (encoding == "auto" and frame.ndim == 2):
         return grey(frame), "mono8"
     if frame.ndim == 2:
@@ -27,16 +27,21 @@ def _converted(frame: Array, encoding: str) -> tuple[Array, str]:
 
 
 def to_image(header: Header, frame: Array, settings: Output) -> Image:
-    frame, encoding = _converted(frame, settings.output_encoding)
+    frame, encoding = converted(frame, settings.output_encoding)
     if encoding == "rgb8":
         frame = cv2.cvtColor(frame, cv2.COLOR_BGR2RGB)
-    data = np.ascontiguousarray(frame).reshape(-1).data
-    return Image(header, frame.shape[0], frame.shape[1], encoding, 0, len(data) // len(frame), data)
+    return as_image(frame, encoding)._replace(header=header)
+
+
+def as_image(pixels: Array, encoding: str) -> Image:
+    """Little-endian samples as they are, without a stamp."""
+    data = np.ascontiguousarray(pixels).reshape(-1).view(np.uint8).data
+    return Image(Header(), pixels.shape[0], pixels.shape[1], encoding, 0, len(data) // len(pixels), data)
 
 
 def to_compressed(header: Header, frame: Array, settings: Output, *, png: bool = False) -> CompressedImage:
     """With the format text that compressed_image_transport writes and expects."""
-    frame, encoding = _converted(frame, settings.output_encoding)
+    frame, encoding = converted(frame, settings.output_encoding)
     codec, options = ("png", []) if png else ("jpeg", [cv2.IMWRITE_JPEG_QUALITY, settings.jpeg_quality])
     try:
         done, data = cv2.imencode("." + codec, frame, options)

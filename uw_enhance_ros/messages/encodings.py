@@ -44,8 +44,9 @@ _UNORDERED = {"8uc1": "mono8", "8uc3": "bgr8", "8uc4": "bgra8", "16uc3": "bgr16"
 _DEPTH = re.compile(r"(16[us]|32[fs]|64f)c1")
 
 
-def is_depth(encoding: str) -> bool:
-    return bool(_DEPTH.fullmatch(encoding.strip().lower()))
+def is_depth(label: str) -> bool:
+    """Takes an encoding, or a compressed image's format."""
+    return "compresseddepth" in label.lower() or bool(_DEPTH.fullmatch(label.partition(";")[0].strip().lower()))
 
 
 def layout_of(encoding: str) -> Layout:

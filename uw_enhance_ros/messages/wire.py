@@ -70,6 +70,17 @@ def read(serialized: Bytes, *, compressed: bool, ros1: bool = False) -> Picture:
     return Image(header, height, width, encoding, reader.take(1)[0], reader.number(), reader.sequence())
 
 
+def header_of(serialized: Bytes, *, ros1: bool = False) -> Header:
+    """Of any message that starts with one."""
+    return _Reader(serialized, ros1).header()
+
+
+def restamped(serialized: Bytes, header: Header, *, ros1: bool = False) -> bytes:
+    """A message that starts with a header, with the stamp of `header`."""
+    order = "<" if ros1 or serialized[1] else ">"
+    return b"".join((serialized[:4], struct.pack(order + "iI", header.sec, header.nanosec), serialized[12:]))
+
+
 def write(message: Picture, *, ros1: bool = False) -> bytes:
     writer = _Writer(message.header, ros1)
     if isinstance(message, CompressedImage):

@@ -23,6 +23,7 @@ class BaseNode(Node):  # type: ignore[misc]
     """Takes the keywords of `rclpy.node.Node`. Subclasses set themselves up in `_start`."""
 
     NAME: ClassVar[str]
+    finished = False  # An executable ends once its node sets this.
 
     def __init__(self, node_name: str | None = None, **options: Any) -> None:
         super().__init__(node_name or self.NAME, **options)

@@ -54,7 +54,7 @@ def _start(stack: contextlib.ExitStack, executable: str, *arguments: str) -> "su
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("input", nargs="?", default="", help="a video, image or folder; by default the simulated dive")
+    parser.add_argument("input", nargs="?", default="", help="a bag, video, image or folder (default: simulated)")
     parser.add_argument("--out", type=Path, default=Path("demo.png"), help="where the before/after picture goes")
     arguments = parser.parse_args()
     os.environ.update(transport.local_environment(60 + os.getpid() % 20) | transport.profile_environment())

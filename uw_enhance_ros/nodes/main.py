@@ -65,7 +65,7 @@ def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
         stack.callback(node.destroy_node)
         _limit_opencv(node)
         executor.add_node(node)
-        while not stop:
+        while not stop and not getattr(node, "finished", False):
             # Humble lets this escape when a subscription is destroyed while it has data waiting.
             with contextlib.suppress(rclpy.exceptions.InvalidHandle):
                 executor.spin_once(timeout_sec=0.2)

@@ -1,37 +1,76 @@
-"""A camera for trials: publishes footage or the simulated dive."""
+"""A camera for trials: publishes a bag, footage or the simulated dive."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from rclpy.duration import Duration
 from sensor_msgs.msg import CameraInfo, Image
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media import dive
+from uw_enhance_ros.media.bags import is_bag
 from uw_enhance_ros.media.footage import Stills, open_footage
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes import topics
 from uw_enhance_ros.nodes.base import BaseNode
+from uw_enhance_ros.nodes.player import DEPTH, BagPlayer
 from uw_enhance_ros.parameters import pick, specs
 from uw_enhance_ros.settings import Source
 
 
 class SourceNode(BaseNode):
-    """Publishes `image`, and beside it a `camera_info` that gives the size but no calibration."""
+    """Publishes `image`, and beside it a `camera_info` that gives the size but no calibration.
+
+    A bag's camera goes out as it was recorded.
+    """
 
     NAME = "source"
+    _player: BagPlayer | None = None
 
     def _start(self) -> None:
         self._declare(specs(Source))
-        settings = pick(Source, self._values())
-        self._own_rate, self._rewind = self._open(settings)
-        self._frames = self._rewind()
-        self._images = topics.advertise(self, Image, "image")
-        self._infos = topics.advertise(self, CameraInfo, topics.info_of(self, "image"), 10)
-        self._reader = self._worker("frames", self._publish)
-        self._timer = self._every(1 / (settings.rate or self._own_rate), self._tick)
+        settings = self._settings()
+        path = Path(settings.source).expanduser()
+        self._images = topics.advertise(self, Image, "image", DEPTH)
+        self._infos = topics.advertise(self, CameraInfo, topics.info_of(self, "image"), DEPTH)
+        if settings.source and is_bag(path):
+            self._player = BagPlayer(self, path, self._settings, self._images, self._infos)
+            self._worker("frames", self._play).offer(self._player)
+        else:
+            self._own_rate, self._rewind = self._open(settings)
+            self._frames = self._rewind()
+            self._reader = self._worker("frames", self._publish)
+            self._timer = self._every(self._interval(settings), self._tick)
         self.get_logger().info(f"Publishing {settings.source or 'the simulated dive'} on {self._images.topic_name}.")
+
+    def destroy_node(self) -> None:
+        if self._player:
+            self._player.stop()
+        super().destroy_node()
+        if self._player:
+            self._player.close()
+
+    def _settings(self) -> Source:
+        """Safe from any thread."""
+        return pick(Source, {name: self.get_parameter(name).value for name in specs(Source)})
+
+    def _play(self, player: BagPlayer) -> None:
+        try:
+            player.play()
+        finally:
+            self._end()
+
+    def _end(self) -> None:
+        if not self.finished and self.context.ok():
+            for publisher in self.publishers:
+                publisher.wait_for_all_acked(Duration(seconds=0.5))
+            self.get_logger().info("The source has ended.")
+        self.finished = True
+
+    def _interval(self, settings: Source) -> float:
+        return 1 / ((settings.rate or self._own_rate) * settings.speed)
 
     def _open(self, settings: Source) -> tuple[float, Callable[[], Iterator[Array]]]:
         if not settings.source:
@@ -51,8 +90,8 @@ class SourceNode(BaseNode):
         return footage.rate, frames
 
     def _tick(self) -> None:
-        settings = pick(Source, self._values())
-        self._timer.timer_period_ns = round(1e9 / (settings.rate or self._own_rate))
+        settings = self._settings()
+        self._timer.timer_period_ns = round(1e9 * self._interval(settings))
         self._reader.offer(settings)
 
     def _publish(self, settings: Source) -> None:
@@ -61,7 +100,7 @@ class SourceNode(BaseNode):
             self._frames = self._rewind()
             frame = next(self._frames, None)
         if frame is None:
-            self.get_logger().info("The source has ended.", once=True)
+            self._end()
             return
         info = CameraInfo(height=frame.shape[0], width=frame.shape[1])
         info.header.stamp, info.header.frame_id = self.get_clock().now().to_msg(), settings.frame_id

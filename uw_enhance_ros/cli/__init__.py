@@ -1,0 +1,1 @@
+"""The uw-enhance command: one file for each verb."""

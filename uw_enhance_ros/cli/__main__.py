@@ -1,0 +1,8 @@
+"""`python -m uw_enhance_ros.cli` is `uw-enhance`."""
+
+import sys
+
+from uw_enhance_ros.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

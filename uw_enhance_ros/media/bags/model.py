@@ -1,0 +1,41 @@
+"""What a bag holds, whatever its storage."""
+
+from typing import NamedTuple
+
+from uw_enhance_ros.messages.fields import Bytes
+
+
+class Channel(NamedTuple):
+    """A topic. In ROS 1, one publisher's part of it."""
+
+    topic: str
+    type: str
+    definition: str = ""
+    digest: str = ""
+    serialization: str = "cdr"
+    qos: str = ""  # ROS 2's offered profiles, as YAML
+    caller: str | None = None  # ROS 1 only, as is the next
+    latching: int | None = None
+
+
+class Message(NamedTuple):
+    channel: Channel
+    time: int  # Nanoseconds, when it was recorded
+    data: Bytes
+
+
+class Form(NamedTuple):
+    """How a bag is stored."""
+
+    storage: str  # db3, mcap or bag (ROS 1), as the files end
+    version: int = 8  # Of ROS 2's metadata. Humble reads 8, but not 9.
+    compression: str = ""  # zstd by "file" or by "message", or the codec of the chunks
+    custom: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def ros1(self) -> bool:
+        return self.storage == "bag"
+
+
+Record = tuple[int, int, bytes]
+"""A message within one file: its channel's number, its time and its data."""

@@ -1,0 +1,1 @@
+"""Reads storage files from front to back, without their index, for what power loss has left."""

@@ -1,0 +1,95 @@
+"""Plays one camera of a bag, at the pace that it was recorded at."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CompressedImage
+
+from uw_enhance_ros.media.bags import cameras, open_bag
+from uw_enhance_ros.media.bags.model import Message
+from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages.decoder import Decoder, Decoding
+from uw_enhance_ros.messages.encoder import Output, to_image
+from uw_enhance_ros.nodes import topics
+from uw_enhance_ros.nodes.base import LOG_INTERVAL
+from uw_enhance_ros.settings import Source
+
+DEPTH = 5
+_TICK = 0.02  # Seconds between two /clock messages, at most.
+_SETTLING = 0.5  # Seconds that a first listener gets to connect, and to find its own listeners.
+_LAG = 0.1  # Seconds of delay that are made up for. More would go out as a burst.
+
+
+class BagPlayer:
+    """Starts once someone listens. Compressed frames also go out decoded, while someone listens to those."""
+
+    def __init__(self, node: Node, path: Path, settings: Callable[[], Source], images: Any, infos: Any) -> None:
+        self._logger, self._settings, self._images, self._infos = node.get_logger(), settings, images, infos
+        self._stopped = threading.Event()
+        with contextlib.ExitStack() as stack:
+            self._bag = stack.enter_context(open_bag(path))
+            self._camera = cameras.one(self._bag, settings().topic, Decoding())
+            self._compressed = self._camera.compressed and topics.advertise(
+                node, CompressedImage, topics.compressed_of(node, "image"), DEPTH
+            )
+            self._clock = settings().publish_clock and node.create_publisher(Clock, "/clock", 10)
+            self.close = stack.pop_all().close
+        for note in self._bag.notes:
+            self._logger.warning(note)
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def play(self) -> None:
+        """Returns at the end, or when stopped."""
+        while not any(out and out.get_subscription_count() for out in (self._images, self._compressed)):
+            self._logger.info(f"{self._camera.topic} starts once someone subscribes.", once=True)
+            if self._stopped.wait(_TICK):
+                return
+        self._stopped.wait(_SETTLING)
+        interval = self._once(0.0)
+        while self._settings().loop and not self._stopped.is_set():
+            interval = self._once(interval)
+
+    def _once(self, pause: float) -> float:
+        """One pass, after `pause`. Returns the seconds between its frames."""
+        started = due = time.monotonic() + pause
+        before = None
+        with contextlib.closing(self._bag.messages(self._camera.images + self._camera.infos)) as messages:
+            for message in messages:
+                settings, is_image = self._settings(), message.channel in self._camera.images
+                before = message.time if before is None else before
+                seconds = is_image / settings.rate if settings.rate else max(0, message.time - before) / 1e9
+                due = max(due + seconds / settings.speed, time.monotonic() - _LAG)
+                if not self._wait(due, seconds / settings.speed, before, message.time):
+                    break
+                before = message.time
+                try:
+                    self._publish(message) if is_image else self._infos.publish(cameras.info_as_cdr(message))
+                except Exception as error:  # One damaged message must not end the replay.
+                    self._logger.warning(f"Left out a message. {error}", throttle_duration_sec=LOG_INTERVAL)
+        return max((due - started) / self._camera.frames, _TICK)
+
+    def _wait(self, due: float, length: float, start: int, end: int) -> bool:
+        """Move the clock from `start` to `end` over `length` seconds that end at `due`. False if stopped."""
+        while True:
+            left = max(0.0, due - time.monotonic())
+            if self._clock and left <= length:
+                seconds, nanoseconds = divmod(end - round((end - start) * left / length) if left else end, 10**9)
+                self._clock.publish(Clock(clock=Time(sec=seconds % 2**31, nanosec=nanoseconds)))
+            if self._stopped.wait(min(left, _TICK)) or not left:
+                return not self._stopped.is_set()
+
+    def _publish(self, message: Message) -> None:
+        picture = cameras.picture(message)
+        (self._compressed or self._images).publish(wire.write(picture))
+        if self._compressed and self._images.get_subscription_count():
+            frame = Decoder().decode(picture, Decoding())
+            self._images.publish(wire.write(to_image(picture.header, frame, Output())))

@@ -1,0 +1,1 @@
+"""Work on recordings: bags, videos and photos. None of it needs ROS."""

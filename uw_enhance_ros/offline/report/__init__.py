@@ -1,0 +1,1 @@
+"""The page that answers: which method for my water?"""

@@ -1,0 +1,100 @@
+"""Runs each method on each sample, and measures the results."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from uw_enhance_ros import metrics
+from uw_enhance_ros.enhancer import Enhancer
+from uw_enhance_ros.imaging.arrays import Array, bgr, fit
+from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.metrics import summary
+from uw_enhance_ros.metrics.features import detect, verified_matches
+from uw_enhance_ros.offline.job import Progress
+from uw_enhance_ros.offline.report.samples import Sample, Source
+from uw_enhance_ros.parameters import Value
+
+RAW = "raw"
+HUES = 36
+SHOWN, SHOWN_SIDE = 4, 720  # Frames that the page holds as pictures, and their longest side
+_MATCHING_SIDE = 960
+
+
+@dataclass
+class Trial:
+    """One method. The histograms are sums over the samples, each of which counts alike."""
+
+    scores: dict[str, list[float]] = field(default_factory=dict)
+    pictures: list[bytes] = field(default_factory=list)
+    levels: Array = field(default_factory=lambda: np.zeros((3, 64)))
+    hues: Array = field(default_factory=lambda: np.zeros(HUES))
+
+    def overall(self, key: str) -> float:
+        known = [value for value in self.scores.get(key, []) if not math.isnan(value)]
+        return float(np.median(known) if key == "time" else np.mean(known)) if known else math.nan
+
+
+@dataclass
+class Comparison:
+    title: str
+    timed: bool  # Positions are seconds, and not the numbers of pictures.
+    values: Mapping[str, Value]
+    trials: dict[str, Trial]
+    notes: list[str]
+    size: tuple[int, ...] = ()
+    labels: list[str] = field(default_factory=list)
+    positions: list[float] = field(default_factory=list)
+    shown: list[str] = field(default_factory=list)
+
+
+def compare(
+    source: Source, frames: int, methods: Sequence[str], values: Mapping[str, Value], progress: Progress
+) -> Comparison:
+    trials = {name: Trial() for name in (RAW, *methods)}
+    comparison = Comparison(source.title, not source.pictures, values, trials, source.notes)
+    expected = min(frames, source.count)
+    shown = set(np.linspace(0, expected - 1, SHOWN).round().astype(int).tolist())
+    for number, sample in enumerate(source.samples(frames)):
+        comparison.size = comparison.size or sample.frame.shape[1::-1]
+        comparison.labels.append(sample.label)
+        comparison.positions.append(sample.position)
+        comparison.shown += [sample.label] * (number in shown)
+        for name, trial in trials.items():
+            result = _try(trial, sample, {**values, "method": name} if name != RAW else None)
+            if number in shown:
+                picture = cv2.imencode(".jpg", fit(result, SHOWN_SIDE), [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
+                trial.pictures.append(picture.tobytes())
+        progress(number + 1, expected)
+    if not comparison.labels:
+        raise MediaError(" ".join([f"No frame of {source.title} can be used.", *source.notes]))
+    return comparison
+
+
+def _try(trial: Trial, sample: Sample, values: Mapping[str, Value] | None) -> Array:
+    result, following = sample.frame, sample.following
+    scores = {"time": math.nan, "matches": math.nan}
+    if values:
+        enhancer = Enhancer()
+        enhancer.configure(values)
+        started = time.perf_counter()
+        result = enhancer.process(result)
+        scores["time"] = 1000 * (time.perf_counter() - started)
+        following = None if following is None else enhancer.process(following)
+    if following is not None:
+        scores["matches"] = len(verified_matches(*(detect(fit(f, _MATCHING_SIDE)) for f in (result, following))))
+    if sample.reference is not None:
+        scores |= {"psnr": metrics.psnr(sample.reference, result), "ssim": metrics.ssim(sample.reference, result)}
+    small = fit(result, summary.SIDE)
+    for key, value in (scores | {key: score(small) for key, score in summary.SCORES.items()}).items():
+        trial.scores.setdefault(key, []).append(value)
+
+    small = bgr(small)
+    hue, saturation, _ = cv2.split(cv2.cvtColor(small, cv2.COLOR_BGR2HSV))
+    trial.levels += np.array([np.bincount(small[..., c].ravel() >> 2, minlength=64) for c in range(3)]) / hue.size
+    # Weighted by saturation, since the hue of a grey pixel is noise.
+    trial.hues += np.bincount(hue.ravel() % 180 // (180 // HUES), saturation.ravel(), HUES) / hue.size
+    return result
