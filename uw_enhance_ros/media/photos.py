@@ -90,7 +90,7 @@ class Photo:
     def _options(self, kind: str, quality: int) -> dict[str, Any]:
         options = {key: self._info[key] for key in ("icc_profile", "dpi") if self._info.get(key)}
         if kind == "TIFF":
-            return options | {"tiffinfo": self._exif}
+            return options | {"exif": self._exif.tobytes()}
         if exif := self._raw_exif or (self._exif.tobytes() if self._exif else b""):
             options["exif"] = exif if exif.startswith(b"Exif") else b"Exif\0\0" + exif
         if kind == "JPEG":  # XMP and IPTC go across as the segments that they are.

@@ -34,6 +34,8 @@ def check_apart(target: Path, inputs: Iterable[Path]) -> None:
 def check_free(target: Path, *, force: bool) -> None:
     if exists(target) and not force:
         raise MediaError(f"{target} exists. Choose another name, or give --force to replace it.")
+    if not (above := next(parent for parent in target.absolute().parents if parent.exists())).is_dir():
+        raise MediaError(f"{target} would lie inside {above}, which is a file. Choose another name.")
     if target.exists() and not (target.is_file() or target.is_dir()):
         raise MediaError(f"{target} is a device or a pipe. Name a file or a folder.")
 

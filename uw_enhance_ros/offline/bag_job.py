@@ -55,10 +55,10 @@ class _Stream:
         if self.image_out:
             yield message
         data = wire.write(new, ros1=message.channel.serialization == "ros1")
-        yield Message(self.image_out or message.channel, message.time, data)
+        yield message._replace(channel=self.image_out or message.channel, data=data)
         if (out := self.info_out) and not any(s == stamp and by != topic for s, by in out.written):
             out.written.append((stamp, topic))
-            yield Message(out.channel, message.time, out.infos.of(picture.header, message.time))
+            yield message._replace(channel=out.channel, data=out.infos.of(picture.header, message.time))
 
     def conclude(self, tally: Tally) -> None:
         tally.conclude(self.camera.topic, self.image_out.topic if self.image_out else "the same topic")

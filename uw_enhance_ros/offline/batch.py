@@ -39,7 +39,7 @@ def plan(inputs: Sequence[Path], template: Job) -> list[Job]:
     for source, name in zip(sources, _names(sources), strict=True):
         staging.check_apart(folder / name, [other for other in sources if other != source])
         rows = folder / RECORDS / f"{name}.csv" if template.metrics else None
-        jobs.append(dataclasses.replace(template, input=source, output=folder / name, metrics=rows))
+        jobs.append(dataclasses.replace(template, input=source, output=folder / name, metrics=rows, name=name))
     if template.metrics:
         staging.check_apart(template.metrics, sources)
         staging.check_kind(template.metrics, folder=False)

@@ -25,6 +25,7 @@ class Job:
     replace: bool = False
     side_by_side: bool = False
     rate: float = 0.0
+    name: str = ""  # For the metrics table, where the input's own would be ambiguous
 
 
 @dataclass

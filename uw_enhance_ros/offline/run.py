@@ -51,12 +51,14 @@ def run(job: Job, progress: Progress = lambda _done, _expected: None) -> Summary
         path = stack.enter_context(staging.staged(job.output, files.is_part if kind == "bag" else lambda _: False))
         rows = path.with_name(path.name + ".csv") if inner else rows
         with table.create(rows) if rows else contextlib.nullcontext() as file:
-            tally = Tally(table.Table(file, job.input.name) if file else None, progress)
+            tally = Tally(table.Table(file, job.name or job.input.name) if file else None, progress)
             if kind == "bag":
                 _run_bag(job, path, tally)
             else:
                 _FOOTAGE[kind](job, path, tally)
         if inner and rows and job.metrics:
+            if (path / job.metrics.name).exists():
+                raise MediaError(f"--metrics {job.metrics} collides with the output. Give it a name of its own.")
             rows.rename(path / job.metrics.name)
     return tally.summary
 

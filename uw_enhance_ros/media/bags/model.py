@@ -22,6 +22,7 @@ class Message(NamedTuple):
     channel: Channel
     time: int  # Nanoseconds, when it was recorded
     data: Bytes
+    sent: tuple[int, int] | None = None  # MCAP's sequence number and time of publishing
 
 
 class Form(NamedTuple):
@@ -37,5 +38,10 @@ class Form(NamedTuple):
         return self.storage == "bag"
 
 
-Record = tuple[int, int, bytes]
-"""A message within one file: its channel's number, its time and its data."""
+class Record(NamedTuple):
+    """A message within one file, where channels go by number."""
+
+    channel: int
+    time: int
+    data: Bytes
+    sent: tuple[int, int] | None = None

@@ -12,6 +12,7 @@ from uw_enhance_ros.media.bags.packing import ZSTD_MAGIC, DamageError, unpack
 from uw_enhance_ros.media.bags.salvage.scan import LARGEST
 from uw_enhance_ros.media.bags.storage import StorageFile
 from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.messages.fields import Bytes
 
 
 class Bag(contextlib.AbstractContextManager["Bag"]):
@@ -38,9 +39,9 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
         """Those of `channels`, or all; file after file."""
         for file, numbered in self._files:
             wanted = {n: channel for n, channel in numbered.items() if channels is None or channel in channels}
-            for number, time, data in file.records(wanted):
+            for number, time, data, sent in file.records(wanted):
                 packed = self.form.compression == "message"
-                yield Message(wanted[number], time, _unpacked(data) if packed else data)
+                yield Message(wanted[number], time, _unpacked(data) if packed else data, sent)
 
     def listing(self) -> str:
         """The topics, for a user who has to choose."""
@@ -103,11 +104,11 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
         return Path(self._folders.enter_context(tempfile.TemporaryDirectory(prefix=".unpacked-", dir=self._scratch)))
 
 
-def _unpacked(data: bytes) -> bytes:
+def _unpacked(data: Bytes) -> Bytes:
     """A message that cannot be unpacked stays as it is."""
     whole = bytearray()
     try:
-        for piece in unpack([data], "zstd"):
+        for piece in unpack([bytes(data)], "zstd"):
             whole += piece
             if len(whole) > LARGEST:
                 return data

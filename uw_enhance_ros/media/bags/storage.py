@@ -17,7 +17,7 @@ from rosbags.rosbag2.metadata import dump_qos_v8
 from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
-from uw_enhance_ros.media.bags import files
+from uw_enhance_ros.media.bags import files, mcap
 from uw_enhance_ros.media.bags.model import Channel, Record
 from uw_enhance_ros.media.bags.packing import PIECE, DamageError, unpack
 from uw_enhance_ros.media.bags.salvage.db3 import Db3Scanner, geometry
@@ -55,7 +55,7 @@ class StorageFile:
         given: Counter[tuple[int, int, int]] = Counter()
         if not self._scanner:
             count = 0
-            with contextlib.suppress(Exception):
+            with contextlib.suppress(Exception):  # An index can be sound where the data is not.
                 for record in self._by_index(wanted):
                     yield record
                     count += 1
@@ -66,7 +66,7 @@ class StorageFile:
         for record in filter(self._is_sound, scanner.records()):
             if given and given[_identity(record)]:
                 given[_identity(record)] -= 1
-            elif record[0] in wanted:
+            elif record.channel in wanted:
                 yield record
 
     def _prepared(self, path: Path, scratch: Callable[[], Path]) -> Path:
@@ -120,21 +120,26 @@ class StorageFile:
 
     def _by_index(self, wanted: Collection[int]) -> Iterator[Record]:
         with self._indexed() as reader:
-            if connections := [connection for connection in reader.connections if connection.id in wanted]:
-                for connection, time, data in reader.messages(connections):
-                    if not self._is_sound(record := (connection.id, time, data)):
-                        raise DamageError("no message")
-                    yield record
+            if self.kind == "mcap":
+                records = mcap.by_time(reader, wanted)
+            else:
+                connections = [connection for connection in reader.connections if connection.id in wanted]
+                found = reader.messages(connections) if connections else []
+                records = (Record(connection.id, time, data) for connection, time, data in found)
+            for record in records:
+                if not self._is_sound(record):
+                    raise DamageError("no message")
+                yield record
 
     def _is_sound(self, record: Record) -> bool:
-        _, time, data = record
         earliest = -(2**63) if self.kind == "db3" else 0
-        return isinstance(data, bytes) and isinstance(time, int) and earliest <= time < _LATEST_TIME[self.kind]
+        typed = isinstance(record.data, bytes | memoryview) and isinstance(record.time, int)
+        return typed and earliest <= record.time < _LATEST_TIME[self.kind]
 
     def _salvage(self, *, known: bool = False) -> Scanner:
         """With `known`, the index has named the channels before it failed."""
         self._scanner = scanner = _SCANNERS[self.kind](self._path)
-        counts = Counter(record[0] for record in filter(self._is_sound, scanner.records()))
+        counts = Counter(record.channel for record in filter(self._is_sound, scanner.records()))
         expected = self.counts.total()
         self.channels = self.channels if known else scanner.channels
         self.counts = Counter({number: counts[number] for number in self.channels})
@@ -152,4 +157,4 @@ class StorageFile:
 
 
 def _identity(record: Record) -> tuple[int, int, int]:
-    return record[0], record[1], zlib.crc32(record[2])
+    return record.channel, record.time, zlib.crc32(record.data)

@@ -15,10 +15,9 @@ import lz4.frame
 from rosbags.interfaces import Connection, ConnectionExtRosbag2, MessageDefinition, MessageDefinitionFormat
 from rosbags.rosbag1 import Writer as Ros1Writer
 from rosbags.rosbag2.enums import CompressionMode
-from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
 
-from uw_enhance_ros.media.bags import metadata
+from uw_enhance_ros.media.bags import mcap, metadata
 from uw_enhance_ros.media.bags.files import METADATA
 from uw_enhance_ros.media.bags.model import Channel, Form, Message
 from uw_enhance_ros.media.bags.packing import zstd
@@ -56,7 +55,7 @@ def _write_ros1(path: Path, form: Form, channels: Sequence[Channel], messages: I
             )
             for c in channels
         }
-        for channel, time, data in messages:
+        for channel, time, data, _ in messages:
             writer.write(connections[channel], time, data)
 
 
@@ -68,8 +67,13 @@ def _write_ros2(
     try:
         connections = _connect(storage, form, channels)
         counts, start, end = dict.fromkeys(channels, 0), 2**63 - 1, 0
-        for channel, time, data in messages:
-            storage.write(connections[channel], time, zstd.compress(data) if form.compression == "message" else data)
+        for message in messages:
+            channel, time, data, _ = message
+            data = zstd.compress(data) if form.compression == "message" else data
+            if form.storage == "mcap":
+                storage.add(connections[channel], message._replace(data=data))
+            else:
+                storage.write(connections[channel], time, data)
             counts[channel] += 1
             start, end = min(start, time), max(end, time)
         information = metadata.describe(form, name or file.name, counts, start, end)
@@ -89,7 +93,7 @@ def _write_ros2(
 def _storage(folder: Path, form: Form) -> Any:
     if form.storage == "mcap":
         chunked = form.compression in ("zstd", "lz4")
-        return McapWriter(folder, CompressionMode.STORAGE if chunked else CompressionMode.NONE)
+        return mcap.Writer(folder, CompressionMode.STORAGE if chunked else CompressionMode.NONE)
     storage = Sqlite3Writer(as_uri(folder), CompressionMode.NONE)
     # Large pages halve the time for frames. An unfinished file is thrown away, so it needs no journal.
     storage.conn.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA page_size = 65536; VACUUM")

@@ -43,7 +43,7 @@ class Db3Scanner(Scanner):
                         recent[key] = data
                         while len(recent) > (1 if len(data) > self._page_size else 4096):
                             del recent[next(iter(recent))]
-                        yield number, time, data
+                        yield Record(number, time, data)
                     case [None, str(kind), str(encoding), str(text), str()] if encoding in _DEFINITION_ENCODINGS:
                         definitions[kind] = text
                     case [None, str(topic), str(kind), str(serialization), *rest]:

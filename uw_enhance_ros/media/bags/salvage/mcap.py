@@ -1,22 +1,18 @@
 """MCAP: a magic number, then records of an opcode, a 64-bit length and a body."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from uw_enhance_ros.media.bags.files import MAGIC
 from uw_enhance_ros.media.bags.model import Channel, Record
-from uw_enhance_ros.media.bags.packing import DamageError, unpack
+from uw_enhance_ros.media.bags.packing import CODECS, DamageError, unpack
 from uw_enhance_ros.media.bags.salvage.scan import Scanner, Source, Span, Stream
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _PRIVATE = 2, 3, 4, 5, 6, 0x80
 _LAST_OPCODE = 0x0F
-# A chunk, or a channel or message whose data starts as CDR does.
-_LANDMARK = re.compile(
-    rb"\x06.{4}\0{4}.{16}.{4}\0{4}.{4}(\0\0\0\0.{4}\0{4}[\x03-\x05]|\x04\0\0\0zstd|\x03\0\0\0lz4)"
-    rb"|\x04..\0{6}.{4}.\0\0\0/|\x05.{4}\0{4}[^\0]\0.{20}\0\x01\0[\0-\x03]",
-    re.DOTALL,
-)
+_CHUNK_START = rb"\x06.{4}\0{4}.{16}.{4}\0{4}.{4}(\0\0\0\0.{4}\0{4}[\x03-\x05]|\x04\0\0\0zstd|\x03\0\0\0lz4)"
+# A channel, or a message whose data starts as CDR does.
+_INNER_START = rb"\x04..\0{6}.{4}.\0\0\0/|\x05.{4}\0{4}[^\0]\0.{20}\0\x01\0[\0-\x03]"
 
 
 class McapScanner(Scanner):
@@ -26,7 +22,7 @@ class McapScanner(Scanner):
         self._ended = False
 
     def records(self) -> Iterator[Record]:
-        yield from self._walk(len(MAGIC["mcap"]), self._step, _LANDMARK)
+        yield from self._walk(len(MAGIC["mcap"]), self._step, _CHUNK_START, _INNER_START)
         self.damaged |= not self._ended
 
     def _step(self, span: Span) -> Iterator[Record]:
@@ -35,10 +31,10 @@ class McapScanner(Scanner):
             span.read(28)
             codec, (size,) = span.sized().decode(), span.numbers("<Q")
             if codec:  # Otherwise its records simply follow.
+                self.compression = codec if codec in CODECS else self.compression
                 chunk = Stream(unpack(span.pieces(size), codec))
                 while chunk.has(1):
                     yield from self._record(chunk, *chunk.numbers("<BQ"))
-                self.compression = codec
         elif opcode == _FOOTER:
             span.read(length)
             if span.read(len(MAGIC["mcap"])) != MAGIC["mcap"]:
@@ -49,8 +45,8 @@ class McapScanner(Scanner):
 
     def _record(self, source: Source, opcode: int, length: int) -> Iterator[Record]:
         if opcode == _MESSAGE:
-            number, _sequence, time, _published = source.numbers("<HIQQ")
-            yield number, time, source.read(length - 22)
+            number, sequence, time, published = source.numbers("<HIQQ")
+            yield Record(number, time, source.read(length - 22), (sequence, published))
             return
         if not (0 < opcode <= _LAST_OPCODE or opcode >= _PRIVATE):
             raise DamageError("no record")

@@ -1,6 +1,5 @@
 """ROS 1 bags: a version line, then records of a header of name=value fields and a body."""
 
-import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +10,8 @@ from uw_enhance_ros.media.bags.packing import DamageError, unpack
 from uw_enhance_ros.media.bags.salvage.scan import Scanner, Source, Span, Stream
 
 _MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"
-_LANDMARK = re.compile(rb".\0\0\0(\x04\0\0\0op=[\x02\x05\x07]|\x09\0\0\0conn=|[\x0f\x10]\0\0\0compression=)", re.DOTALL)
+_CHUNK_START = rb".\0\0\0(\x04\0\0\0op=\x05|[\x0f\x10]\0\0\0compression=)"
+_INNER_START = rb".\0\0\0(\x04\0\0\0op=[\x02\x07]|\x09\0\0\0conn=)"
 _LARGEST_HEADER = 1 << 16
 
 
@@ -21,7 +21,7 @@ class Ros1Scanner(Scanner):
         self.damaged = True  # rosbags reads every bag that has its index.
 
     def records(self) -> Iterator[Record]:
-        return self._walk(len(MAGIC["bag"]), self._step, _LANDMARK)
+        return self._walk(len(MAGIC["bag"]), self._step, _CHUNK_START, _INNER_START)
 
     def _step(self, span: Span) -> Iterator[Record]:
         header = _header(span)
@@ -30,6 +30,7 @@ class Ros1Scanner(Scanner):
             return
         codec, (size,) = header[b"compression"].decode(), span.numbers("<I")
         if codec != "none":  # Otherwise its records simply follow.
+            self.compression = codec if codec in ("lz4", "bz2") else self.compression
             # The recorder fills the size in when it closes the chunk.
             chunk = Stream(unpack(span.pieces(size or span.end), codec))
             while chunk.has(1):
@@ -39,7 +40,7 @@ class Ros1Scanner(Scanner):
         body = source.sized()
         if header[b"op"] == _MESSAGE:
             number, seconds, nanoseconds = struct.unpack("<III", header[b"conn"] + header[b"time"])
-            yield number, seconds * 10**9 + nanoseconds, body
+            yield Record(number, seconds * 10**9 + nanoseconds, body)
         elif header[b"op"] == _CONNECTION:
             field = {key.decode(): value.decode(errors="replace") for key, value in _fields(body).items()}
             package, name = field["type"].split("/")

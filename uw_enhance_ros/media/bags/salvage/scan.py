@@ -27,9 +27,13 @@ class Scanner:
         raise NotImplementedError
 
     def _walk(
-        self, at: int, step: Callable[["Span"], Iterator[Record]], landmark: re.Pattern[bytes]
+        self, at: int, step: Callable[["Span"], Iterator[Record]], chunk: bytes, inner: bytes
     ) -> Iterator[Record]:
-        """Take one record after another. After damage, go on from the next that looks like one."""
+        """Take one record after another. After damage, go on from the next that looks like one.
+
+        `chunk` and `inner` are patterns for the start of a chunk, and of what it holds. Compressed
+        data shows pieces of the latter, so there only a chunk will do.
+        """
         with self.path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
             while at < size:
@@ -39,6 +43,7 @@ class Scanner:
                     at = span.at
                 except FAULTS:
                     self.damaged = True
+                    landmark = re.compile(chunk if self.compression else chunk + b"|" + inner, re.DOTALL)
                     at = _find(file, landmark, at + 1, size)
 
 
