@@ -13,7 +13,7 @@ from pathlib import Path
 from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-RATE, SHORT, LONG, ROUNDS = 30, 90, 900, 3
+RATE, SHORT, LONG, ROUNDS = 30, 60, 600, 3
 STORAGES = {"db3": StoragePlugin.SQLITE3, "mcap": StoragePlugin.MCAP}
 
 

@@ -6,8 +6,9 @@ each type, which a bag from Humble does not have and which must not be made up.
 
 import contextlib
 import functools
+import os
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,15 @@ from uw_enhance_ros.media.bags.packing import zstd
 from uw_enhance_ros.media.bags.storage import as_uri
 
 _IDL = "=" * 80 + "\nIDL: "
+_DRAIN_BYTES = 32 << 20
 
 
 def write_bag(path: Path, form: Form, channels: Sequence[Channel], messages: Iterable[Message]) -> None:
-    """A bare file if `path` ends as the storage's files do, and for ROS 1; otherwise a folder."""
+    """A bare file if `path` ends as the storage's files do, and for ROS 1; otherwise a folder.
+
+    `path` is in a folder of its own, such as `staging.staged` gives.
+    """
+    messages = _draining(messages, path.parent)
     if form.ros1:
         _write_ros1(path, form, channels, messages)
     elif path.suffix.lower() != "." + form.storage:
@@ -38,6 +44,19 @@ def write_bag(path: Path, form: Form, channels: Sequence[Channel], messages: Ite
         folder = path.with_name("_" + path.stem)
         _write_ros2(folder, form, channels, messages, path.name).rename(path)
         shutil.rmtree(folder)
+
+
+def _draining(messages: Iterable[Message], folder: Path) -> Iterator[Message]:
+    """Has the disk write while we work, instead of all at the end, and keeps the output out of the cache."""
+    held = 0
+    for message in messages:
+        yield message
+        held += len(message.data)
+        if held > _DRAIN_BYTES:
+            held = 0
+            for path in filter(Path.is_file, folder.rglob("*")):
+                with path.open("rb") as file:
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _write_ros1(path: Path, form: Form, channels: Sequence[Channel], messages: Iterable[Message]) -> None:
