@@ -13,13 +13,16 @@ _LINEAR = floats(np.where(LEVELS <= 10, LEVELS / 255 / 12.92, ((LEVELS / 255 + 0
 # From linear sRGB, columns R, G, B. D50 is the ICC profile's, adapted by the Bradford transform.
 _XYZ_D50 = [[0.43607, 0.38507, 0.14308], [0.22250, 0.71688, 0.06062], [0.01393, 0.09710, 0.71417]]
 _XYZ_D65 = [[0.41246, 0.35758, 0.18044], [0.21267, 0.71515, 0.07218], [0.01933, 0.11919, 0.95030]]
+_KNEE = 216 / 24389
 
 
 def lab(frame: Array, to_xyz: list[list[float]] = _XYZ_D65) -> tuple[Array, Array, Array]:
     """L* (0..100), a* and b* of an sRGB frame."""
     matrix = np.array(to_xyz)[:, ::-1] / np.sum(to_xyz, 1, keepdims=True)
-    xyz = planes(cv2.transform(cv2.LUT(bgr(checked(frame)), _LINEAR), floats(matrix)))
-    x, y, z = np.where(xyz > 216 / 24389, np.cbrt(xyz), xyz * (841 / 108) + 4 / 29)
+    xyz = cv2.transform(cv2.LUT(bgr(checked(frame)), _LINEAR), floats(matrix))
+    # The cube root, several times faster than NumPy's. Below the knee, its tangent takes over.
+    root = cv2.exp(cv2.log(np.maximum(xyz, _KNEE)) / 3)
+    x, y, z = planes(root + np.minimum(xyz - _KNEE, 0) * (841 / 108))
     return 116 * y - 16, 500 * (x - y), 200 * (y - z)
 
 

@@ -13,7 +13,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
 # Frames that DDS keeps. Few, since 1080p is 6 MB; but a frame that it overwrites goes uncounted.
-DEPTH_IN, DEPTH_OUT = 5, 2
+DEPTH_IN, DEPTH_OUT = 3, 2
 FOLLOW_INTERVAL = 0.1  # Seconds between two looks at the publishers.
 _POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
 _IMAGE_TYPES = {"sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"}
