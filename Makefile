@@ -5,7 +5,7 @@ RUN := PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
 READY := $(VENV)/ready-$(or $(ROS_DISTRO),wheels)
 SOURCES := setup.py package.xml uw_enhance_ros/methods/names.py $(wildcard uw_enhance_ros/imaging/c/*)
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench sanitize test-oldest test-newest
 
 demo: $(READY)
 	$(RUN) python -m uw_enhance_ros.nodes.demo $(if $(INPUT),"$$INPUT")
@@ -21,16 +21,40 @@ lint: $(READY)
 
 # ONLY=speed runs one of them.
 bench: $(READY)
-	for name in $(or $(ONLY),speed live); do $(RUN) python benchmarks/$$name.py || exit; done
+	for name in $(or $(ONLY),quality speed kernels live bags); do $(RUN) python benchmarks/$$name.py || exit; done
 
-$(READY): $(SOURCES)
+# The kernels' tests under AddressSanitizer and UBSan.
+SANITIZED := $(CURDIR)/$(VENV)/sanitized
+sanitize: $(READY)
+	rm -rf "$(SANITIZED)"
+	$(RUN) CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all" \
+	  python setup.py -q build --build-base "$(SANITIZED)" --build-lib "$(SANITIZED)/lib"
+	grep -q __asan_init "$(SANITIZED)"/lib/uw_enhance_ros/imaging/_kernels*.so
+	for loops in fastest portable; do \
+	  $(RUN) CI=true UW_ENHANCE_KERNELS=$$loops PYTHONPATH="$(SANITIZED)/lib" ASAN_OPTIONS=detect_leaks=0 \
+	  LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	  pytest -q --capture=sys test/imaging || exit; done
+
+# The tests that need no ROS, on Humble's versions and on the newest.
+PYTHON_oldest ?= python3.10
+PYTHON_newest ?= $(PYTHON)
+PINS_oldest := numpy==1.21.5 opencv-python-headless==4.5.4.60 Pillow==9.0.1
+test-oldest test-newest: test-%: .venv-%/ready
+	.venv-$*/bin/python -m pytest -q --ignore test/test_colcon.py $(ARGS)
+
+.venv-%/ready: $(SOURCES) test/requirements.txt
+	$(PYTHON_$*) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install -q -e . -r test/requirements.txt $(PINS_$*)
+	touch $(@D)/COLCON_IGNORE $@
+
+$(READY): $(SOURCES) test/requirements.txt
 	test -e $@ || $(PYTHON) -m venv --clear $(if $(ROS_DISTRO),--system-site-packages) $(VENV) \
 	  || { echo "Python lacks its venv module. On Debian and Ubuntu: sudo apt install python3-venv"; exit 1; }
 ifdef ROS_DISTRO
 # ROS's own NumPy and OpenCV stay in use: cv_bridge is built against them.
 	$(RUN) python -m pip install -q --no-deps -e .
 	$(RUN) python -m pip install -q -r test/requirements.txt \
-	  "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
+	  "rosbags>=0.11.9,<0.12" "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
 else
 	$(RUN) python -m pip install -q -e '.[ros]' -r test/requirements.txt
 endif

@@ -103,3 +103,17 @@ def test_components_are_loaded_listed_and_unloaded(bench):
     assert "1  /auv/bow" in direct("component", "list", "/ComponentManager")
     assert "Unloaded component 1" in direct("component", "unload", "/ComponentManager", "1")
     wait_for(lambda: "bow" not in bench.node.get_node_names(), "the node to go")
+
+
+@pytest.mark.parametrize(
+    ("name", "own"),
+    [
+        ("auv", "image output image_transport use_sim_time container"),
+        ("stereo", "left_image right_image left_output right_output image_transport use_sim_time container"),
+        ("replay", "bag rate loop image output player"),
+        ("demo", "source domain_id"),
+    ],
+)
+def test_the_public_launch_arguments(bench, name, own):
+    shown = re.findall(r"^    '(\w+)':$", command(*LAUNCH[:2], f"{name}.launch.py", "--show-args"), re.MULTILINE)
+    assert set(shown) == {*own.split(), "method", "namespace", "params_file"}

@@ -1,4 +1,6 @@
 import gc
+import operator
+import os
 import threading
 import weakref
 
@@ -8,6 +10,7 @@ pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the r
 
 import numpy as np
 from rclpy.executors import SingleThreadedExecutor
+from sensor_msgs.msg import Image
 
 from support.bench import image, overrides, pixels
 from support.pictures import murky
@@ -66,3 +69,23 @@ def test_unloading_frees_the_node_and_its_threads(bench, executor, loader):
     wait_for(lambda: bench.node.get_node_names() == ["bench"], "the graph to empty")
     with pytest.raises(LoadError, match="No component has the id 1"):
         loader.unload(1)
+
+
+def test_two_hundred_loads_and_unloads_leak_no_thread_and_no_descriptor(bench, executor, loader):
+    def cycle():
+        number = loader.load("uw_enhance_ros", "RghsNode")
+        camera.publish(image(murky()))
+        executor.spin_once(0.01)
+        loader.unload(number)
+
+    def held():
+        gc.collect()
+        return [len(os.listdir(f"/proc/self/{kind}")) for kind in ("task", "fd")]
+
+    camera = bench.node.create_publisher(Image, "image", 1)
+    enhance(murky(640, 480), "rghs")  # OpenCV starts its own threads once.
+    cycle()
+    before = held()
+    for _ in range(200):
+        cycle()
+    wait_for(lambda: all(map(operator.le, held(), before)), f"threads and descriptors to return to {before}")

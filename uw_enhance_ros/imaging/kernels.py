@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import cv2
 import numpy as np
 
+from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.imaging.arrays import Array
 
 F = TypeVar("F", bound=Callable[..., Array])
@@ -26,10 +27,7 @@ def _load() -> ModuleType | None:
         return None
 
 
-# glibc hands freed frames back to the system, and faulting them in again costs as much as a pass.
-# It raises that threshold to the largest block that it has seen freed, up to 32 MB: show it one.
-np.empty(31 << 20, np.uint8)
-
+heap.reuse_frames()
 _compiled = _load()
 _threads = contextvars.ContextVar("threads", default=0)
 

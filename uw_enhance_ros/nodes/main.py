@@ -1,7 +1,6 @@
 """The executables. Heavy imports wait until the signal handlers are in place."""
 
 import contextlib
-import ctypes
 import functools
 import os
 import signal
@@ -10,9 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 from uw_enhance_ros import nodes, transport
+from uw_enhance_ros.imaging import heap
 
 USAGE_ERROR = 2  # The launch files do not restart a node that ends with this.
-_M_ARENA_MAX = -8
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -37,7 +36,7 @@ def _run(create: Callable[[Any], Any]) -> int:
     for number in _SIGNALS:
         signal.signal(number, lambda received, _frame: stop.append(received))
     os.environ.update(transport.profile_environment())
-    _share_one_heap()
+    heap.share_between_threads()
     try:
         return _spin(create, stop)
     except ModuleNotFoundError as error:
@@ -73,12 +72,6 @@ def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
             with contextlib.suppress(rclpy.exceptions.InvalidHandle):
                 executor.spin_once(timeout_sec=0.2)
     return 0
-
-
-def _share_one_heap() -> None:
-    """glibc gives each thread a heap, and each heap would keep the frames that its thread has freed."""
-    with contextlib.suppress(AttributeError):  # Another C library
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _limit_opencv(node: Any) -> None:

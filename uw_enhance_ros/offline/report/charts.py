@@ -39,7 +39,8 @@ def over_time(title: str, positions: Sequence[float], unit: str, series: Mapping
     for share in (0, 0.5, 1):
         y = 150 - 126 * share
         parts.append(
-            f'<path class="grid" d="M48 {y}H340"/>' + _text(43, y + 4, f"{round(low + share * (high - low), 3):.3g}", "end")
+            f'<path class="grid" d="M48 {y}H340"/>'
+            + _text(43, y + 4, f"{round(low + share * (high - low), 3):.3g}", "end")
         )
     parts.append(_text(48, 166, f"{first:.4g}{unit}", "start") + _text(340, 166, f"{last:.4g}{unit}", "end"))
     for name, values in series.items():

@@ -1,0 +1,42 @@
+"""Topics and diagnostic keys that programs are written against. Names may be added here, but none may go."""
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
+
+from uw_enhance_ros import nodes
+
+IN, OUT = {"image", "camera_info"}, {"enhanced/image", "enhanced/image/compressed", "enhanced/camera_info"}
+KEYS = (
+    "method kernels width height encoding rate_in_hz rate_out_hz frames_received frames_published frames_dropped "
+    "frames_rejected frames_idle frames_failed latency_median_ms latency_p95_ms latency_max_ms frame_age_ms "
+    "uciqe_in uciqe_out uiqm_in uiqm_out entropy_in entropy_out colour_cast_in colour_cast_out"
+)
+
+
+def both(topics):
+    return {f"{side}/{topic}" for side in ("left", "right") for topic in topics}
+
+
+@pytest.mark.parametrize(
+    ("kind", "subscribed", "published", "status", "keys"),
+    [
+        ("EnhanceNode", IN, OUT, "/enhance: enhancement", KEYS),
+        ("DehazeCcNode", IN, OUT, "/dehaze_cc: enhancement", KEYS),
+        ("StereoNode", both(IN), both(OUT), "/stereo: enhancement", KEYS),
+        (
+            "FeatureProbeNode",
+            {"image", "enhanced/image"},
+            set(),
+            "/feature_probe: features",
+            "matches_raw matches_enhanced match_ratio pairs_measured",
+        ),
+        ("SourceNode", set(), IN, None, None),
+    ],
+)
+def test_topics_and_diagnostic_keys(bench, kind, subscribed, published, status, keys):
+    node = bench.start(getattr(nodes, kind))
+    assert {s.topic_name[1:] for s in node.subscriptions} == subscribed
+    assert {p.topic_name[1:] for p in node.publishers} - {"parameter_events", "diagnostics"} == published
+    if status:
+        assert set(bench.status(name=status)) - {"level", "message", "name", "hardware_id"} == set(keys.split())

@@ -1,0 +1,111 @@
+"""What programs and stored files are written against. Names may be added here, but none may go or change."""
+
+import argparse
+import inspect
+from importlib.metadata import distribution
+
+import pytest
+
+import uw_enhance_ros
+from support.workspace import ROOT
+from uw_enhance_ros import METHODS, Enhancer, enhance, metrics, settings
+from uw_enhance_ros.cli.main import parser
+from uw_enhance_ros.offline.table import COLUMNS
+from uw_enhance_ros.offline.values import gather
+from uw_enhance_ros.parameters import specs
+
+WITH_NODE = "auto slam agw_dhe rghs dehaze_cc rypro imsrcr"
+PARAMETERS = {
+    "": "method enabled strength smoothing_time roi_x roi_y roi_width roi_height threads input_encoding "
+    "significant_bits output_encoding jpeg_quality image_transport lazy metrics_rate "
+    "latency_budget_ms stamp_tolerance source topic publish_clock rate speed loop frame_id width "
+    "height turbidity",
+    "auto.": "colour contrast denoise",
+    "slam.": "contrast scale shading noise_limit blur",
+    "agw_dhe.": "alpha radius",
+    "rghs.": "tail distance bilateral_radius bilateral_sigma phi",
+    "dehaze_cc.": "patch guide_radius guide_epsilon floor alpha distance equalisation bilateral_radius bilateral_sigma",
+    "rypro.": "sigma diffusion_steps diffusion_k clip_limit grid sharpen",
+    "imsrcr.": "scale_small scale_medium scale_large theta spread shared_scale saturation_low saturation_high "
+    "saturation_blend omega clip_limit grid epsilon",
+    "white_patch.": "tail",
+    "clahe.": "clip_limit grid",
+    "icm.": "tail",
+    "ucm.": "tail",
+    "dcp.": "radius omega floor",
+    "msrcr.": "alpha tail",
+    "fusion.": "red blue gamma",
+}
+FLAGS = {
+    "run": "--method --set --params-file --node --force --metrics --topic --replace --side-by-side --rate --jobs "
+    "--scheduler",
+    "compare": "--out --methods --frames --topic --reference --set --params-file --node --force",
+    "methods": "",
+}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))
+
+
+def test_python():
+    assert set(uw_enhance_ros.__all__) == {"METHODS", "Enhancer", "enhance", "metrics"}
+    assert " ".join(METHODS) == WITH_NODE + " gray_world white_patch hist_eq clahe icm ucm dcp msrcr fusion"
+    members = {name: member for name, member in vars(Enhancer).items() if not name.startswith("_")}
+    members |= {"enhance": enhance, "Enhancer": Enhancer} | {name: getattr(metrics, name) for name in metrics.__all__}
+    assert {name: signature(member) for name, member in members.items()} == {
+        "process": "(self, frame, stamp=None)",
+        "process_pair": "(self, left, right, stamp=None)",
+        "reset": "(self)",
+        "configure": "(self, values)",
+        "enhance": "(frame, method='auto', **parameters)",
+        "Enhancer": "(method='auto', **parameters)",
+        "cef": "(raw, enhanced)",
+        "colour_cast": "(frame)",
+        "colourfulness": "(frame)",
+        "eme": "(frame, *, guard=0.0001)",
+        "entropy": "(frame)",
+        "mse": "(reference, image)",
+        "pcqi": "(raw, enhanced)",
+        "pqm": "(frame)",
+        "psnr": "(reference, image)",
+        "rcef": "(raw, enhanced)",
+        "ssim": "(reference, image)",
+        "uciqe": "(frame)",
+        "uiqm": "(frame, variant='M', *, block=None)",
+    }
+
+
+def test_executables_and_components():
+    entries = distribution("uw_enhance_ros").entry_points
+    nodes = [*WITH_NODE.split(), "enhance", "stereo", "source", "feature_probe"]
+    assert entries.select(group="console_scripts").names == {"uw-enhance", "component_container"} | {
+        f"{name}_node" for name in nodes
+    }
+    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr Enhance Stereo Source FeatureProbe"
+    assert entries.select(group="rclpy_components").names == {f"uw_enhance_ros::{c}Node" for c in classes.split()}
+
+
+def test_parameters():
+    groups = settings.Live, settings.Stereo, settings.Source
+    names = {*settings.pipeline_specs(), *(name for group in groups for name in specs(group))}
+    assert names == {prefix + name for prefix, own in PARAMETERS.items() for name in own.split()}
+
+
+def test_flags():
+    (verbs,) = (action.choices for action in parser()._actions if isinstance(action, argparse._SubParsersAction))
+    assert {verb: set(p._option_string_actions) - {"-h", "--help"} for verb, p in verbs.items()} == {
+        verb: set(flags.split()) for verb, flags in FLAGS.items()
+    }
+
+
+def test_the_columns_of_the_metrics_table():
+    assert ",".join(COLUMNS).startswith(
+        "input,topic,frame,stamp,status,uciqe_in,uciqe_out,uiqm_in,uiqm_out,entropy_in,entropy_out,"
+        "colour_cast_in,colour_cast_out"
+    )
+
+
+def test_the_parameter_file_of_release_1_0_opens_whole():
+    assert len(gather(ROOT / "test/stored/params-1.0.yaml", None, None, [], pytest.fail)) == 69
