@@ -1,6 +1,7 @@
 """The processes around a node under measurement. Each runs as `peers.py ROLE ARGUMENT...`."""
 
 import contextlib
+import functools
 import os
 import subprocess
 import sys
@@ -8,9 +9,10 @@ import time
 from collections.abc import Iterator
 
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import ExternalShutdownException
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CompressedImage, Image
 
 from common import SIZES, clip
 from uw_enhance_ros import transport
@@ -68,6 +70,38 @@ def camera(size: str, seconds: str) -> None:
         publisher.publish(wire.write(to_image(now(number), frames[number % len(frames)], Output())))
 
 
+def rough_camera(reliable: str, seconds: str) -> None:
+    """720p, with a smaller size for one second in seven and a broken message in fifty."""
+    large, small = clip(SIZES["720p"], 15), clip((853, 481), 15)
+    publisher = rclpy.create_node("camera").create_publisher(Image, "image", 3 if reliable == "True" else BEST_EFFORT)
+    faults = [{"data": b"short"}, {"encoding": "32FC1"}, {"width": 0}, {"width": 70_000, "height": 70_000}]
+    for number in paced(float(seconds)):
+        frames = small if number // RATE % 7 == 6 else large
+        image = to_image(now(number), frames[number % len(frames)], Output())
+        publisher.publish(wire.write(image._replace(**faults[number // 50 % 4]) if number % 50 == 49 else image))
+
+
+def consumer() -> None:
+    node = rclpy.create_node("consumer")
+    node.create_subscription(Image, "enhanced/image", lambda _: None, 3, raw=True)
+    node.create_subscription(CompressedImage, "enhanced/image/compressed", lambda _: None, 3, raw=True)
+    rclpy.spin(node)
+
+
+def recorder(*topics: str) -> None:
+    """A reliable consumer that prints the topic, time and frame number of each arrival."""
+    node = rclpy.create_node(f"recorder_{os.getpid()}")
+    kinds = {"image": Image, "compressed": CompressedImage, "diagnostics": DiagnosticArray}
+
+    def note(name: str, serialized: bytes) -> None:
+        print(name, time.time(), int(wire.header_of(serialized).frame_id or 0), flush=True)
+
+    for topic in topics:
+        name = topic.rpartition("/")[2]
+        node.create_subscription(kinds[name], topic, functools.partial(note, name), 10, raw=True)
+    rclpy.spin(node)
+
+
 def relay(kind: str) -> None:
     """Does nothing, with message objects as most nodes use them, or with serialized messages."""
     node = rclpy.create_node("relay")
@@ -79,7 +113,7 @@ def relay(kind: str) -> None:
 if __name__ == "__main__":
     rclpy.init(args=[])
     try:
-        {"camera": camera, "relay": relay}[sys.argv[1]](*sys.argv[2:])
+        {role.__name__: role for role in (camera, rough_camera, consumer, recorder, relay)}[sys.argv[1]](*sys.argv[2:])
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
     except Exception:

@@ -1,0 +1,89 @@
+"""Vehicle and topside in two network namespaces, joined by a link that is cut and restored. Needs root and iproute2."""
+
+import contextlib
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from typing import IO
+
+from common import columns, heading, row
+from peers import RATE, isolate, node_command, peer_command, running
+
+VEHICLE, TOPSIDE = (f"uw-{name}-{os.getpid()}" for name in ("vehicle", "topside"))
+ADDRESSES = {VEHICLE: "192.0.2.1", TOPSIDE: "192.0.2.2"}  # Reserved for examples, and known only in there.
+CUTS = (3, 30)  # Seconds: within DDS's lease of 20, and past it.
+UP = 12
+
+
+def ip(*words: str) -> None:
+    subprocess.run(["ip", *words], check=True)
+
+
+@contextlib.contextmanager
+def hosts() -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for host in ADDRESSES:
+            ip("netns", "add", host)
+            stack.callback(ip, "netns", "delete", host)
+        ip("-n", VEHICLE, "link", "add", "tether", "type", "veth", "peer", "name", "tether", "netns", TOPSIDE)
+        for host, address in ADDRESSES.items():
+            ip("-n", host, "address", "add", f"{address}/30", "dev", "tether")
+            for device in ("lo", "tether"):
+                ip("-n", host, "link", "set", device, "up")
+        yield
+
+
+def on(host: str, command: list[str]) -> list[str]:
+    """Topside gets a /dev/shm of its own, so that nothing can pass but through the link."""
+    (peer,) = (address for other, address in ADDRESSES.items() if other != host)
+    apart = ["sh", "-c", 'mount -t tmpfs tmpfs /dev/shm && exec "$@"', "sh"] * (host == TOPSIDE)
+    return ["ip", "netns", "exec", host, *apart, "env", f"ROS_STATIC_PEERS={peer}", *command]
+
+
+def arrivals(log: IO[str], name: str) -> list[tuple[float, int]]:
+    log.seek(0)
+    return [(float(at), int(number)) for topic, at, number in map(str.split, log) if topic == name]
+
+
+def main() -> int:
+    isolate()
+    heading("Two hosts")
+    spans = []
+    with hosts(), tempfile.TemporaryFile("w+") as aboard, tempfile.TemporaryFile("w+") as topside:
+        with (
+            running(on(VEHICLE, peer_command("camera", "720p", sum(CUTS) + 10 * UP))),
+            running(on(VEHICLE, node_command("enhance_node"))),
+            running(on(VEHICLE, peer_command("recorder", "/enhanced/image")), stdout=aboard),
+            running(
+                on(TOPSIDE, peer_command("recorder", "/enhanced/image/compressed", "/diagnostics")), stdout=topside
+            ),
+        ):
+            time.sleep(UP)
+            for seconds in CUTS:
+                ip("-n", TOPSIDE, "link", "set", "tether", "down")
+                cut = time.time()
+                time.sleep(seconds)
+                spans.append((cut, time.time()))
+                ip("-n", TOPSIDE, "link", "set", "tether", "up")
+                time.sleep(UP)
+        first, last = spans[0][0] - 3, spans[-1][1] + UP - 1
+        numbers = [number for at, number in arrivals(aboard, "image") if first <= at <= last]
+        seen = {name: [at for at, _ in arrivals(topside, name)] for name in ("compressed", "diagnostics")}
+
+    columns("Cut, s", "Topic", "Arrived in the 3 s before", "During the cut", "Back after, s")
+    held = True
+    for cut, restored in spans:
+        for name, times in seen.items():
+            before, during = sum(cut - 3 < at < cut for at in times), sum(cut + 0.5 < at < restored for at in times)
+            back = min((at - restored for at in times if at > restored), default=float("inf"))
+            row(f"{restored - cut:.0f}", name, before, during, f"{back:.1f}")
+            held &= before > 0 and during == 0 and back < UP
+    sent = numbers[-1] - numbers[0] + 1
+    print(f"\nOn board: {len(numbers)} of {sent} frames in {last - first:.0f} s.")
+    return 0 if held and len(numbers) == sent > 0.9 * RATE * (last - first) else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
