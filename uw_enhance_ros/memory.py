@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, floats
+from uw_enhance_ros.imaging.arrays import Array, floats, resized
 
 USUAL_INTERVAL = 1 / 30  # Seconds between frames, until stamps tell better.
 LONG_GAP = 2.0  # Seconds; or three smoothing times, if that is longer.
@@ -35,8 +35,8 @@ class Memory:
         elapsed = self._elapsed(stamp)
         cells = _cells(sample)
         earlier, self._cells = self._cells, cells
-        resized, self._shape = shape != self._shape, shape
-        if earlier is None or resized or not 0 < elapsed <= max(LONG_GAP, 3 * smoothing_time):
+        reshaped, self._shape = shape != self._shape, shape
+        if earlier is None or reshaped or not 0 < elapsed <= max(LONG_GAP, 3 * smoothing_time):
             self._motion = self._settling = 0.0
             return 1.0
         self._interval = elapsed
@@ -65,7 +65,7 @@ class Memory:
 
 def _cells(sample: Array) -> Array:
     """(3, cells): the mean colours of a coarse grid."""
-    even = cv2.resize(sample, (CELLS[0] * 8, CELLS[1] * 8), interpolation=cv2.INTER_NEAREST)
+    even = resized(sample, (CELLS[0] * 8, CELLS[1] * 8), cv2.INTER_NEAREST)
     return cv2.resize(floats(even), CELLS, interpolation=cv2.INTER_AREA).reshape(-1, 3).T.copy()
 
 

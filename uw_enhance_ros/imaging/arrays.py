@@ -1,5 +1,6 @@
 """What a frame is, and conversions between its forms."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import cv2
@@ -54,6 +55,12 @@ def to_bytes(values: Array) -> Array:
 def from_planes(values: Array) -> Array:
     """Real (3, h, w) as a BGR frame."""
     return cv2.merge(list(to_bytes(values)))
+
+
+def resized(image: Array, size: Sequence[int], how: int) -> Array:
+    """cv2.resize, which in OpenCV 4.5 fails on a single colour pixel. `size` is width and height."""
+    image = image.repeat(2, 1) if image.shape[:2] == (1, 1) else image
+    return cv2.resize(image, size, interpolation=how)
 
 
 def fit(frame: Array, longest: int) -> Array:

@@ -30,6 +30,7 @@ class Photo:
         pixels = decode_file(path, cv2.IMREAD_UNCHANGED)
         if pixels.dtype not in (np.uint8, np.uint16):
             raise MediaError(f"{path} has {pixels.dtype} samples. Convert it to 8 or 16 bits.")
+        self._path = path
         self._exif, self._raw_exif, self._orientation = Image.Exif(), b"", 1
         self._info: dict[Any, Any] = {}
         self._segments: list[tuple[str, bytes]] = []
@@ -83,9 +84,19 @@ class Photo:
         with io.BytesIO() as file:
             try:
                 image.save(file, kind, **self._options(kind, quality))
-            except (ValueError, OSError, struct.error) as error:
-                raise MediaError(f"The picture cannot be written as {suffix}: {error}. Choose .png.") from None
-            return file.getvalue()
+            except Exception as error:  # Pillow meets damaged metadata with errors of every kind.
+                raise MediaError(f"{self._path} cannot be written as {suffix} with its metadata: {error}") from None
+            data = file.getvalue()
+        return self._with_segments(data) if kind == "JPEG" else data
+
+    def _with_segments(self, jpeg: bytes) -> bytes:
+        """XMP and IPTC go across as the segments that they are, after those of JFIF and EXIF."""
+        at = 2
+        while jpeg[at + 1] in (0xE0, 0xE1):
+            at += 2 + int.from_bytes(jpeg[at + 2 : at + 4], "big")
+        kept = [(n, d) for n, d in self._segments if n in ("APP1", "APP13") and not d.startswith(b"Exif")]
+        segments = (struct.pack(">BBH", 0xFF, 0xE0 + int(name[3:]), len(data) + 2) + data for name, data in kept)
+        return b"".join([jpeg[:at], *segments, jpeg[at:]])
 
     def _options(self, kind: str, quality: int) -> dict[str, Any]:
         options = {key: self._info[key] for key in ("icc_profile", "dpi") if self._info.get(key)}
@@ -93,10 +104,8 @@ class Photo:
             return options | {"exif": self._exif.tobytes()}
         if exif := self._raw_exif or (self._exif.tobytes() if self._exif else b""):
             options["exif"] = exif if exif.startswith(b"Exif") else b"Exif\0\0" + exif
-        if kind == "JPEG":  # XMP and IPTC go across as the segments that they are.
-            kept = [(n, d) for n, d in self._segments if n in ("APP1", "APP13") and not d.startswith(b"Exif")]
-            extra = (struct.pack(">BBH", 0xFF, 0xE0 + int(name[3:]), len(data) + 2) + data for name, data in kept)
-            return options | {"quality": quality, "subsampling": 0, "extra": b"".join(extra)}
+        if kind == "JPEG":
+            return options | {"quality": quality, "subsampling": 0}
         if kind == "PNG":
             options |= {"pnginfo": PngImagePlugin.PngInfo(), "compress_level": 3}
             for key, text in self._text.items():
