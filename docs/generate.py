@@ -1,10 +1,14 @@
-"""Writes the files that derive from the parameter declarations. Run it after changing one."""
+"""Writes the files that derive from the code. Run it after changing a parameter or a method."""
 
 import itertools
 from pathlib import Path
 
-from uw_enhance_ros import settings
+import cv2
+import numpy as np
+
+from uw_enhance_ros import enhance, settings
 from uw_enhance_ros.enhancer import Common, method_specs
+from uw_enhance_ros.media.dive import Dive
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output
 from uw_enhance_ros.methods import METHODS
@@ -50,8 +54,22 @@ def parameter_page() -> str:
     return text
 
 
+def sheet(names: list[str], size: tuple[int, int], columns: int) -> np.ndarray:
+    """A frame of the simulated dive, by each of these methods."""
+    dive, tiles = Dive(800, 600), []
+    for name in names:
+        frame = dive.truth(0) if name == "without water" else dive.frame(0)
+        tile = cv2.resize(enhance(frame, name) if name in METHODS else frame, size, interpolation=cv2.INTER_AREA)
+        tile = cv2.copyMakeBorder(tile, 28, 2, 2, 2, cv2.BORDER_CONSTANT, value=(255, 255, 255))
+        tiles.append(cv2.putText(tile, name, (4, 20), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (30, 30, 30), 1, cv2.LINE_AA))
+    return np.vstack([np.hstack(tiles[start : start + columns]) for start in range(0, len(tiles), columns)])
+
+
 GENERATED = {"config/params.yaml": parameter_file, "docs/parameters.md": parameter_page}
 
 if __name__ == "__main__":
     for path, write in GENERATED.items():
         (ROOT / path).write_text(write())
+    smaller = [cv2.IMWRITE_JPEG_QUALITY, 85]
+    cv2.imwrite(str(ROOT / "docs/before_after.jpg"), sheet(["raw", "auto"], (400, 300), 2), smaller)
+    cv2.imwrite(str(ROOT / "docs/gallery.jpg"), sheet(["without water", "raw", *METHODS], (300, 225), 3), smaller)

@@ -61,7 +61,7 @@ class Photo:
         else:
             self._raw_exif = image.info.get("exif") or (exif.tobytes() if exif else b"")
             self._orientation = exif.get(_ORIENTATION, 1)
-            self._exif.update({tag: exif[tag] for tag in (*_DESCRIPTIVE, _ORIENTATION) if tag in exif})
+            self._exif.update({tag: exif[tag] for tag in _DESCRIPTIVE if tag in exif})
         for tag in (_EXIF, _GPS):
             if nested := exif.get_ifd(tag):
                 self._exif[tag] = {key: value for key, value in nested.items() if key != _INTEROPERABILITY}
@@ -78,7 +78,7 @@ class Photo:
         pixels = np.atleast_3d(frame)[..., ::-1]
         if self._alpha is not None and kind in _KEEPS_EXIF[1:]:
             pixels = np.dstack([pixels, np.tile(self._alpha, frame.shape[1] // self._alpha.shape[1])])
-        if kind in _KEEPS_EXIF:
+        if kind in _KEEPS_EXIF and kind != "TIFF":  # Readers of TIFF disagree on its orientation tag.
             pixels = _turned(pixels, {6: 8, 8: 6}.get(self._orientation, self._orientation))
         image = Image.fromarray(np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels))
         with io.BytesIO() as file:
