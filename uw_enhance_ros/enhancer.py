@@ -7,7 +7,7 @@ from typing import Any
 import cv2
 
 from uw_enhance_ros.imaging import kernels
-from uw_enhance_ros.imaging.arrays import Array, bgr, checked, grey
+from uw_enhance_ros.imaging.arrays import Array, bgr, checked, grey, widened
 from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene
 from uw_enhance_ros.memory import Memory
 from uw_enhance_ros.methods import METHODS, names
@@ -108,7 +108,9 @@ class Enhancer:
         return results
 
     def _apply(self, frame: Array, scene: Scene) -> Array:
-        result = METHODS[self._common.method].apply(bgr(frame), self._parameters, scene)
+        result = METHODS[self._common.method].apply(widened(bgr(frame)), self._parameters, scene)
+        if result.shape[1] != frame.shape[1]:
+            result = result[:, :1].copy()
         if frame.ndim == 2:
             result = grey(result)
         strength = self._common.strength

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, floats, resized
+from uw_enhance_ros.imaging.arrays import Array, floats, widened
 
 USUAL_INTERVAL = 1 / 30  # Seconds between frames, until stamps tell better.
 LONG_GAP = 2.0  # Seconds; or three smoothing times, if that is longer.
@@ -65,7 +65,7 @@ class Memory:
 
 def _cells(sample: Array) -> Array:
     """(3, cells): the mean colours of a coarse grid."""
-    even = resized(sample, (CELLS[0] * 8, CELLS[1] * 8), cv2.INTER_NEAREST)
+    even = cv2.resize(widened(sample), (CELLS[0] * 8, CELLS[1] * 8), interpolation=cv2.INTER_NEAREST)
     return cv2.resize(floats(even), CELLS, interpolation=cv2.INTER_AREA).reshape(-1, 3).T.copy()
 
 

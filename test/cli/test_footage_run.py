@@ -119,7 +119,7 @@ def test_a_photo_keeps_its_exif_and_is_enhanced_the_way_up_that_it_is_seen(tmp_p
 
     def seen(path):
         if path.suffix == ".tif":  # Pillow 9 turns these twice.
-            return read(path)
+            return stored(path)
         with path.open("rb") as file, Image.open(file) as image:
             return np.asarray(ImageOps.exif_transpose(image))[..., ::-1]
 
@@ -130,13 +130,14 @@ def test_a_photo_keeps_its_exif_and_is_enhanced_the_way_up_that_it_is_seen(tmp_p
     assert difference(seen(target), expected).mean() < 4
 
 
-def test_a_photo_whose_exif_cannot_be_written_is_refused_with_a_sentence(tmp_path):
+def test_a_photo_whose_exif_cannot_be_written_gets_a_sentence_where_pillow_cannot_mend_it(tmp_path):
     exif = Image.Exif()
     exif.update({0x8825: {0: b"\2\3\0\0"}})
     Image.fromarray(murky()).save(tmp_path / "in.tif", exif=exif.tobytes())
     whole = (tmp_path / "in.tif").read_bytes()
     (tmp_path / "in.tif").write_bytes(whole.replace(b"\0\0\1\0\4\0\0\0\2\3", b"\0\0\2\0\4\0\0\0\2\3"))  # Text for bytes
-    assert "with its metadata" in refused("run", tmp_path / "in.tif", tmp_path / "out.tif")
+    error = start("run", tmp_path / "in.tif", tmp_path / "out.tif").communicate(timeout=60)[1]
+    assert "Traceback" not in error and ("with its metadata" in error) != (tmp_path / "out.tif").exists()
 
 
 def test_a_jpeg_keeps_exif_and_xmp_byte_for_byte(tmp_path):

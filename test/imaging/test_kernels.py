@@ -34,6 +34,7 @@ def test_every_loop_has_a_case():
     st.integers(0, 2**31),
 )
 def test_a_loop_is_within_one_level_of_its_twin(name, height, width, shift, seed):
+    width += height == width == 1  # The methods never get a single pixel.
     random = np.random.RandomState(seed)
     frame = (noise(height, width, 3, seed=seed) >> shift) + np.uint8(random.choice([0, 256 - (256 >> shift)]))
     kernel, arguments = next(case for case in cases(frame, random).items() if case[0].__name__ == name)

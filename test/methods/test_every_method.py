@@ -72,3 +72,8 @@ def test_any_valid_parameters_work_on_any_size(method, data):
     roi = {name: data.draw(st.floats(0.01, 0.99)) for name in ("roi_x", "roi_y", "roi_width", "roi_height")}
     frame = noise(data.draw(st.integers(1, 50)), data.draw(st.integers(1, 50)), 3) >> data.draw(st.integers(0, 8))
     assert enhance(frame, method, **parameters, **roi).shape == frame.shape
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_region_of_interest_of_one_pixel_will_do(method):
+    assert enhance(noise(9, 9, 3), method, roi_width=0.01, roi_height=0.01).shape == (9, 9, 3)

@@ -1,6 +1,5 @@
 """What a frame is, and conversions between its forms."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import cv2
@@ -57,10 +56,9 @@ def from_planes(values: Array) -> Array:
     return cv2.merge(list(to_bytes(values)))
 
 
-def resized(image: Array, size: Sequence[int], how: int) -> Array:
-    """cv2.resize, which in OpenCV 4.5 fails on a single colour pixel. `size` is width and height."""
-    image = image.repeat(2, 1) if image.shape[:2] == (1, 1) else image
-    return cv2.resize(image, size, interpolation=how)
+def widened(image: Array) -> Array:
+    """A single pixel as two, since OpenCV 4.5 cannot resize or filter one of colour. Other images stay."""
+    return image.repeat(2, 1) if image.shape[:2] == (1, 1) else image
 
 
 def fit(frame: Array, longest: int) -> Array:

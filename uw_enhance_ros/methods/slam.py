@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging import maps, survey
-from uw_enhance_ros.imaging.arrays import Array, bgr, floats, resized, to_bytes
+from uw_enhance_ros.imaging.arrays import Array, bgr, floats, to_bytes
 from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.parameters import parameter
@@ -45,7 +45,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     # Local mean and deviation come from a fine grid of samples, gathered into cells.
     cell = max(1.0, p.scale * math.sqrt(frame.size / 3) / _CELLS_PER_SCALE)
     rows, columns = maps.reduced_shape(frame.shape, cell)
-    fine = resized(frame, (columns * _SAMPLES, rows * _SAMPLES), cv2.INTER_LINEAR)
+    fine = cv2.resize(frame, (columns * _SAMPLES, rows * _SAMPLES), interpolation=cv2.INTER_LINEAR)
     fine = cv2.transform(floats(fine), floats(weights)[None])
     cells, squares = maps.resize(np.stack([fine, fine * fine]), rows, columns, cv2.INTER_AREA)
     mean = maps.blur(cells[None], _CELLS_PER_SCALE)

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, bgr, checked, floats, planes, resized
+from uw_enhance_ros.imaging.arrays import Array, bgr, checked, floats, planes, widened
 from uw_enhance_ros.metrics.colour import opponents
 from uw_enhance_ros.metrics.inputs import at_least
 
@@ -42,7 +42,7 @@ def _uicm(frame: Array, *, trim_variance: bool) -> float:
 
 def _matlab(frame: Array, block: int) -> tuple[float, float]:
     size = [math.ceil(side / block) * block for side in frame.shape[1::-1]]
-    colours = planes(resized(frame, size, cv2.INTER_CUBIC))
+    colours = planes(cv2.resize(widened(frame), size, interpolation=cv2.INTER_CUBIC))
     edges = [np.abs(cv2.filter2D(c, -1, _DIAGONAL, borderType=cv2.BORDER_REPLICATE)) for c in colours]
     sharpness = np.dot([0.114, 0.587, 0.299], [_eme(*_block_range(e, block)) for e in edges])
     return float(sharpness), sum(_amee(*_block_range(c, block)) for c in colours)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, bgr, fit, grey, resized
+from uw_enhance_ros.imaging.arrays import Array, bgr, fit, grey, widened
 from uw_enhance_ros.media.bags import cameras, open_bag
 from uw_enhance_ros.media.bags.model import Message
 from uw_enhance_ros.media.errors import MediaError
@@ -98,7 +98,7 @@ class Source:
         reference = fit(grey(reference) if frame.ndim == 2 else bgr(reference), LONGEST_SIDE)
         if reference.shape != frame.shape and _RESIZED not in self.notes:
             self.notes.append(_RESIZED)
-        return resized(reference, frame.shape[1::-1], cv2.INTER_AREA)
+        return cv2.resize(widened(reference), frame.shape[1::-1], interpolation=cv2.INTER_AREA)
 
 
 @contextlib.contextmanager
