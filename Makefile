@@ -29,6 +29,7 @@ sanitize: $(READY)
 	rm -rf "$(SANITIZED)"
 	$(RUN) CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all" \
 	  python setup.py -q build --build-base "$(SANITIZED)" --build-lib "$(SANITIZED)/lib"
+	cp -r package.xml config "$(SANITIZED)/lib"
 	grep -q __asan_init "$(SANITIZED)"/lib/uw_enhance_ros/imaging/_kernels*.so
 	for loops in fastest portable; do \
 	  $(RUN) CI=true UW_ENHANCE_KERNELS=$$loops PYTHONPATH="$(SANITIZED)/lib" ASAN_OPTIONS=detect_leaks=0 \

@@ -11,6 +11,7 @@ import numpy as np
 import yaml
 from mcap.reader import make_reader
 from mcap.writer import IndexType
+from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 
 from support import recordings as r
@@ -206,11 +207,43 @@ def test_a_frame_that_cannot_be_decoded_is_kept_and_counted(tmp_path, flags):
 
 def test_force_replaces_the_old_bag_and_nothing_else(tmp_path):
     source, output = r.record(tmp_path / "in", r.dive()), r.record(tmp_path / "out", r.dive(), parts=3)
-    (output / "notes.txt").write_text("mine")
+    for name in ("notes.txt", "monday.db3"):
+        (output / name).write_text("mine")
     assert "--force" in refused("run", source, output)
     uw("run", source, output, "--force")
-    assert sorted(path.name for path in output.iterdir()) == ["metadata.yaml", "notes.txt", "out.db3"]
+    assert sorted(path.name for path in output.iterdir()) == ["metadata.yaml", "monday.db3", "notes.txt", "out.db3"]
     assert "would change the input" in refused("run", source / "dive_0.db3", source, "--force")
+
+
+def test_one_dive_joins_the_others_in_their_folder(tmp_path):
+    dives = [r.record(tmp_path / f"{name}.bag", r.dive(1, ros1=True), "bag") for name in "abc"]
+    uw("run", dives[0], f"{tmp_path}/out/")
+    uw("run", *dives[1:], tmp_path / "out")
+    uw("run", dives[1], tmp_path / "out", "--force", "--method", "slam")
+    assert sorted(path.name for path in tmp_path.glob("out/[!.]*")) == ["a.bag", "b.bag", "c.bag"]
+    assert "is a bag" in refused("run", *dives, r.record(tmp_path / "last dive", r.dive(1)))
+
+
+def test_channels_that_are_not_from_ros_keep_their_schemas(tmp_path):
+    with (tmp_path / "in.mcap").open("wb") as file:
+        writer = McapWriter(file)
+        writer.start()
+        for number, (kind, language, text) in enumerate(
+            [(r.IMAGE, "ros2idl", b"module"), ("Ping", "protobuf", b"\xff\x80")]
+        ):
+            schema = writer.register_schema(kind, language, text)
+            channel = writer.register_channel(f"/{number}", ("cdr", "protobuf")[number], schema, {"unit": "m"})
+            writer.add_message(channel, 1, r.dive(1)[0].data, 1)
+        writer.add_message(writer.register_channel("/bare", "json", 0), 2, b"{}", 2)
+        writer.finish()
+    assert uw("run", tmp_path / "in.mcap", tmp_path / "out.mcap").err == ""
+    found = []
+    for name in ("in.mcap", "out.mcap"):
+        with (tmp_path / name).open("rb") as file:
+            messages = list(make_reader(file).iter_messages(["/0", "/1", "/bare"]))
+        schemas = [(s.name, s.encoding, s.data) if s else ("", "", b"") for s, _, _ in messages]
+        found.append([schemas, [(c.message_encoding, c.metadata.get("unit"), m.data) for _, c, m in messages]])
+    assert found[0] == found[1] and len(found[0][0]) == 3
 
 
 def test_without_rosbags_there_is_a_hint(tmp_path, monkeypatch):

@@ -2,7 +2,9 @@ import csv
 import fcntl
 import os
 import pty
+import shutil
 import struct
+import subprocess
 import termios
 
 import cv2
@@ -60,6 +62,36 @@ def test_a_video_that_was_cut_short_says_so(tmp_path, clip):
     assert "states 10 frames" in uw("run", clip, tmp_path / "out.mp4").err
 
 
+def ffmpeg(*words):
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs ffmpeg")
+    subprocess.run(["ffmpeg", "-v", "error", "-f", "lavfi", "-i", "testsrc=d=2:s=160x120:r=10", *words], check=True)
+
+
+def test_an_interlaced_video_is_enhanced_or_refused_but_never_black(tmp_path):
+    ffmpeg("-vf", "setfield=tff", "-flags", "+ildct+ilme", "-c:v", "mpeg2video", tmp_path / "in.mkv")
+    error = start("run", tmp_path / "in.mkv", tmp_path / "out.avi").communicate(timeout=60)[1]
+    assert "is interlaced" in error or next(Video(tmp_path / "out.avi").frames()).mean() > 60
+
+
+@pytest.mark.skipif(cv2.__version__.startswith("4.5"), reason="this OpenCV gives no times for packets")
+def test_a_video_with_a_gap_keeps_its_length_and_odd_pixels_get_a_warning(tmp_path):
+    ffmpeg("-vf", "select='lt(n,5)+gt(n,14)',setsar=4/3", "-vsync", "vfr", tmp_path / "in.mkv")
+    ran = uw("run", tmp_path / "in.mkv", tmp_path / "out.mp4")
+    assert "rate varies" in ran.err and "not square" in ran.err
+    assert Video(tmp_path / "out.mp4").rate == pytest.approx(9 / 1.9, abs=0.01)
+
+
+@pytest.mark.parametrize("mode", ["RGBA", "LA", "CMYK"])
+def test_a_tiff_gives_what_the_same_png_gives(tmp_path, mode):
+    picture = Image.fromarray(np.dstack([murky(), murky()[..., 0] // 3])).convert(mode)
+    picture.save(tmp_path / "in.tif", save_all=True, append_images=[picture])
+    picture.convert(mode.replace("CMYK", "RGB")).save(tmp_path / "in.png")
+    assert "holds 2 pictures" in uw("run", tmp_path / "in.tif", tmp_path / "a.png").err
+    uw("run", tmp_path / "in.png", tmp_path / "b.png")
+    np.testing.assert_array_equal(stored(tmp_path / "a.png"), stored(tmp_path / "b.png"))
+
+
 def test_a_folder_keeps_each_picture_of_its_kind(tmp_path):
     frame, folder = murky(), tmp_path / "Tauchgang 1"
     alpha = np.broadcast_to(np.arange(160, dtype=np.uint8), (120, 160))
@@ -74,7 +106,7 @@ def test_a_folder_keeps_each_picture_of_its_kind(tmp_path):
     }
     for name, (pixels, _) in kinds.items():
         save(folder / name, pixels)
-    for name in ("notes.txt", "._a 2.PNG", "broken.jpg"):
+    for name in ("stray.bag", "._a 2.PNG", "broken.jpg"):
         (folder / name).write_text("no picture")
     ran = uw("run", folder, tmp_path / "out", "--metrics", tmp_path / "m.csv")
     assert "7 of 8 pictures" in ran.out and "Skipped 2 other" in ran.out

@@ -55,9 +55,9 @@ def main(arguments: argparse.Namespace) -> int:
     for target in filter(None, (job.output, job.metrics)):
         if arguments.params_file and not target.is_dir():
             staging.check_apart(target, [arguments.params_file])
-    if len(arguments.inputs) > 1 or arguments.scheduler:
+    if len(arguments.inputs) > 1 or arguments.scheduler or (job.output / batch.RECORDS).is_dir():
         return _many(job, arguments)
-    if kind_of(job.input) in ("video", "picture") and (arguments.output.endswith("/") or job.output.is_dir()):
+    if _goes_inside(job, slash=arguments.output.endswith("/")):
         job = dataclasses.replace(job, output=job.output / batch.output_name(job.input))
 
     started = time.monotonic()
@@ -69,6 +69,13 @@ def main(arguments: argparse.Namespace) -> int:
         warn(warning)
     say(f"Wrote {job.output} with {values.get('method', names.DEFAULT)} in {time.monotonic() - started:.1f} s.")
     return 0
+
+
+def _goes_inside(job: Job, *, slash: bool) -> bool:
+    """Whether the output names a folder for a file to go into. For a bag it may as well name the new bag."""
+    if kind_of(job.input) == "bag":
+        return slash and job.input.is_file() and not (job.output / files.METADATA).exists()
+    return job.input.is_file() and (slash or job.output.is_dir())
 
 
 def _many(template: Job, arguments: argparse.Namespace) -> int:

@@ -1,7 +1,10 @@
 """Reads videos, images and folders of images."""
 
 import math
+import os
 import re
+import subprocess
+import sys
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
@@ -50,11 +53,27 @@ class Video:
         self.path = path
         capture = self._open()
         rate, count = capture.get(cv2.CAP_PROP_FPS), capture.get(cv2.CAP_PROP_FRAME_COUNT)
+        sides = capture.get(cv2.CAP_PROP_SAR_NUM), capture.get(cv2.CAP_PROP_SAR_DEN)
         capture.release()
         if next(self.frames(), None) is None:
-            raise MediaError(f"{path} is not a video or image that OpenCV can read. Convert it, to MP4 for one.")
+            raise MediaError(
+                f"{path} is not a video or image that OpenCV can read. If its recording was cut off, repair it; "
+                "otherwise convert it with ffmpeg."
+            )
+        _check_interlacing(path)
+        self.pixel_aspect = sides[0] / sides[1] if min(sides) > 0 else 1.0
         self.rate = rate if 0 < rate < math.inf else USUAL_RATE
         self.count = int(count) if 0 < count < 1e9 else 0
+
+    def average_rate(self) -> float:
+        """By the frames' own times, where they show that the stated rate does not hold. Reads the whole file."""
+        capture = self._open()
+        capture.set(cv2.CAP_PROP_FORMAT, -1)  # Packets, not decoded
+        times = [capture.get(cv2.CAP_PROP_POS_MSEC) / 1000 for _ in iter(capture.grab, False)]
+        capture.release()
+        seconds, expected = max(times, default=0) - min(times, default=0), (len(times) - 1) / self.rate
+        differs = abs(seconds - expected) > max(0.02 * expected, 4 / self.rate)
+        return (len(times) - 1) / seconds if seconds > 0 and differs else self.rate
 
     def _open(self) -> cv2.VideoCapture:
         # An absolute path, so that no name is taken for a URL or a pipeline.
@@ -71,6 +90,20 @@ class Video:
                     yield frame
         finally:
             capture.release()
+
+
+def _check_interlacing(path: Path) -> None:
+    """Some OpenCV releases hand out stale memory for an interlaced frame, and only FFmpeg's log tells."""
+    if not (4, 13) <= tuple(map(int, cv2.__version__.split(".")[:2])) < (5, 1):
+        return
+    code = "import cv2, sys; cv2.VideoCapture(sys.argv[1], cv2.CAP_FFMPEG).read()"
+    environment = {**os.environ, "OPENCV_FFMPEG_LOGLEVEL": "16"}
+    probe = subprocess.run([sys.executable, "-c", code, path.absolute()], env=environment, capture_output=True)
+    if b"Cannot convert interlaced" in probe.stdout + probe.stderr:
+        raise MediaError(
+            f"{path} is interlaced, which OpenCV {cv2.__version__} cannot decode. Deinterlace it first: "
+            "ffmpeg -i INPUT -vf yadif OUTPUT.mp4"
+        )
 
 
 class Stills:

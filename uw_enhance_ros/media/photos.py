@@ -30,7 +30,7 @@ class Photo:
         pixels = decode_file(path, cv2.IMREAD_UNCHANGED)
         if pixels.dtype not in (np.uint8, np.uint16):
             raise MediaError(f"{path} has {pixels.dtype} samples. Convert it to 8 or 16 bits.")
-        self._path = path
+        self._path, self.pages = path, 1
         self._exif, self._raw_exif, self._orientation = Image.Exif(), b"", 1
         self._info: dict[Any, Any] = {}
         self._segments: list[tuple[str, bytes]] = []
@@ -38,8 +38,12 @@ class Photo:
         # OpenCV has read the pixels, so Pillow's doubts about the file cost only its metadata.
         with contextlib.suppress(Exception), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            with Image.open(path) as image:
+            with path.open("rb") as file, Image.open(file) as image:
                 self._read_metadata(image)
+                if image.format == "TIFF" and image.mode in ("LA", "RGBA", "CMYK") and pixels.dtype == np.uint8:
+                    pixels = _by_pillow(image)
+                # A camera's JPEG often holds a preview as a second picture.
+                self.pages = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
 
         pixels = np.atleast_3d(_turned(pixels, self._orientation))
         self.deep = pixels.dtype == np.uint16
@@ -111,6 +115,12 @@ class Photo:
             for key, text in self._text.items():
                 options["pnginfo"].add_text(key, text)
         return options | ({"quality": quality, "xmp": self._info.get("xmp", b"")} if kind == "WEBP" else {})
+
+
+def _by_pillow(image: Image.Image) -> Array:
+    """In a TIFF, OpenCV multiplies colour by alpha, drops the alpha of grey, and gives CMYK one."""
+    pixels = np.asarray(image.convert("RGB" if image.mode == "CMYK" else "RGBA"))
+    return pixels[..., [2, 1, 0, 3][: pixels.shape[2]]]
 
 
 def _format(suffix: str) -> str:

@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from uw_enhance_ros.media.errors import MediaError
@@ -31,6 +31,10 @@ def check_apart(target: Path, inputs: Iterable[Path]) -> None:
                 raise MediaError(f"Writing {target} would change the input {source}. Choose an output apart from it.")
 
 
+def collision(metrics: Path) -> MediaError:
+    return MediaError(f"--metrics {metrics} collides with an output. Give it a name of its own.")
+
+
 def check_free(target: Path, *, force: bool) -> None:
     if exists(target) and not force:
         raise MediaError(f"{target} exists. Choose another name, or give --force to replace it.")
@@ -41,10 +45,10 @@ def check_free(target: Path, *, force: bool) -> None:
 
 
 @contextlib.contextmanager
-def staged(target: Path, outdated: Callable[[Path], bool] = lambda _: False) -> Iterator[Path]:
+def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
     """Gives a path of the same name in a hidden folder, to write a file or a folder to.
 
-    It moves to `target` when the block ends well. In a folder that exists, the files that are
+    It moves to `target` when the block ends well. In a folder that exists, the files named in
     `outdated` go, those of the same names are replaced, and the rest stay.
     """
     target = target.resolve()
@@ -75,7 +79,7 @@ def check_kind(target: Path, *, folder: bool) -> None:
         raise MediaError(f"{target} is a {found}, but this output is a {needed}. Choose another name.")
 
 
-def _move(new: Path, target: Path, outdated: Callable[[Path], bool]) -> None:
+def _move(new: Path, target: Path, outdated: Collection[str]) -> None:
     if not (new.is_dir() and target.is_dir()):
         new.replace(target)
         return
@@ -84,7 +88,7 @@ def _move(new: Path, target: Path, outdated: Callable[[Path], bool]) -> None:
         if path.name in names and path.is_dir():
             check_kind(path, folder=False)
     for path in target.iterdir():
-        if path.name not in names and outdated(path) and not path.is_dir():
+        if path.name not in names and path.name in outdated and not path.is_dir():
             path.unlink()
     for name in sorted(names, key=lambda name: name.endswith(".yaml")):  # A bag's metadata last
         (new / name).replace(target / name)

@@ -35,6 +35,8 @@ def plan(inputs: Sequence[Path], template: Job) -> list[Job]:
     for source in sources:
         if folder.resolve().is_relative_to(source.resolve()):
             staging.check_apart(folder, [source])
+    if (folder / files.METADATA).is_file():
+        raise MediaError(f"{folder} is a bag. The last name is the folder for the outputs: add one.")
     jobs = []
     for source, name in zip(sources, _names(sources), strict=True):
         staging.check_apart(folder / name, [other for other in sources if other != source])
@@ -44,7 +46,7 @@ def plan(inputs: Sequence[Path], template: Job) -> list[Job]:
         staging.check_apart(template.metrics, sources)
         staging.check_kind(template.metrics, folder=False)
         if any(template.metrics.resolve().is_relative_to(job.output.resolve()) for job in jobs):
-            raise MediaError(f"--metrics {template.metrics} collides with an output. Give it a name of its own.")
+            raise staging.collision(template.metrics)
         staging.check_free(template.metrics, force=template.force or _is_our_table(folder, template.metrics))
     return jobs
 

@@ -24,27 +24,28 @@ _START = 1  # Seconds. A stamp of zero would count as none.
 
 def enhance_video(job: Job, path: Path, tally: Tally) -> None:
     video, pipeline, name = Video(job.input), Pipeline(job.values), job.input.name
-    tally.expected = video.count
+    tally.expected, rate = video.count, video.average_rate()
 
     def frames() -> Generator[Array, None, None]:
         with contextlib.closing(video.frames()) as raws:
             for index, raw in enumerate(raws):
-                result = pipeline.enhance([raw], _START + index / video.rate)
-                tally.enhanced(name, "", round(1e9 * index / video.rate), result)
+                result = pipeline.enhance([raw], _START + index / rate)
+                tally.enhanced(name, "", round(1e9 * index / rate), result)
                 shown = _shown(job, pipeline, result)
                 if shown.shape[0] % 2 or shown.shape[1] % 2:
                     tally.warn(f"{name} has an odd side, which gains one pixel: the codecs need even ones.")
                 yield shown
 
     with ahead(frames(), lambda frame: frame.nbytes) as made:
-        write_video(path, made, video.rate)
+        write_video(path, made, rate)
     count = tally.conclude(name, job.output.name)
-    tally.summary.lines.append(f"The frame rate is kept, {video.rate:.5g} Hz. Sound, if there is any, is not copied.")
-    if count < video.count:
-        tally.warn(
-            f"{name} states {video.count} frames, but {count} could be decoded. It is damaged, cut short, "
-            "or of a varying frame rate."
-        )
+    tally.summary.lines.append(f"Written at the input's {rate:.5g} Hz. Sound, if there is any, is not copied.")
+    if rate != video.rate:
+        tally.warn(f"{name} states {video.rate:.5g} Hz, but its rate varies. The output has the average.")
+    elif count < video.count:
+        tally.warn(f"{name} states {video.count} frames, and has {count}. Unless it was trimmed, it is damaged.")
+    if abs(video.pixel_aspect - 1) > 0.01:
+        tally.warn(f"The pixels of {name} are not square, and the output does not say so. It plays out of shape.")
 
 
 def enhance_photo(job: Job, path: Path, tally: Tally) -> None:
@@ -89,6 +90,8 @@ def _enhanced(job: Job, pipeline: Pipeline, source: Path, suffix: str, stamp: in
     result = pipeline.run([photo.message._replace(header=header)])
     data = photo.encode(_shown(job, pipeline, result), suffix, int(job.values.get("jpeg_quality", PHOTO_QUALITY)))
     tally.enhanced(job.input.name, source.name, stamp, result)
+    if photo.pages > 1:
+        tally.warn(f"{source.name} holds {photo.pages} pictures. Only the first is written.")
     if photo.deep:
         tally.warn("16-bit pictures are written with 8 bits.")
         if not any("significant_bits" in warning for warning in tally.summary.warnings):

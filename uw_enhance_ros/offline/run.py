@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from uw_enhance_ros.media import staging
-from uw_enhance_ros.media.bags import files, is_bag, open_bag
+from uw_enhance_ros.media.bags import files, is_bag, metadata, open_bag
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.footage import IMAGE_SUFFIXES
 from uw_enhance_ros.media.video_writer import CODECS
@@ -48,7 +48,7 @@ def run(job: Job, progress: Progress = lambda _done, _expected: None) -> Summary
     with disk_errors(job.output), contextlib.ExitStack() as stack:
         inner = job.metrics and job.metrics.resolve().parent == job.output.resolve()
         rows = stack.enter_context(staging.staged(job.metrics)) if job.metrics and not inner else None
-        path = stack.enter_context(staging.staged(job.output, files.is_part if kind == "bag" else lambda _: False))
+        path = stack.enter_context(staging.staged(job.output, metadata.own_files(job.output) if kind == "bag" else ()))
         rows = path.with_name(path.name + ".csv") if inner else rows
         with table.create(rows) if rows else contextlib.nullcontext() as file:
             tally = Tally(table.Table(file, job.name or job.input.name) if file else None, progress)
@@ -58,7 +58,7 @@ def run(job: Job, progress: Progress = lambda _done, _expected: None) -> Summary
                 _FOOTAGE[kind](job, path, tally)
         if inner and rows and job.metrics:
             if (path / job.metrics.name).exists():
-                raise MediaError(f"--metrics {job.metrics} collides with the output. Give it a name of its own.")
+                raise staging.collision(job.metrics)
             rows.rename(path / job.metrics.name)
     return tally.summary
 
@@ -83,7 +83,7 @@ def _run_bag(job: Job, path: Path, tally: Tally) -> None:
 
         own, given = "." + bag.form.storage, job.output.suffix.lower()
         bare = bag.form.ros1 or given == own
-        if given in _STORAGES and given != own:
+        if given in (*_STORAGES, *CODECS, *IMAGE_SUFFIXES) and given != own:
             choice = f"End its name with {own}" + ("" if bag.form.ros1 else ", or name a folder")
             raise MediaError(f"The output keeps the input's storage, so it cannot be {job.output.name}. {choice}.")
         _check_place(job, folder=not bare)
@@ -102,7 +102,7 @@ def _check(job: Job, kind: str) -> None:
         if job.metrics.resolve().parent != job.output.resolve() and job.metrics.resolve().is_relative_to(
             job.output.resolve()
         ):
-            raise MediaError(f"--metrics {job.metrics} collides with the output. Give it a name of its own.")
+            raise staging.collision(job.metrics)
     suffix = job.output.suffix.lower()
     if kind in _SUFFIXES and suffix not in _SUFFIXES[kind]:
         raise MediaError(

@@ -28,15 +28,11 @@ def plain_name(path: Path) -> str:
     return path.stem if is_packed(path) else path.name
 
 
-def is_part(path: Path) -> bool:
-    """Whether this file in a bag's folder belongs to the bag."""
-    return path.name == METADATA or bool(_NAME.fullmatch(re.sub(r"-(wal|shm|journal)$", "", path.name)))
-
-
 def is_bag(path: Path) -> bool:
     if not path.is_dir():
         return path.is_file() and (path.name == METADATA or bool(storage_of(path)))
-    return bool(_stored(path)) or ((path / METADATA).is_file() and not any(map(is_image, path.iterdir())))
+    stored, pictures = len(_stored(path)), sum(map(is_image, path.iterdir()))
+    return bool(stored or not pictures) if (path / METADATA).is_file() else stored >= max(pictures, 1)
 
 
 def root(path: Path) -> Path:

@@ -1,14 +1,14 @@
-"""MCAP messages with their sequence number and time of publishing, which rosbags would drop."""
+"""Keeps what rosbags would drop of MCAP: times of publishing, sequence numbers, and foreign schemas."""
 
 import heapq
 import struct
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from rosbags.interfaces import Connection
-from rosbags.rosbag2.storage_mcap import McapWriter, decompress
+from rosbags.rosbag2.storage_mcap import Channel as McapChannel
+from rosbags.rosbag2.storage_mcap import McapWriter, Schema, decompress, write_channel, write_schema
 
-from uw_enhance_ros.media.bags.model import Message, Record
+from uw_enhance_ros.media.bags.model import Channel, Message, Record
 
 _MESSAGE = 5
 _RECORD, _FIELDS = struct.Struct("<BQ"), struct.Struct("<HIQQ")
@@ -47,16 +47,36 @@ def _messages(file: Any, chunk: Any) -> Iterator[Record]:
             yield Record(number, time, data if 4 * length > len(body) else bytes(data), (sequence, published))
 
 
+class _Raw(str):
+    """Text that rosbags writes as the bytes that it was read from."""
+
+    def encode(self, encoding: str = "utf-8", errors: str = "surrogateescape") -> bytes:
+        return super().encode(encoding, errors)
+
+
 class Writer(McapWriter):
-    def add(self, connection: Connection, message: Message) -> None:
+    def connect(self, number: int, channel: Channel, qos: str) -> None:
+        fields = channel.type, channel.language, _Raw(channel.definition)
+        schema = next((known for known in self.schemas if known[1:] == fields), None)
+        if not schema:
+            self.schemas.append(schema := Schema(len(self.schemas) + 1, *fields))
+            write_schema(self.chunk.bio, schema)
+        pairs = [("offered_qos_profiles", qos), *[("topic_type_hash", channel.digest)] * bool(channel.digest)]
+        texts = [text.encode() for pair in (*pairs, *channel.extra) for text in pair]
+        metadata = b"".join(struct.pack("<I", len(text)) + text for text in texts)
+        self.channels.append(McapChannel(number, channel.type, channel.topic, channel.serialization, metadata))
+        self.channel_stats[number] = 0
+        write_channel(self.chunk.bio, self.channels[-1], self.schemas)
+
+    def add(self, number: int, message: Message) -> None:
         chunk, time = self.chunk, message.time
         for span in (self, chunk):
             span.message_start_time = min(span.message_start_time, time)
             span.message_end_time = max(span.message_end_time, time)
-        self.channel_stats[connection.id] += 1
-        chunk.msgs[connection.id].append((time, chunk.bio.tell()))
+        self.channel_stats[number] += 1
+        chunk.msgs[number].append((time, chunk.bio.tell()))
         sequence, published = message.sent or (0, time)
-        fields = _FIELDS.pack(connection.id, sequence, time, published)
+        fields = _FIELDS.pack(number, sequence, time, published)
         chunk.bio.writelines([_RECORD.pack(_MESSAGE, len(fields) + len(message.data)), fields, message.data])
         if chunk.bio.tell() > _CHUNK_BYTES:
             self.close_chunk()

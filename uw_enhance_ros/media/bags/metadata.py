@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from uw_enhance_ros.media.bags.files import METADATA
+from uw_enhance_ros.media.bags.files import METADATA, plain_name
 from uw_enhance_ros.media.bags.model import Channel, Form
 
 ROOT = "rosbag2_bagfile_information"
@@ -58,6 +58,12 @@ def read(folder: Path, notes: list[str]) -> Metadata:
     except (yaml.YAMLError, ValueError, LookupError, TypeError, AttributeError, OverflowError):
         notes.append(f"The bag's {METADATA} is damaged. Its storage files are read without it.")
     return Metadata()
+
+
+def own_files(folder: Path) -> set[str]:
+    """The names of the files that belong to the bag in this folder, if there is one."""
+    listed = read(folder, []).files if folder.is_dir() else ()
+    return {plain_name(Path(name)) + end for name in listed for end in ("", ".zstd", "-wal", "-shm")}
 
 
 def _channel(topic: Mapping[str, Any]) -> Channel:

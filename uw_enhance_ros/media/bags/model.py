@@ -16,6 +16,8 @@ class Channel(NamedTuple):
     qos: str = ""  # ROS 2's offered profiles, as YAML
     caller: str | None = None  # ROS 1 only, as is the next
     latching: int | None = None
+    language: str = "ros2msg"  # MCAP only, as is the next: the definition's encoding. Its bytes need not be text.
+    extra: tuple[tuple[str, str], ...] = ()
 
 
 class Message(NamedTuple):

@@ -109,6 +109,14 @@ class StorageFile:
             if not reader.chunks:
                 raise DamageError("without chunks there is no index")
             self.compression = max(chunk.compression for chunk in reader.chunks)
+            summary = McapScanner(self._path)  # rosbags keeps only a part of each channel.
+            if any(summary.records(reader.data_end)) or statistics.channel_count != len(summary.channels):
+                raise DamageError("the summary is not whole")
+            self.channels = summary.channels
+            self.counts.update({number: statistics.channel_message_counts.get(number, 0) for number in self.channels})
+            if self.counts.total() != statistics.message_count:
+                raise DamageError("the statistics are not whole")
+            return
         for found in reader.connections:
             channel = Channel(found.topic, found.msgtype, found.msgdef.data, found.digest)
             if self.kind == "bag":
@@ -140,7 +148,7 @@ class StorageFile:
         """With `known`, the index has named the channels before it failed."""
         self._scanner = scanner = _SCANNERS[self.kind](self._path)
         counts = Counter(record.channel for record in filter(self._is_sound, scanner.records()))
-        expected = self.counts.total()
+        expected = self.counts.total() if known else 0
         self.channels = self.channels if known else scanner.channels
         self.counts = Counter({number: counts[number] for number in self.channels})
         self.compression = self.compression or scanner.compression

@@ -90,7 +90,7 @@ def _write_ros2(
             channel, time, data, _ = message
             data = zstd.compress(data) if form.compression == "message" else data
             if form.storage == "mcap":
-                storage.add(connections[channel], message._replace(data=data))
+                storage.add(connections[channel].id, message._replace(data=data))
             else:
                 storage.write(connections[channel], time, data)
             counts[channel] += 1
@@ -130,11 +130,12 @@ def _connect(storage: Any, form: Form, channels: Sequence[Channel]) -> dict[Chan
         connections[channel] = Connection(
             number, channel.topic, channel.type, definition, channel.digest, 0, extra, None
         )
-    # One for each type, with a definition where any of its channels has one.
-    by_type = {c.msgtype: c for c in sorted(connections.values(), key=lambda c: bool(c.msgdef.data))}
-    for connection in by_type.values():
-        if connection.msgdef.data or form.storage == "mcap":
-            storage.add_msgtype(connection)
+    if form.storage == "mcap":
+        for channel, connection in connections.items():
+            storage.connect(connection.id, channel, metadata.qos_for(form.version, channel.qos))
+        return connections
+    for connection in {c.msgtype: c for c in connections.values() if c.msgdef.data}.values():
+        storage.add_msgtype(connection)
     for channel, connection in connections.items():
         storage.add_connection(connection, metadata.qos_for(form.version, channel.qos))
     return connections

@@ -18,11 +18,11 @@ _INNER_START = rb"\x04..\0{6}.{4}.\0\0\0/|\x05.{4}\0{4}[^\0]\0.{20}\0\x01\0[\0-\
 class McapScanner(Scanner):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._schemas: dict[int, tuple[str, str]] = {0: ("", "")}
+        self._schemas: dict[int, tuple[str, str, str]] = {0: ("", "", "")}
         self._ended = False
 
-    def records(self) -> Iterator[Record]:
-        yield from self._walk(len(MAGIC["mcap"]), self._step, _CHUNK_START, _INNER_START)
+    def records(self, start: int = len(MAGIC["mcap"])) -> Iterator[Record]:
+        yield from self._walk(start, self._step, _CHUNK_START, _INNER_START)
         self.damaged |= not self._ended
 
     def _step(self, span: Span) -> Iterator[Record]:
@@ -52,8 +52,10 @@ class McapScanner(Scanner):
             raise DamageError("no record")
         body = Stream(iter([source.read(length)]))
         if opcode == _SCHEMA:
-            (number,), name, _encoding, definition = body.numbers("<H"), body.sized(), body.sized(), body.sized()
-            self._schemas.setdefault(number, (name.decode(), definition.decode(errors="replace")))
+            (number,), name, language, definition = body.numbers("<H"), body.sized(), body.sized(), body.sized()
+            self._schemas.setdefault(
+                number, (name.decode(), definition.decode(errors="surrogateescape"), language.decode())
+            )
         elif opcode == _CHANNEL:
             (number, schema), topic, serialization = body.numbers("<HH"), body.sized(), body.sized()
             pairs, extra = Stream(iter([body.sized()])), {}
@@ -61,6 +63,8 @@ class McapScanner(Scanner):
                 key = pairs.sized().decode()
                 extra[key] = pairs.sized().decode()
             if schema in self._schemas:  # If not, a second pass may know it from the summary.
-                digest, qos = extra.get("topic_type_hash", ""), extra.get("offered_qos_profiles", "")
-                channel = Channel(topic.decode(), *self._schemas[schema], digest, serialization.decode(), qos)
+                digest, qos = extra.pop("topic_type_hash", ""), extra.pop("offered_qos_profiles", "")
+                kind, text, encoding = self._schemas[schema]
+                channel = Channel(topic.decode(), kind, text, digest, serialization.decode(), qos)
+                channel = channel._replace(language=encoding, extra=tuple(extra.items()))
                 self.channels.setdefault(number, channel)
