@@ -7,6 +7,8 @@
   <maintainer email="maintainers@uw-enhance-ros.example">uw_enhance_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <build_depend>python3-dev</build_depend>
+
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>composition_interfaces</exec_depend>
   <exec_depend>cv_bridge</exec_depend>
