@@ -1,6 +1,7 @@
 """Vehicle and topside in two network namespaces, joined by a link that is cut and restored. Needs root and iproute2."""
 
 import contextlib
+import itertools
 import os
 import subprocess
 import tempfile
@@ -69,7 +70,7 @@ def main() -> int:
                 ip("-n", TOPSIDE, "link", "set", "tether", "up")
                 time.sleep(UP)
         first, last = spans[0][0] - 3, spans[-1][1] + UP - 1
-        numbers = [number for at, number in arrivals(aboard, "image") if first <= at <= last]
+        frames = [(at, number) for at, number in arrivals(aboard, "image") if first <= at <= last]
         seen = {name: [at for at, _ in arrivals(topside, name)] for name in ("compressed", "diagnostics")}
 
     columns("Cut, s", "Topic", "Arrived in the 3 s before", "During the cut", "Back after, s")
@@ -80,9 +81,13 @@ def main() -> int:
             back = min((at - restored for at in times if at > restored), default=float("inf"))
             row(f"{restored - cut:.0f}", name, before, during, f"{back:.1f}")
             held &= before > 0 and during == 0 and back < UP
-    sent = numbers[-1] - numbers[0] + 1
-    print(f"\nOn board: {len(numbers)} of {sent} frames in {last - first:.0f} s.")
-    return 0 if held and len(numbers) == sent > 0.9 * RATE * (last - first) else 1
+    sent = frames[-1][1] - frames[0][1] + 1
+    print(f"\nOn board: {len(frames)} of {sent} frames in {last - first:.0f} s.")
+    for (before, number), (after, following) in itertools.pairwise(frames):
+        if following > number + 1:
+            when = f"{before - spans[0][0]:.1f} s after the first cut"
+            print(f"{following - number - 1} lost in a gap of {1000 * (after - before):.0f} ms, {when}.")
+    return 0 if held and len(frames) == sent > 0.9 * RATE * (last - first) else 1
 
 
 if __name__ == "__main__":
