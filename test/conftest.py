@@ -5,9 +5,12 @@ from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
-from uw_enhance_ros import transport
+# The installed package comes first: colcon builds the C loops there, and the nodes that it launches use them.
+_ROOT = Path(__file__).resolve().parents[1]
+sys.path[:] = [*(path for path in sys.path if Path(path).resolve() != _ROOT), str(_ROOT)]
+sys.path.append(str(_ROOT / "benchmarks"))  # For its measures
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))  # For its measures
+from uw_enhance_ros import transport
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -25,3 +28,8 @@ for name in (
 os.environ.update(transport.local_environment(1 + os.getpid() % 100) | transport.profile_environment())
 _logs = tempfile.TemporaryDirectory(prefix="uw_enhance_logs_")
 os.environ["ROS_LOG_DIR"] = _logs.name
+
+
+def pytest_collection_finish():
+    """Nor may the tests' child processes find the checkout in their working folder."""
+    os.chdir(_logs.name)

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from support.workspace import build
+from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.methods import names
 
 
@@ -17,6 +18,9 @@ def test_colcon_installs_what_ros_looks_for(tmp_path, flags):
     for name in ("launch/auv.launch.py", "config/params.yaml", "../ament_index/resource_index/packages/uw_enhance_ros"):
         assert (prefix / "share/uw_enhance_ros" / name).is_file()
     assert all(os.access(prefix / f"lib/uw_enhance_ros/{name}_node", os.X_OK) for name in names.WITH_NODE)
+    command = [prefix / "lib/uw_enhance_ros/uw-enhance", "--version"]
+    version = subprocess.check_output(command, env=environment, cwd=tmp_path, text=True)
+    assert "kernels: c-" in version or kernels.IN_USE == "numpy"
     node = [prefix / "lib/uw_enhance_ros/enhance_node", "--ros-args", "-p", "strength:=7"]
     ran = subprocess.run(node, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert ran.returncode == 2 and ("strength must be" in ran.stderr or "No module named 'rclpy'" in ran.stderr)
