@@ -96,7 +96,15 @@ def main() -> int:
     isolate()
     rclpy.init(args=[])
     heading("Soak")
-    columns("Minute", "Resident at most, MB", "Latency of auto, ms", "Received", *map(str.title, ENDS), "Failed")
+    columns(
+        "Minute",
+        "Resident with auto, MB",
+        "At most, MB",
+        "Latency of auto, ms",
+        "Received",
+        *map(str.title, ENDS),
+        "Failed",
+    )
     watcher, chance, resident, latencies = Watcher(), random.Random(0), defaultdict(list), []
     with running(node_command("enhance_node", lazy=True)) as node:
         for minute, half in itertools.product(range(1, minutes + 1), (0, 1)):
@@ -105,7 +113,13 @@ def main() -> int:
             resident[minute] += sizes
             if half:
                 counts = (watcher.counts[name] for name in ("received", *ENDS, "failed"))
-                row(minute, f"{max(resident[minute]):.0f}", f"{statistics.mean(latencies[-2:]):.1f}", *counts)
+                row(
+                    minute,
+                    f"{sizes[-1]:.0f}",
+                    f"{max(resident[minute]):.0f}",
+                    f"{statistics.mean(latencies[-2:]):.1f}",
+                    *counts,
+                )
 
     growth = max(max(sizes) for sizes in resident.values()) - max(resident[1])
     quarter = max(1, len(latencies) // 4)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from uw_enhance_ros.enhancer import Common, Enhancer
+from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import Output
@@ -32,6 +33,8 @@ class Pipeline:
         if values != self._values:
             self._enhancer.configure(values)
             self._decoding, self.output = pick(Decoding, values), pick(Output, values)
+            if self._values and values.get("method") != self._values.get("method"):
+                heap.release()
             self._values, self._enabled = values, pick(Common, values).enabled
             if not self._enabled:
                 self._enhancer.reset()

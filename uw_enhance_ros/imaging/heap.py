@@ -18,6 +18,12 @@ def share_between_threads() -> None:
     _set(_ARENA_MAX, 1)
 
 
+def release() -> None:
+    """Give back what is free now, such as the working memory of a method that is no longer in use."""
+    with contextlib.suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def _set(option: int, value: int) -> None:
     if not any(name.startswith("MALLOC_") or name == "GLIBC_TUNABLES" for name in os.environ):
         with contextlib.suppress(AttributeError):

@@ -24,14 +24,27 @@ _LEVELS = 5
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     balanced = _white_balance(frame, p, scene)
-    detail = balanced - cv2.GaussianBlur(balanced, (0, 0), _SHARPENING_SIGMA)
-    low, high = scene.steady("detail", [scene.region(detail).min(), scene.region(detail).max()]).tolist()
-    stretched = ((detail - low) / (high - low)).clip(0, 1) if high - low > 1 / 255 else balanced
-    dark, sharp = cv2.pow(balanced, p.gamma), (balanced + stretched) / 2
+    sharp = _sharpened(balanced, scene)
+    dark = cv2.pow(balanced, p.gamma, balanced)
 
     first, second = _weight(dark, "dark", scene), _weight(sharp, "sharp", scene)
     # The two weights sum to 1, so one pyramid of the copies' difference does for both.
-    return to_bytes(255 * (sharp + _blend(dark - sharp, (first + 0.1) / (first + second + 0.2), _LEVELS)))
+    dark -= sharp
+    sharp += _blend(dark, (first + 0.1) / (first + second + 0.2), _LEVELS)
+    sharp *= 255
+    return to_bytes(sharp)
+
+
+def _sharpened(balanced: Array, scene: Scene) -> Array:
+    """The mean of the image and its stretched detail. Real frames are large, so this works in place."""
+    detail = cv2.GaussianBlur(balanced, (0, 0), _SHARPENING_SIGMA)
+    np.subtract(balanced, detail, out=detail)
+    low, high = scene.steady("detail", [scene.region(detail).min(), scene.region(detail).max()]).tolist()
+    if high - low <= 1 / 255:
+        return balanced.copy()
+    detail -= low
+    detail /= high - low
+    return cv2.addWeighted(balanced, 0.5, detail.clip(0, 1, out=detail), 0.5, 0, detail)
 
 
 def _white_balance(frame: Array, p: Parameters, scene: Scene) -> Array:
@@ -45,17 +58,21 @@ def _white_balance(frame: Array, p: Parameters, scene: Scene) -> Array:
 def _weight(image: Array, name: str, scene: Scene) -> Array:
     """Laplacian contrast plus saliency plus saturation."""
     luminance = grey(image)
-    lab = cv2.cvtColor(cv2.GaussianBlur(image, (5, 5), 0), cv2.COLOR_BGR2Lab) / 100
+    lab = cv2.cvtColor(cv2.GaussianBlur(image, (5, 5), 0), cv2.COLOR_BGR2Lab)
+    lab /= 100
     mean = floats(scene.steady(name, histograms.means(scene.region(lab))))
-    saliency = np.sqrt(np.square(planes(lab) - mean[:, None, None]).sum(0))
-    saturation = np.sqrt(np.square(planes(image) - luminance).mean(0))
+    saliency = np.sqrt(sum(np.square(lab[..., c] - mean[c]) for c in range(3)))
+    saturation = np.sqrt(sum(np.square(image[..., c] - luminance) for c in range(3)) / 3)
     return np.abs(cv2.Laplacian(luminance, -1)) + saliency + saturation
 
 
 def _blend(image: Array, weight: Array, levels: int) -> Array:
-    """The Laplacian pyramid of `image` times the Gaussian pyramid of `weight`, collapsed."""
+    """The Laplacian pyramid of `image` times the Gaussian pyramid of `weight`, collapsed. Spoils `image`."""
     if levels == 1:
         return image * weight[..., None]
     smaller, size = cv2.pyrDown(image), image.shape[1::-1]
-    coarse = cv2.pyrUp(_blend(smaller, cv2.pyrDown(weight), levels - 1), dstsize=size)
-    return coarse + (image - cv2.pyrUp(smaller, dstsize=size)) * weight[..., None]
+    coarse = cv2.pyrUp(_blend(smaller.copy(), cv2.pyrDown(weight), levels - 1), dstsize=size)
+    image -= cv2.pyrUp(smaller, dstsize=size)
+    image *= weight[..., None]
+    coarse += image
+    return coarse
