@@ -37,7 +37,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
 
 def _sharpened(balanced: Array, scene: Scene) -> Array:
     """The mean of the image and its stretched detail. Real frames are large, so this works in place."""
-    detail = cv2.GaussianBlur(balanced, (0, 0), _SHARPENING_SIGMA)
+    detail: Array = cv2.GaussianBlur(balanced, (0, 0), _SHARPENING_SIGMA)
     np.subtract(balanced, detail, out=detail)
     low, high = scene.steady("detail", [scene.region(detail).min(), scene.region(detail).max()]).tolist()
     if high - low <= 1 / 255:
@@ -58,7 +58,7 @@ def _white_balance(frame: Array, p: Parameters, scene: Scene) -> Array:
 def _weight(image: Array, name: str, scene: Scene) -> Array:
     """Laplacian contrast plus saliency plus saturation."""
     luminance = grey(image)
-    lab = cv2.cvtColor(cv2.GaussianBlur(image, (5, 5), 0), cv2.COLOR_BGR2Lab)
+    lab: Array = cv2.cvtColor(cv2.GaussianBlur(image, (5, 5), 0), cv2.COLOR_BGR2Lab)
     lab /= 100
     mean = floats(scene.steady(name, histograms.means(scene.region(lab))))
     saliency = np.sqrt(sum(np.square(lab[..., c] - mean[c]) for c in range(3)))
