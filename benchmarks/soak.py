@@ -98,7 +98,7 @@ def main() -> int:
     heading("Soak")
     columns(
         "Minute",
-        "Resident with auto, MB",
+        "Resident: median, MB",
         "At most, MB",
         "Latency of auto, ms",
         "Received",
@@ -115,17 +115,21 @@ def main() -> int:
                 counts = (watcher.counts[name] for name in ("received", *ENDS, "failed"))
                 row(
                     minute,
-                    f"{sizes[-1]:.0f}",
+                    f"{statistics.median(resident[minute]):.0f}",
                     f"{max(resident[minute]):.0f}",
                     f"{statistics.mean(latencies[-2:]):.1f}",
                     *counts,
                 )
 
-    growth = max(max(sizes) for sizes in resident.values()) - max(resident[1])
+    # The level goes up and down with the method, so like is compared with like: medians over whole cycles.
+    medians = [statistics.median(sizes) for sizes in resident.values()]
+    growth = max(medians[1:]) - statistics.median(resident[1][len(METHODS) :])
+    peak = max(max(sizes) for sizes in resident.values()) - max(resident[1])
     quarter = max(1, len(latencies) // 4)
     early, late = statistics.median(latencies[:quarter]), statistics.median(latencies[-quarter:])
     least, most = min(watcher.unaccounted), max(watcher.unaccounted)
-    print(f"\nGrowth after the first minute: {growth:.1f} MB. Latency: {early:.1f} ms at first, {late:.1f} ms at last.")
+    print(f"\nGrowth after the first minute: {growth:.1f} MB in the median, {peak:.1f} MB in the peak.")
+    print(f"Latency: {early:.1f} ms at first, {late:.1f} ms at last.")
     print(f"Frames in hand over {len(watcher.unaccounted)} reports: {least} to {most}.")
     counted = (
         0 <= least <= most <= IN_HAND and all(watcher.counts[end] for end in ENDS) and not watcher.counts["failed"]
