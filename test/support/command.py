@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import signal
 import subprocess
 import sys
 from typing import NamedTuple
@@ -29,6 +30,8 @@ def refused(*words):
 
 
 def start(*words, **options):
+    # A shell makes its background jobs ignore SIGINT, and the command would keep to that.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
     return subprocess.Popen([*COMMAND, *map(str, words)], **options)
 
