@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -91,3 +93,16 @@ def test_a_stereo_pair_matches_where_the_views_overlap(method):
     assert together <= apart
     if method in ("auto", "agw_dhe", "rghs"):  # The others also adapt to the place in the frame.
         assert together < 1 < apart
+
+
+def test_turning_a_parameter_does_not_pile_up_memory():
+    video, frame, held = Enhancer(), np.zeros((720, 1280, 3), np.uint8), []
+    tracemalloc.start()
+    try:
+        for grid in (2, *range(3, 17), 2):
+            video.configure({"method": "clahe", "clahe.grid": grid})
+            video.process(frame)
+            held.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert held[-1] - held[0] < 1e6

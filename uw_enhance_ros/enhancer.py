@@ -8,7 +8,7 @@ import cv2
 
 from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.imaging.arrays import Array, bgr, checked, grey, widened
-from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene
+from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene, forget_lattices
 from uw_enhance_ros.memory import Memory
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import ParameterError, Spec, parameter, pick, specs, suggestion
@@ -86,6 +86,7 @@ class Enhancer:
         # Statistics measured under other parameters would hold the change back.
         if parameters != self._parameters or common.roi != self._common.roi:
             self.reset()
+            forget_lattices()
         self._common, self._parameters = common, parameters
 
     def _process(self, frames: Sequence[Array], stamp: float | None) -> list[Array]:

@@ -79,6 +79,12 @@ class Scene:
         return _take(image, _neighbours(image.shape[:2], self._roi, pixels))
 
 
+def forget_lattices() -> None:
+    """Their sizes depend on the parameters, so those of earlier ones would only take up memory."""
+    _lattice.cache_clear()
+    _neighbours.cache_clear()
+
+
 class _Lattice(NamedTuple):
     y: Array
     x: Array
