@@ -3,7 +3,6 @@
 import itertools
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-RATE, SHORT, LONG, ROUNDS = 30, 60, 600, 3
+RATE, SHORT, LONG = 30, 60, 600
 STORAGES = {"db3": StoragePlugin.SQLITE3, "mcap": StoragePlugin.MCAP}
 
 
@@ -71,11 +70,10 @@ def main() -> None:
                 "auto": enhance,
                 "auto --replace": [*enhance, "--replace"],
             }
-            rounds = [{name: measure(output, *words) for name, words in commands.items()} for _ in range(ROUNDS)]
-        seconds = {name: statistics.median(run[name][0] for run in rounds) for name in commands}
-        for name, taken in seconds.items():
-            peak = max(run[name][1] for run in rounds)
-            row(storage, count, name, f"{count / RATE / taken:.1f}", f"{seconds['copy'] / taken:.2f}", f"{peak:.0f}")
+            results = {name: measure(output, *words) for name, words in commands.items()}
+        for name, (seconds, peak) in results.items():
+            share = results["copy"][0] / seconds
+            row(storage, count, name, f"{count / RATE / seconds:.1f}", f"{share:.2f}", f"{peak:.0f}")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from peers import RATE, isolate, node_command, peer_command, running
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.methods import names
 
-WARM_UP, SECONDS, ROUNDS = 1, 5, 4
+WARM_UP, SECONDS = 1, 5
 
 
 class Run(NamedTuple):
@@ -78,12 +78,14 @@ CASES = [
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", help="beginnings of the rows to measure")
-    only = tuple(parser.parse_args().only) or ""
+    parser.add_argument("--rounds", type=int, default=2, help="of 150 frames each")
+    arguments = parser.parse_args()
+    only = tuple(arguments.only) or ""
     isolate()
     rclpy.init(args=[])
     heading("Live")
     columns("In the middle", "Size", "Delivered", "Median, ms", "p95, ms", "CPU", "Resident, MB", "First frame, s")
     cases = [case for case in CASES if case[0].startswith(only)]
-    rounds = [[measure(*case) for case in cases] for _ in range(ROUNDS)]  # In turns, so that a busy spell hits all.
+    rounds = [[measure(*case) for case in cases] for _ in range(arguments.rounds)]  # In turns, for fairness.
     for (label, size, _), runs in zip(cases, zip(*rounds, strict=True), strict=True):
         report(label, size, runs)
