@@ -23,7 +23,7 @@ from uw_enhance_ros.settings import Source
 
 DEPTH = 5
 _TICK = 0.02  # Seconds between two /clock messages, at most.
-_SETTLING = 0.5  # Seconds that a first listener gets to connect, and to find its own listeners.
+_SETTLING = 2.0  # Seconds for a first listener to find its own. DDS discovery can take an announcement, 1 s.
 _LAG = 0.1  # Seconds of delay that are made up for. More would go out as a burst.
 
 
