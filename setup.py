@@ -19,7 +19,11 @@ setup(
     license=manifest.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"], f"{PACKAGE}.offline.report": ["page.html", "page.css", "page.js"]},
+    package_data={
+        PACKAGE: ["py.typed"],
+        f"{PACKAGE}.methods.auto": ["fitted.json"],
+        f"{PACKAGE}.offline.report": ["page.html", "page.css", "page.js"],
+    },
     ext_modules=[
         Extension(
             f"{PACKAGE}.imaging._kernels",

@@ -1,88 +1,121 @@
-"""Fits the constants of `auto` to the UIEB and LSUI pairs, and cross-validates them.
+"""Fits the model of `auto` to the UIEB and LSUI pairs, and cross-validates it with scenes kept apart.
 
-The objective is PSNR plus SSIM, plus a little for leaving the references themselves alone. For speed
-it is taken on a grid of 7 x 7 windows. The scores that are printed are the full ones.
+The objective is mean PSNR, through the package's own steps, on a sample of each pair's pixels.
+The scores that are printed are the full ones. --write replaces the model that the package ships.
 """
 
 import argparse
+import functools
+import json
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import cv2
 import numpy as np
-from scipy import optimize
+from scipy.cluster import hierarchy
 
-from common import columns, row
-from measures import SETS, pairs
-from uw_enhance_ros import metrics
+import measures
+from common import columns, heading, row
 from uw_enhance_ros.imaging import survey
+from uw_enhance_ros.imaging.arrays import planes
 from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.methods import auto
+from uw_enhance_ros.methods.auto import colour, model, render, water
 
-FOLDS = 4
-SSIM_WEIGHT = {"uieb": 120, "lsui": 130}  # dB for each unit of SSIM
-IDENTITY_WEIGHT = 0.05
-NEUTRAL = auto.Fitted(0.5, 0.1, 1, 3, 0.2, 0.5, 0, 0.1, 0.5, 0.1, 0.1, 0.1)  # No fold starts from fitted values.
-UNIT = np.array(auto.Fitted(1, 1, 2, 8, 1, 2, 0.05, 0.5, 1, 1, 1, 1))
-WINDOWS = (np.linspace(2, 247, 14).astype(int)[:, None] + np.arange(7)).ravel()
-
-
-class Picture:
-    def __init__(self, frame: np.ndarray) -> None:
-        self.frame = frame
-        self.windows = frame[WINDOWS][:, WINDOWS].reshape(14, 7, 14, 7, 3).transpose(1, 3, 0, 2, 4).reshape(49, -1, 3)
-        self._survey = survey.survey(frame, Scene()), float(survey.noise_levels(frame, Scene())[1])
-
-    def enhanced(self, pixels: np.ndarray, constants: auto.Fitted) -> np.ndarray:
-        return auto.restore(pixels, auto.plan(*self._survey, auto.Parameters(), Scene(), constants), auto.KNEE)
+FOLDS = 6
+SAME_SCENE = 15  # Levels. Frames whose percentiles lie this near, on average, stay in one fold.
+WEIGHTS = {"wide LSUI": 1.0, "UIEB": 2.5, "narrow LSUI": 0.3}  # Of one pair
+RIDGE, RIDGE_ON_USUAL = 0.25, 0.003
+EXACT = 1e-4  # A squared error below this, 40 dB, earns no more.
+STEP, ROUNDS = 0.01, 12
+START = np.array(model.Recipe())
 
 
-def window_ssim(a: np.ndarray, b: np.ndarray) -> float:
-    a, b = a.astype(np.float32), b.astype(np.float32)
-    ma, mb = a.mean(0), b.mean(0)
-    a, b = a - ma, b - mb
-    structure = (2 * (a * b).sum(0) / 48 + 58.5225) / ((a * a + b * b).sum(0) / 48 + 58.5225)
-    return float(np.mean(structure * (2 * ma * mb + 6.5025) / (ma * ma + mb * mb + 6.5025)))
+class Pair:
+    def __init__(self, name: str, raw: np.ndarray, reference: np.ndarray) -> None:
+        self.name, self.raw, self.reference = name, raw, reference
+        self._seen = survey.survey(raw, Scene())
+        self._water = water.describe(self._seen, survey.noise_levels(raw, Scene())[1])
+        self.features = self._water.features()
+        self._colours, self._truth = (planes(Scene().sample(frame, 900)) for frame in (raw, reference))
+
+    def errors(self, recipe: np.ndarray) -> np.ndarray:
+        correction = colour.correct(self._seen, self._water, model.Recipe(*recipe.tolist()))
+        result = render.shaded(self._colours, render.coefficients(correction), render.EVERYWHERE_ALIKE)
+        return (result.clip(0, 255) - self._truth).ravel() / np.float32(255 * result.size**0.5)
 
 
-def fit(cases: list[tuple[str, Picture, Picture]]) -> auto.Fitted:
-    cv2.setNumThreads(1)
-
-    def loss(scaled: np.ndarray) -> float:
-        constants, total = auto.Fitted(*(scaled * UNIT)), 0.0
-        for name, raw, reference in cases:
-            result, truth = raw.enhanced(raw.windows, constants), reference.windows
-            total += cv2.PSNR(result, truth) + SSIM_WEIGHT[name] * window_ssim(result, truth)
-            total += IDENTITY_WEIGHT * min(cv2.PSNR(reference.enhanced(truth, constants), truth), 40)
-        return -total / len(cases)
-
-    def slope(scaled: np.ndarray) -> np.ndarray:
-        """Wide steps, since the output is rounded."""
-        return np.array([loss(scaled + step) - loss(scaled - step) for step in 0.02 * np.eye(len(UNIT))]) / 0.04
-
-    bounds = [(0.02, 1)] * len(UNIT)
-    found = optimize.minimize(loss, NEUTRAL / UNIT, jac=slope, bounds=bounds, options={"maxfun": 25})
-    return auto.Fitted(*np.round(found.x * UNIT, 3).tolist())
+@functools.cache
+def all_pairs() -> list[Pair]:
+    return [Pair(name, *pair) for name in measures.SETS for pair in measures.pairs(name)]
 
 
-def report(label: str, cases: list[tuple[str, Picture, Picture]], constants: list[auto.Fitted]) -> None:
-    scores = {name: [] for name in SETS}
-    for (name, raw, reference), own in zip(cases, constants, strict=True):
-        result = raw.enhanced(raw.frame, own)
-        scores[name].append([metrics.psnr(reference.frame, result), metrics.ssim(reference.frame, result)])
-    row(label, *("{:.2f} dB / {:.4f}".format(*np.mean(scores[name], 0)) for name in SETS))
+def folds() -> np.ndarray:
+    """The fold of each pair. Neither set names its scenes, so frames are grouped by their colours."""
+    looks = np.array([np.percentile(p.raw, [2, 25, 50, 75, 98], axis=(0, 1)).ravel() for p in all_pairs()])
+    scenes = hierarchy.fcluster(hierarchy.linkage(looks / looks.shape[1] ** 0.5, "average"), SAME_SCENE, "distance")
+    return np.random.RandomState(0).permutation(scenes.max() + 1)[scenes] % FOLDS
+
+
+def fit(chosen: np.ndarray) -> model.Model:
+    """Gauss-Newton on the logarithm of each pair's squared error. A recipe is linear in the model's numbers."""
+    pairs = [pair for pair, wanted in zip(all_pairs(), chosen, strict=True) if wanted]
+    features, size = np.array([pair.features for pair in pairs]), len(START)
+    blank = model.Model(features.mean(0), features.std(0), START, np.zeros((features.shape[1], model.VARYING)))
+    designs = [np.c_[np.eye(size), np.kron(blank.inputs(f), np.eye(size, model.VARYING))] for f in features]
+    shares = np.array([WEIGHTS[pair.name] for pair in pairs])
+    cases = list(zip(pairs, designs, shares / shares.sum(), strict=True))
+    ridge = np.r_[np.full(size, RIDGE_ON_USUAL), np.full(blank.weights.size, RIDGE)]
+
+    def loss(numbers: np.ndarray) -> float:
+        errors = ((share, pair.errors(START + design @ numbers)) for pair, design, share in cases)
+        return sum(share * np.log(e @ e + EXACT) for share, e in errors) + ridge @ numbers**2
+
+    before = numbers = np.zeros(len(ridge))
+    for _ in range(ROUNDS):
+        curvature, slope = np.diag(ridge), ridge * numbers
+        for pair, design, share in cases:
+            recipe = START + design @ numbers
+            errors = pair.errors(recipe)
+            slopes = np.array([pair.errors(recipe + step) - errors for step in STEP * np.eye(size)]) / STEP
+            weight = share / (errors @ errors + EXACT)
+            curvature += design.T @ (weight * slopes @ slopes.T) @ design
+            slope += design.T @ (weight * slopes @ errors)
+        step = np.linalg.solve(curvature, slope)
+        # The logarithm makes these steps fall short, so longer ones are tried, and going on as before.
+        tries = (numbers - length * step + kept * (numbers - before) for length in (0.3, 1, 2) for kept in (0, 0.7))
+        before, numbers = numbers, min(numbers, *tries, key=loss)
+    return blank._replace(usual=START + numbers[:size], weights=numbers[size:].reshape(blank.weights.shape))
+
+
+def report(label: str, models: list[model.Model], evenness: float) -> None:
+    scores = {name: [] for name in measures.SETS}
+    for pair, own in zip(all_pairs(), models, strict=True):
+        result = auto.apply(pair.raw, auto.Parameters(evenness=evenness), Scene(), own)
+        scores[pair.name].append(measures.scores(pair.raw, result, pair.reference))
+    row(label, evenness, *(measures.Fidelity(*np.mean(each, 0)) for each in scores.values()))
+
+
+def write(fitted: model.Model) -> None:
+    def text(values: np.ndarray) -> str:
+        return json.dumps(values.round(4).tolist()).replace("], [", "],\n    [")
+
+    entries = ",\n".join(f'  "{name}": {text(values)}' for name, values in fitted._asdict().items())
+    Path(model.__file__).with_name("fitted.json").write_text(f"{{\n{entries}\n}}\n")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-folds", action="store_true", help="only fit to all pairs")
-    folds = 0 if parser.parse_args().no_folds else FOLDS
-    cases = [(name, Picture(raw), Picture(reference)) for name in SETS for raw, reference in pairs(name)]
-    training = [[case for i, case in enumerate(cases) if i % FOLDS != fold] for fold in range(folds)]
-    with ProcessPoolExecutor() as pool:
-        on_all, *held_out = pool.map(fit, [cases, *training])
-    print(on_all)
-    columns("Constants", *SETS)
-    report("shipped", cases, [auto.FITTED] * len(cases))
-    report("fitted to all pairs", cases, [on_all] * len(cases))
-    if folds:
-        report(f"{FOLDS}-fold, held out", cases, [held_out[i % FOLDS] for i in range(len(cases))])
+    parser.add_argument("--write", action="store_true", help="fit to all pairs, and make that the package's model")
+    arguments = parser.parse_args()
+    measures.require_data("The model is not cross-validated")
+    heading("Cross-validation of auto")
+    fold_of = folds()
+    with ProcessPoolExecutor(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
+        fits = list(pool.map(fit, [fold_of != fold for fold in range(FOLDS + arguments.write)]))
+    if arguments.write:
+        write(fits[-1])
+    columns("Pairs", "Evenness", *measures.SETS)
+    for evenness in (0.0, 1.0):
+        report("held out", [fits[fold] for fold in fold_of], evenness)
+        report("fitted on", [model.fitted()] * len(fold_of), evenness)

@@ -5,6 +5,7 @@ import itertools
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -18,7 +19,8 @@ from uw_enhance_ros.metrics.colour import lab
 from uw_enhance_ros.metrics.features import detect, verified_matches
 
 Process = Callable[[np.ndarray, float], np.ndarray]
-SETS = ("uieb", "lsui")
+SETS = {"UIEB": ["pairs/uieb", "wide_pairs/uieb"], "wide LSUI": ["wide_pairs/lsui"], "narrow LSUI": ["pairs/lsui"]}
+SIDES = ("raw", "reference")
 # Name: path, seconds between frames, every n-th frame, and the rows without overlay text.
 CLIPS = {
     "rov": ("video/rov", 1.0, 1, np.s_[32:385]),
@@ -40,19 +42,38 @@ def data(name: str) -> Path:
     return Path(os.environ["UW_ENHANCE_TEST_DATA"]) / name
 
 
+def require_data(consequence: str) -> None:
+    if not os.environ.get("UW_ENHANCE_TEST_DATA"):
+        print(f"{consequence}: UW_ENHANCE_TEST_DATA is unset. docs/quality.md says what it holds.")
+        raise SystemExit
+
+
 @functools.cache
 def pairs(name: str) -> list[tuple[np.ndarray, ...]]:
-    folders = [sorted(data(f"pairs/{name}/{side}").iterdir()) for side in ("raw", "reference")]
+    sides = [[p for folder in SETS[name] for p in sorted(data(f"{folder}/{side}").iterdir())] for side in SIDES]
     return [
         tuple(cv2.resize(cv2.imread(str(path)), (256, 256), interpolation=cv2.INTER_AREA) for path in pair)
-        for pair in zip(*folders, strict=True)
+        for pair in zip(*sides, strict=True)
     ]
 
 
-def fidelity(enhance: Callable[[np.ndarray], np.ndarray], name: str) -> np.ndarray:
-    """Mean PSNR and SSIM against the references."""
-    results = [(reference, enhance(raw)) for raw, reference in pairs(name)]
-    return np.mean([(metrics.psnr(*pair), metrics.ssim(*pair)) for pair in results], 0)
+class Fidelity(NamedTuple):
+    psnr: float
+    ssim: float
+    harmed: float  # More than 1 dB further from the reference than the raw image is
+
+    def __str__(self) -> str:
+        return f"{self.psnr:.2f} / {self.ssim:.3f} / {self.harmed:.0%}"
+
+
+def scores(raw: np.ndarray, result: np.ndarray, reference: np.ndarray) -> Fidelity:
+    psnr = metrics.psnr(reference, result)
+    return Fidelity(psnr, metrics.ssim(reference, result), psnr < metrics.psnr(reference, raw) - 1)
+
+
+def fidelity(enhance: Callable[[np.ndarray], np.ndarray], name: str) -> Fidelity:
+    """The means over a set of pairs."""
+    return Fidelity(*np.mean([scores(raw, enhance(raw), reference) for raw, reference in pairs(name)], 0))
 
 
 def plain_stretch(frame: np.ndarray) -> np.ndarray:
@@ -81,12 +102,12 @@ def open_water(count: int = 120) -> list[np.ndarray]:
     return frames
 
 
-def flicker(process: Process, frames: list[np.ndarray]) -> float:
+def flicker(process: Process, frames: list[np.ndarray], rate: float = 30) -> float:
     """With the left fifth frozen: the mean absolute second difference of the left tenth's colour."""
-    colours = []
+    colours, tenth = [], frames[0].shape[1] // 10
     for number, frame in enumerate(frames):
-        frame = np.hstack([frames[0][:, :128], frame[:, 128:]])
-        colours.append(cv2.mean(process(frame, 1 + number / 30)[:, :64])[:3])
+        frame = np.hstack([frames[0][:, : 2 * tenth], frame[:, 2 * tenth :]])
+        colours.append(cv2.mean(process(frame, 1 + number / rate)[:, :tenth])[:3])
     return float(np.abs(np.diff(colours, 2, axis=0)).mean())
 
 

@@ -6,7 +6,7 @@ import uw_enhance_ros
 PACKAGE = Path(uw_enhance_ros.__file__).parent
 LAYERS = [
     {"imaging", "parameters", "transport"},
-    {"methods", "metrics", "memory", "parameter_file"},
+    {"methods", "metrics", "enhancing", "parameter_file"},
     {"enhancer", "messages"},
     {"pipeline", "settings"},
     {"media"},

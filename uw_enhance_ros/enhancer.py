@@ -1,15 +1,18 @@
 """A method plus its memory of earlier frames."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import cv2
 
+from uw_enhance_ros.enhancing.glare import Glare
+from uw_enhance_ros.enhancing.memory import Memory
 from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.imaging.arrays import Array, bgr, checked, grey, widened
-from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene, forget_lattices
-from uw_enhance_ros.memory import Memory
+from uw_enhance_ros.imaging.scene import Scene, forget_lattices
+from uw_enhance_ros.imaging.steadying import AFRESH
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import ParameterError, Spec, parameter, pick, specs, suggestion
 
@@ -57,7 +60,7 @@ class Enhancer:
             )
         self._common = pick(Common, {**parameters, "method": method})
         self._parameters: object = pick(METHODS[method].parameters, parameters)
-        self._memory = Memory()
+        self.reset()
 
     def process(self, frame: Array, stamp: float | None = None) -> Array:
         """Return a new, enhanced frame of the same shape.
@@ -74,7 +77,7 @@ class Enhancer:
 
     def reset(self) -> None:
         """Forget earlier frames."""
-        self._memory = Memory()
+        self._memory, self._glare = Memory(), (Glare(), Glare())
 
     def configure(self, values: Mapping[str, object]) -> None:
         """Replace all parameters by `values`, under their full names as a parameter file has them.
@@ -97,14 +100,17 @@ class Enhancer:
             return [frame.copy() for frame in frames]
 
         with kernels.threads(common.threads):
-            weight = 1.0
+            pace = AFRESH
             if common.smoothing_time > 0:
-                sample = bgr(Scene(common.roi).sample(frames[0], THUMBNAIL_PIXELS))
-                weight = self._memory.weigh(frames[0].shape, sample, stamp, common.smoothing_time)
+                pace = self._memory.pace(frames[0], common.roi, stamp, common.smoothing_time)
             results, statistics = [], self._memory.statistics
             for camera, frame in enumerate(frames):
-                scene = Scene(common.roi, statistics[camera], weight, statistics[0] if camera else None)
-                results.append(self._apply(frame, scene))
+                scene = Scene(common.roi, statistics[camera], pace, statistics[0] if camera else None)
+                result = self._apply(frame, scene)
+                if common.smoothing_time > 0:
+                    render = functools.partial(self._apply, frame)
+                    result = self._glare[camera].relieve(frame, result, common.roi, pace, render)
+                results.append(result)
                 statistics[camera] = scene.statistics
         return results
 

@@ -56,6 +56,12 @@ def from_planes(values: Array) -> Array:
     return cv2.merge(list(to_bytes(values)))
 
 
+def ramp(value: Any, start: float, end: float) -> Any:
+    """0 up to `start`, 1 from `end` on, and straight in between. For numbers and arrays."""
+    share = (value - start) / (end - start)
+    return np.minimum(np.maximum(share, 0), 1) if isinstance(share, np.ndarray) else min(max(float(share), 0.0), 1.0)
+
+
 def widened(image: Array) -> Array:
     """A single pixel as two, since OpenCV 4.5 cannot resize or filter one of colour. Other images stay."""
     return image.repeat(2, 1) if image.shape[:2] == (1, 1) else image

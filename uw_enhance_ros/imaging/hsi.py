@@ -6,6 +6,7 @@ from uw_enhance_ros.imaging.arrays import Array, from_planes, planes
 from uw_enhance_ros.imaging.histograms import stretch
 from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.steadying import as_range
 
 
 def _saturation_and_intensity(colours: Array) -> tuple[Array, Array]:
@@ -33,7 +34,7 @@ def scale_hsi(frame: Array, s_gain: float, s_shift: float, i_gain: float, i_shif
 def stretch_hsi(frame: Array, scene: Scene) -> Array:
     """Stretch S and I from their extremes to their full ranges."""
     rows = hsi_extremes(scene.region(frame))
-    low, high = scene.steady("hsi_range", [rows[:, :2].min(0), rows[:, 2:].max(0)])
+    low, high = scene.steady("hsi_range", [rows[:, :2].min(0), rows[:, 2:].max(0)], as_range)
     shift, at_one = (stretch(value, low, high, 0, np.array([1, 255])) for value in (0, 1))
     (s_gain, i_gain), (s_shift, i_shift) = (at_one - shift).tolist(), shift.tolist()
     return scale_hsi(frame, s_gain, s_shift, i_gain, i_shift)

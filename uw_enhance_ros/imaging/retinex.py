@@ -9,18 +9,31 @@ import numpy as np
 from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, planes
 from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.imaging.scene import Scene
 
 LEAST_SPREAD = 0.02  # Of the response. Below it, there is nothing but rounding to stretch.
+_LOG_LEVELS = 600.0  # How far a change of 1 in the logarithm of a surround may move a low-contrast picture.
 
 
-def surrounds(image: Array, scales: Sequence[float]) -> list[Array]:
-    """Blurs by exp(-r^2 / c^2) for each scale c, which is a sigma of c over the root of 2."""
-    return maps.surrounds(image, [c / math.sqrt(2) for c in scales])
+def surrounds(image: Array, scales: Sequence[float], scene: Scene, name: str) -> list[Array]:
+    """Blurs by exp(-r^2 / c^2) for each scale c, which is a sigma of c over the root of 2.
+
+    All but the narrowest reach so far that what moves in one place would show in still ones, so they are steadied.
+    """
+    blurs = maps.surrounds(image, [c / math.sqrt(2) for c in scales])
+    return [
+        blur if scale == min(scales) else scene.steady_map(f"{name}_surround_{n}", blur, _as_logarithm)
+        for n, (scale, blur) in enumerate(zip(scales, blurs, strict=True))
+    ]
 
 
-def log_surround(frame: Array, scales: Sequence[float]) -> Array:
+def _as_logarithm(value: Array, step: Array) -> Array:
+    return _LOG_LEVELS * abs(step) / (value + 1)
+
+
+def log_surround(frame: Array, scales: Sequence[float], scene: Scene) -> Array:
     """A map of the mean over the scales of ln(G * (I + 1))."""
-    return maps.mean_of([_log(blurred + 1) for blurred in surrounds(frame, scales)])
+    return maps.mean_of([_log(blurred + 1) for blurred in surrounds(frame, scales, scene, "colour")])
 
 
 def response(frame: Array, surround: Array, theta: float) -> Array:

@@ -10,9 +10,11 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.imaging.steadying import AFRESH, Effect, Pace, Track, as_level, follow, follow_map
 
 Roi = tuple[float, float, float, float]
 
+WHOLE = (0.0, 0.0, 1.0, 1.0)
 SAMPLE_PIXELS = 1 << 15
 THUMBNAIL_PIXELS = 128 * 96
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -22,41 +24,44 @@ _LONGEST = 16384  # Within the size limit of cv2.remap.
 class Scene:
     """Tells a method where to measure, and steadies what it has measured.
 
-    `roi` is (x, y, width, height) in shares of the frame. Each statistic moves from its value in
-    `earlier` towards the new one by `weight`: 1 is a single image, and a small weight is steady video.
-    The second camera of a pair takes those that are `shared` by the first instead.
+    `roi` is (x, y, width, height) in shares of the frame. Each statistic goes on from its track in
+    `earlier`, at the `pace`. The second camera of a pair takes those that are `shared` by the first instead.
     """
 
     def __init__(
         self,
-        roi: Roi = (0.0, 0.0, 1.0, 1.0),
-        earlier: Mapping[str, Array] | None = None,
-        weight: float = 1.0,
-        shared: Mapping[str, Array] | None = None,
+        roi: Roi = WHOLE,
+        earlier: Mapping[str, Track] | None = None,
+        pace: Pace = AFRESH,
+        shared: Mapping[str, Track] | None = None,
     ) -> None:
-        self._roi = roi
+        self.roi = roi
         self._earlier = earlier or {}
-        self._weight = weight
+        self._pace = pace
         self._shared = shared or {}
-        self.statistics: dict[str, Array] = {}
+        self.statistics: dict[str, Track] = {}
 
-    def steady(self, name: str, measured: Any, *, local: bool = False) -> Array:
+    def steady(self, name: str, measured: Any, effect: Effect | None = as_level, *, local: bool = False) -> Array:
         """The value to use for a statistic that was just measured.
 
+        Its `effect` on the picture limits how fast it changes; None is for one with little effect.
         A `local` one belongs to places in the frame, which parallax moves, so cameras do not share it.
         """
         value = np.asarray(measured, np.float64)
-        shared, earlier = self._shared.get(name), self._earlier.get(name)
-        if shared is not None and shared.shape == value.shape and not local:
-            value = shared
-        elif earlier is not None and earlier.shape == value.shape and self._weight < 1:
-            value = np.asarray(earlier + self._weight * (value - earlier))
-        self.statistics[name] = value
-        return value
+        track = self._shared.get(name)
+        if track is None or track.value.shape != value.shape or local:
+            track = follow(self._earlier.get(name), value, self._pace, effect)
+        self.statistics[name] = track
+        return track.value
+
+    def steady_map(self, name: str, measured: Array, effect: Effect = as_level) -> Array:
+        """The same for a local (k, m, n) map of the frame's levels, which lags only where the frame holds still."""
+        self.statistics[name] = track = follow_map(self._earlier.get(name), measured, self._pace, effect)
+        return floats(track.value)
 
     def window(self, shape: tuple[int, ...]) -> tuple[slice, slice]:
         """Rows and columns of the region of interest: at least one of each."""
-        x, y, width, height = self._roi
+        x, y, width, height = self.roi
         return _span(y, height, shape[0]), _span(x, width, shape[1])
 
     def region(self, image: Array) -> Array:
@@ -65,18 +70,18 @@ class Scene:
 
     def sample(self, image: Array, pixels: int = SAMPLE_PIXELS) -> Array:
         """An even sample of the region of interest of a uint8 image, as an image: for means and percentiles."""
-        return _take(image, _lattice(image.shape[:2], self._roi, pixels).flat)
+        return _take(image, _lattice(image.shape[:2], self.roi, pixels).flat)
 
     def sample_maps(self, maps: Array, shape: tuple[int, ...]) -> Array:
         """Reduced (k, m, n) maps of a frame of `shape`, read at the pixels of its `sample`."""
-        lattice = _lattice(shape[:2], self._roi, SAMPLE_PIXELS)
+        lattice = _lattice(shape[:2], self.roi, SAMPLE_PIXELS)
         x = floats(lattice.x + 0.5) * (maps.shape[2] / shape[1]) - 0.5
         y = floats(lattice.y + 0.5) * (maps.shape[1] / shape[0]) - 0.5
         return np.stack([cv2.remap(m, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE) for m in maps])
 
     def neighbourhoods(self, image: Array, pixels: int = SAMPLE_PIXELS) -> Array:
         """Nine samples that are the 3 x 3 neighbours of each other, row by row."""
-        return _take(image, _neighbours(image.shape[:2], self._roi, pixels))
+        return _take(image, _neighbours(image.shape[:2], self.roi, pixels))
 
 
 def forget_lattices() -> None:

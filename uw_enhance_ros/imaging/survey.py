@@ -1,4 +1,4 @@
-"""Measures a scene in spite of burnt-in text, black borders, marine snow and sensor noise."""
+"""Measures a scene in spite of overlays, marine snow and sensor noise."""
 
 import math
 from typing import NamedTuple
@@ -6,12 +6,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, floats, grey, planes
+from uw_enhance_ros.imaging.arrays import Array, floats, grey, widened
+from uw_enhance_ros.imaging.overlays import overlays
 from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene
 
 _SPECK = 0.5  # A pixel this share of the scene's range from its surroundings is text or snow.
-_BLACK, _NEAR_BLACK = 20, 32  # Video black is 16.
-_LEAST_PORT = 0.05  # Less black than this share, outside bars, may as well be a shadow.
 _NOISE_PIXELS = 1024
 # Immerkaer's mask, which cancels shading and straight edges. Unit noise gives a deviation of 6.
 _NOISE_MASK = floats([1, -2, 1, -2, 4, -2, 1, -2, 1]) / 6
@@ -20,34 +19,27 @@ _ROUNDING = 0.3
 
 
 class Survey(NamedTuple):
-    colours: Array  # float32 (3, n), 0..1: colours that belong to the scene
-    structure: float  # Levels of shape in it. Open water has none, however it is shaded.
+    thumbnail: Array  # BGR, with text and snow painted out
+    inside: Array | None  # A uint8 mask of what belongs to the scene, unless all of it does
+    smooth: Array  # The thumbnail's grey, without its texture
 
 
 def survey(frame: Array, scene: Scene) -> Survey:
-    thumbnail = scene.sample(frame, THUMBNAIL_PIXELS)
+    thumbnail = widened(scene.sample(frame, THUMBNAIL_PIXELS))
     around = cv2.medianBlur(thumbnail, 5)
-    inside, tones = _inside_borders(around), grey(around)
-    low, high = cv2.minMaxLoc(tones, inside)[:2]
+    foreign, smooth = overlays(around), grey(around)
+    inside = None if foreign is None else ~foreign
+    low, high = cv2.minMaxLoc(smooth, inside)[:2]
     calm = cv2.inRange(cv2.absdiff(thumbnail, around), (0,) * 3, (int(_SPECK * (high - low)),) * 3)
-    colours = planes(cv2.copyTo(thumbnail, calm, around)).reshape(3, -1) * np.float32(1 / 255)
-    return Survey(colours if inside is None else colours.compress(inside.ravel(), 1), _structure(tones, inside))
+    return Survey(cv2.copyTo(thumbnail, calm, around), inside, smooth)
 
 
-def _inside_borders(thumbnail: Array) -> Array | None:
-    """A mask, if there are black bars or a round port. Unlike dark water, nothing fades into those."""
-    black = cv2.inRange(thumbnail, (0,) * 3, (_BLACK,) * 3) > 0
-    if not black.any():
-        return None
-    bars = (black.mean(1) > 0.9)[:, None] | (black.mean(0) > 0.9)
-    border = black | bars if (black & ~bars).mean() > _LEAST_PORT else bars
-    inside = 1 - cv2.dilate(border.view(np.uint8), np.ones((3, 3), np.uint8))
-    fading = np.count_nonzero(cv2.inRange(thumbnail, (0,) * 3, (_NEAR_BLACK,) * 3)[(inside > 0) & ~black])
-    return inside if fading < np.count_nonzero(border) / 2 and inside.mean() > 0.1 else None
+def structure(seen: Survey) -> float:
+    """Levels of shape in the scene: the root mean square of its Laplacian at a coarse scale.
 
-
-def _structure(tones: Array, inside: Array | None) -> float:
-    """The root mean square of the Laplacian at a coarse scale."""
+    Open water has none, however it is shaded.
+    """
+    tones, inside = seen.smooth, seen.inside
     rows, columns = (side // 4 for side in tones.shape)
     if min(rows, columns) < 3:
         return float(tones.std())

@@ -13,6 +13,7 @@ from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, planes
 from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.steadying import as_divisor
 from uw_enhance_ros.parameters import parameter
 
 
@@ -23,7 +24,7 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    means = scene.steady("means", histograms.means(scene.sample(frame)))  # eq. 4
+    means = scene.steady("means", histograms.means(scene.sample(frame)), as_divisor)  # eq. 4
     # Every pixel: a few strong edges can carry much of this histogram.
     running = differential_histograms(scene.region(frame)).sum(0, np.float64).cumsum()
     curve = 255 * running / running[-1] if running[-1] else LEVELS  # eq. 13; a flat frame stays

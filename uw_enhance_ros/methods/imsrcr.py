@@ -43,7 +43,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     corrected = _imsrcr(frame, scales, p, scene)
 
     value = brightest_channel(corrected)
-    base = maps.mean_of(retinex.surrounds(value, scales))  # eq. 13 and 14
+    base = maps.mean_of(retinex.surrounds(value, scales, scene, "value"))  # eq. 13 and 14
     detail = detail_layer(value, maps.widen(base, frame))
 
     mean = max(float(scene.steady("base", scene.region(base[0]).mean())), 1.0)  # eq. 18
@@ -55,16 +55,21 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     return recombine(corrected, detail, maps.widen(light, frame), _saturation_gains(p), smoothing)
 
 
+def _as_deviations(response: Array, step: Array) -> Array:
+    """The effect of the response's mean and deviation: one deviation is about 50 levels."""
+    return 50 * abs(step) / np.maximum(response[1], retinex.LEAST_SPREAD)
+
+
 def _imsrcr(frame: Array, scales: tuple[float, ...], p: Parameters, scene: Scene) -> Array:
     """Section 3.1: eq. 4, 8 and 11, mapped to the display range."""
-    surround = retinex.log_surround(frame, scales)
+    surround = retinex.log_surround(frame, scales, scene)
     sample = scene.sample(frame)
     colour, deviations = scene.steady("channels", np.reshape(cv2.meanStdDev(sample), (2, 3)))
     deviations = np.maximum(deviations, 1)
     alpha = deviations.max() / deviations  # eq. 10
 
     response = retinex.response(sample, scene.sample_maps(surround, frame.shape), p.theta)
-    mean, own = scene.steady("response", np.reshape([cv2.meanStdDev(c) for c in response], (3, 2)).T)
+    mean, own = scene.steady("response", np.reshape([cv2.meanStdDev(c) for c in response], (3, 2)).T, _as_deviations)
     # A flat frame has no response to show, and keeps its colour instead of turning mid-grey.
     flatness = max(0, 1 - own.max() / retinex.LEAST_SPREAD)
     centre = 127.5 + flatness * (colour - 127.5)
@@ -100,7 +105,7 @@ def _saturation_gains(p: Parameters) -> Array:
 def _mean_inverse_variance(detail: Array, scene: Scene) -> float:
     """The frame-wide factor of eq. 19."""
     variance = floats(scene.neighbourhoods(detail, THUMBNAIL_PIXELS)).var(0)
-    return float(scene.steady("inverse_variance", np.mean(1 / (variance + VARIANCE_FLOOR))))
+    return float(scene.steady("inverse_variance", np.mean(1 / (variance + VARIANCE_FLOOR)), None))
 
 
 @kernel()

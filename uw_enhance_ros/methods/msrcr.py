@@ -7,6 +7,7 @@ import numpy as np
 from uw_enhance_ros.imaging import histograms, maps, retinex
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.steadying import as_range
 from uw_enhance_ros.imaging.survey import limits
 from uw_enhance_ros.parameters import parameter
 
@@ -21,9 +22,9 @@ _SCALES = (15, 80, 250)
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    surround, sample = retinex.log_surround(frame, _SCALES), scene.sample(frame)
+    surround, sample = retinex.log_surround(frame, _SCALES, scene), scene.sample(frame)
     response = retinex.response(sample, scene.sample_maps(surround, frame.shape), p.alpha)
-    low, high = scene.steady("ends", limits(response.reshape(3, -1), p.tail))
+    low, high = scene.steady("ends", limits(response.reshape(3, -1), p.tail), as_range)
     # The stretch cancels the paper's gain, offset and beta. A flat channel keeps its level.
     flat = high - low < retinex.LEAST_SPREAD
     gain = np.where(flat, 0, 255 / np.maximum(high - low, retinex.LEAST_SPREAD))

@@ -15,6 +15,7 @@ from uw_enhance_ros.imaging import cube, histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats
 from uw_enhance_ros.imaging.filters import bilateral
 from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.steadying import as_divisor, as_range
 from uw_enhance_ros.parameters import parameter
 
 RESIDUAL_ENERGY = (0.97, 0.95, 0.83)  # Nrer of eq. 3: blue, green, red
@@ -33,12 +34,14 @@ class Parameters:
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     counts = histograms.counts(scene.region(frame))  # Every pixel: a mode does not survive sampling.
-    means = scene.steady("means", counts @ LEVELS / counts.sum(1))
+    means = scene.steady("means", counts @ LEVELS / counts.sum(1), as_divisor)
     theta = np.r_[127.5 / np.maximum(means[:2], 1), 1]  # eq. 5 and 6; red is left alone
     equalised = np.minimum(theta[:, None] * LEVELS, 255)
 
     ranges = [_ranges(equalised[c], counts[c], c, p) for c in range(3)]
-    i_min, i_max, o_min, o_max = scene.steady("ranges", ranges).T[:, :, None]
+    # The stretch cancels theta, and must go on doing so while both change: its ends are steadied as raw levels.
+    i_min, i_max = (theta * scene.steady("inputs", np.transpose(ranges)[:2] / theta, as_range))[:, :, None]
+    o_min, o_max = scene.steady("outputs", np.transpose(ranges)[2:])[:, :, None]
     stretched = histograms.look_up(frame, histograms.stretch(equalised, i_min, i_max, o_min, o_max))  # eq. 7
     smooth = bilateral(stretched, p.bilateral_radius, p.bilateral_sigma)
     return _stretch_in_lab(smooth, p, scene)
@@ -68,7 +71,7 @@ def _stretch_in_lab(frame: Array, p: Parameters, scene: Scene) -> Array:
     """Section 3.3, evaluated on a cube of colours instead of on the frame."""
     lightness = np.sort(_lab(scene.sample(frame))[..., 0], axis=None)
     rank = int(p.tail * lightness.size)
-    low, high = scene.steady("lightness", lightness[[rank, -1 - rank]])
+    low, high = scene.steady("lightness", lightness[[rank, -1 - rank]], as_range)
     lab = _curved_nodes(p.phi).copy()
     lab[..., 0] = histograms.stretch(lab[..., 0], low, high, 0, 100).clip(0, 100)
     return cube.through_cube(frame, cv2.cvtColor(lab, cv2.COLOR_Lab2BGR).clip(0, 1) * 255)

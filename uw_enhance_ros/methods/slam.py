@@ -14,6 +14,7 @@ from uw_enhance_ros.imaging import maps, survey
 from uw_enhance_ros.imaging.arrays import Array, bgr, floats, to_bytes
 from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.steadying import as_divisor, times
 from uw_enhance_ros.parameters import parameter
 
 _LUMINANCE = np.array([0.114, 0.587, 0.299])
@@ -35,8 +36,9 @@ class Parameters:
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     # A channel counts by its signal over its noise power. Luminance is the prior, which keeps the
     # picture from changing with every small difference between the channels.
-    colours = survey.survey(frame, scene).colours
-    signal, noise = scene.steady("channels", [255 * colours.std(1), survey.noise_levels(frame, scene)])
+    seen = survey.survey(frame, scene)
+    deviations = cv2.meanStdDev(seen.thumbnail, mask=seen.inside)[1].ravel()
+    signal, noise = scene.steady("channels", [deviations, survey.noise_levels(frame, scene)])
     weights = _LUMINANCE * (signal + 0.1) / np.maximum(noise, 1) ** 2
     weights /= weights.sum()
     taps = cv2.getGaussianKernel(5, p.blur, cv2.CV_32F).ravel()
@@ -46,13 +48,16 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     cell = max(1.0, p.scale * math.sqrt(frame.size / 3) / _CELLS_PER_SCALE)
     rows, columns = maps.reduced_shape(frame.shape, cell)
     fine = cv2.resize(frame, (columns * _SAMPLES, rows * _SAMPLES), interpolation=cv2.INTER_LINEAR)
+    around = maps.blur(maps.block_means(fine, rows, columns), _CELLS_PER_SCALE)
     fine = cv2.transform(floats(fine), floats(weights)[None])
     cells, squares = maps.resize(np.stack([fine, fine * fine]), rows, columns, cv2.INTER_AREA)
-    mean = maps.blur(cells[None], _CELLS_PER_SCALE)
+    mean = np.einsum("c,cyx->yx", weights, around)[None]
     spread = np.sqrt(np.maximum(squares - 2 * cells * mean + mean * mean, 0))
-    deviation = scene.steady("deviation", maps.blur(spread, _REACH * _CELLS_PER_SCALE), local=True)
+    deviation = scene.steady("deviation", maps.blur(spread, _REACH * _CELLS_PER_SCALE), as_divisor, local=True)
 
     gain = p.contrast / (deviation + p.contrast * noise_left / p.noise_limit)
+    # By channel, so that the mean stays in step with the weights.
+    mean = np.einsum("c,cyx->yx", weights, scene.steady_map("around", around, times(gain)))[None]
     # Where there is little detail, as in open or black water, the picture keeps its own brightness.
     level = mean + (1 - p.shading) * (128 - mean) * np.minimum(gain * deviation / p.contrast * 2, 1)
     linear = floats(np.concatenate([gain, level - gain * mean]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array
 from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.steadying import as_divisor
 from uw_enhance_ros.parameters import parameter
 
 
@@ -14,5 +15,5 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    white = scene.steady("white", histograms.tails(histograms.counts(scene.region(frame)), p.tail)[1])
+    white = scene.steady("white", histograms.tails(histograms.counts(scene.region(frame)), p.tail)[1], as_divisor)
     return histograms.look_up(frame, histograms.gains_to(255, white)[:, None] * LEVELS)

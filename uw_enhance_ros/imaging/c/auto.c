@@ -1,39 +1,34 @@
 #include "kernel.h"
 
-KERNEL(restore, 'h', "B:h,w,3 B:h,w,3 f:9,3 #") {
-    enum { RUN = 128 }; /* No pixel needs its neighbours, so rows are taken as one line, in runs. */
-    const idx count = (end - first) * SIZE('w');
-    const u8 *in = (const u8 *)job->array[1] + first * SIZE('w') * 3;
-    u8 *out = (u8 *)job->array[0] + first * SIZE('w') * 3;
-    const float knee = 255 * NUMBER(0), (*k)[3] = job->array[2];
-    float gain[3], borrow[3], spare[3], offset[3], shoulder[3], mix[3][3], bend[3];
-    for (int c = 0; c < 3; c++) {
-        /* On a scale of 0..255. A channel is read where it lies in its word, which saves a shift. */
-        const float own = 1.0f / (1 << 8 * c), green = 1.0f / 256;
-        gain[c] = k[2][c] * own, offset[c] = 255 * k[3][c];
-        borrow[c] = k[0][c] * k[2][c] * green, spare[c] = k[1][c] * k[2][c] / 255 * green * own;
-        shoulder[c] = k[4][c] / 255, bend[c] = k[5][c] / 255;
-        for (int from = 0; from < 3; from++) mix[c][from] = k[6 + c][from];
-    }
-    Pixel pixels[RUN];
-    for (idx start = 0; start < count; start += RUN) {
-        const idx n = count - start < RUN ? count - start : RUN;
-        unpack(in + 3 * start, n, pixels);
-        for (idx x = 3 * (start + 4 * RUN); x < 3 * (start + 5 * RUN) && x < 3 * count; x += 64)
-            __builtin_prefetch(in + x), __builtin_prefetch(out + x, 1);
-        EACH(x, n) {
-            float v[3], mixed[3], green = (int32_t)(pixels[x] & 0xff00);
-            for (int c = 0; c < 3; c++) {
-                float own = (int32_t)(pixels[x] & 255 << 8 * c);
-                float t = own * gain[c] + offset[c] + green * (borrow[c] - spare[c] * own);
-                float under = least(t, knee), over = t - under;
-                t = most(under + over / (1 + shoulder[c] * over), 0);
-                v[c] = t * ((1 + 255 * bend[c]) - bend[c] * t);
-            }
-            for (int c = 0; c < 3; c++) mixed[c] = mix[c][0] * v[0] + mix[c][1] * v[1] + mix[c][2] * v[2];
-            pixels[x] = pixel(mixed[0], mixed[1], mixed[2]);
+KERNEL(restore, 'h', "B:h,w,3 B:h,w,3 f:6,4 f:4,m,w") {
+    const idx w = SIZE('w');
+    float k[6][4];
+    memcpy(k, job->array[2], sizeof k);
+    const float bend = k[3][0], fine = k[3][1], warmth = k[3][2], coolness = k[3][3];
+    const float darkest = k[4][0], dark_level = k[4][1], dark = k[4][2], bright = k[4][3];
+    const float warm_gain = k[5][0], cool_gain = k[5][1], blue_kept = k[5][2];
+    SCRATCH(Pixel, pixels, w);
+    for (idx row = first; row < end; row++) {
+        const MapRow lights = map_row(job, 3, 0, row), pivots = map_row(job, 3, 1, row);
+        const MapRow boosts = map_row(job, 3, 2, row), vivids = map_row(job, 3, 3, row);
+        load_row(job, row, pixels);
+        EACH(x, w) {
+            const float blue = channel(pixels[x], 0), green = channel(pixels[x], 1), red = channel(pixels[x], 2);
+            const float light = map_at(lights, x), vivid = map_at(vivids, x), own_u = blue - green, own_v = red - green;
+            const float own_y = green + 0.114f * own_u + 0.299f * own_v;
+            float y = light * (k[0][0] * blue + k[0][1] * green + k[0][2] * red) + k[0][3];
+            float u = light * (k[1][0] * blue + k[1][1] * green + k[1][2] * red) + k[1][3];
+            float v = light * (k[2][0] * blue + k[2][1] * green + k[2][2] * red) + k[2][3];
+            y = clamp(y + map_at(boosts, x) * clamp(y - map_at(pivots, x), -fine, fine), 0, 255);
+            y += bend * y * (255 - y);
+            y = clamp(y, least(darkest * own_y, dark_level + dark * own_y), 255 - bright * (255 - own_y));
+            const float room = least(y, 255 - y), own_warmth = most(-own_u, own_v);
+            const float warm = warmth * room + most(warm_gain * own_warmth, blue_kept * own_warmth);
+            u = clamp(vivid * u, -warm, coolness * room + cool_gain * most(own_u, 0)), v = least(vivid * v, warm);
+            y -= 0.114f * u + 0.299f * v;
+            pixels[x] = pixel(y + u, y, y + v);
         }
-        pack(pixels, n, out + 3 * start);
+        store_row(job, row, pixels);
     }
     return 1;
 }

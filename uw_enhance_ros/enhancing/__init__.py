@@ -1,0 +1,1 @@
+"""What an enhancer keeps of earlier frames."""

@@ -1,0 +1,107 @@
+"""Finds what is in the frame but not in the water: logos, text boxes, borders and parts of the vehicle.
+
+All of them end at a sharp outline. The sun's glow, a hot spot and unlit water fade into the scene instead.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from uw_enhance_ros.imaging import histograms
+from uw_enhance_ros.imaging.arrays import Array
+
+MARGIN = 0.15  # Of each side. What lies wholly further in is taken for scene, unless it is white.
+SMALLEST, LARGEST = 0.003, 0.2  # Shares of the frame. Only a black border may be larger.
+BLACK, WHITE = 20, 232  # Video black is 16, and its white 235.
+PLAIN, SHARP, STARK = 2, 12, 30  # Levels between neighbours
+OUTLINED = 0.75  # The share of an outline that has to be sharp
+STRAIGHT = 0.8  # The share of its bounding box's rim that a panel covers
+RAGGED = 3.5  # An outline that is no panel's is this many times as stark as the scene's own texture.
+THIN = 3  # Lines of a border that is too thin to have an outline
+BODY = 0.12  # The share of the middle's levels that is left out at each end, as it may be foreign itself
+APART = 30  # Levels beyond the rest
+NEAR_RED, NEAR_BRIGHT = 130, 170  # What has less red, or less of any colour, lies behind water.
+
+
+class _Patch(NamedTuple):
+    window: tuple[slice, slice]  # One pixel larger than it, where the frame allows
+    mask: Array  # 0 or 1, in the window
+    share: float  # Of the frame
+    contrast: float  # Levels along its outline
+    in_margin: bool
+    is_panel: bool
+
+
+def overlays(thumbnail: Array) -> Array | None:
+    """A uint8 mask of them, a little widened, in a BGR thumbnail that is free of specks. None if there are none."""
+    if min(thumbnail.shape[:2]) < 16:
+        return None
+    steps = _brightest(cv2.morphologyEx(thumbnail, cv2.MORPH_GRADIENT, None))
+    red, value = thumbnail[..., 2].copy(), _brightest(thumbnail)
+    mask, texture = np.zeros_like(steps), cv2.mean(steps)[0]
+
+    def colour(patch: _Patch) -> tuple[float, ...]:
+        return tuple(cv2.mean(thumbnail[patch.window], patch.mask)[:3])
+
+    def mark(patch: _Patch) -> None:
+        if patch.is_panel:
+            mask[patch.window] = 255
+        else:
+            mask[patch.window] |= 255 * patch.mask
+
+    for patch in _outlined(steps <= PLAIN, steps, SHARP):
+        if patch.is_panel or (patch.share < LARGEST and min(colour(patch)) >= WHITE):
+            mark(patch)
+    for patch in _outlined(red >= min(max(_body(red)[1] + APART, NEAR_RED), WHITE), steps, STARK):
+        stands_out = max(colour(patch)) >= NEAR_BRIGHT and patch.contrast > RAGGED * texture
+        if patch.is_panel or (
+            patch.share < LARGEST and ((patch.in_margin and stands_out) or min(colour(patch)) >= WHITE)
+        ):
+            mark(patch)
+    for patch in _outlined(value <= max(_body(value)[0] - APART, BLACK), steps, SHARP):
+        if patch.is_panel or (patch.in_margin and patch.contrast > RAGGED * texture and max(colour(patch)) <= BLACK):
+            mark(patch)
+    for lines, marks in ((value, mask), (value[::-1], mask[::-1]), (value.T, mask.T), (value.T[::-1], mask.T[::-1])):
+        if np.count_nonzero(2 * lines[0].astype(int) < lines[THIN + 1]) > 0.6 * len(lines[0]):
+            marks[:THIN] = 255
+
+    if not mask.any():
+        return None
+    widened = cv2.dilate(mask, None)
+    return widened if cv2.countNonZero(widened) < 0.9 * mask.size else None
+
+
+def _brightest(image: Array) -> Array:
+    blue, green, red = cv2.split(image)
+    return np.maximum(np.maximum(blue, green), red)
+
+
+def _body(plane: Array) -> list[float]:
+    """The ends of the usual levels in the middle of the frame."""
+    rows, columns = (round(MARGIN * side) for side in plane.shape)
+    counts = cv2.calcHist([plane[rows:-rows:2, columns:-columns]], [0], None, [256], [0, 256]).ravel()
+    return histograms.tails(counts, BODY).tolist()
+
+
+def _outlined(where: Array, steps: Array, least: int) -> Iterator[_Patch]:
+    """The connected patches of some size whose outline is a step of `least` levels."""
+    if np.count_nonzero(where) < SMALLEST * where.size:
+        return
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(where.view(np.uint8), connectivity=4)
+    rows, columns = where.shape
+    for label in (1 + np.flatnonzero(boxes[1:, 4] >= SMALLEST * where.size)).tolist():
+        left, top, width, height, area = boxes[label].tolist()
+        window = np.s_[max(top - 1, 0) : top + height + 1, max(left - 1, 0) : left + width + 1]
+        mask = (labels[window] == label).view(np.uint8)
+        ring = steps[window][cv2.dilate(mask, None) > mask]
+        if np.count_nonzero(ring >= least) <= OUTLINED * ring.size:
+            continue
+        gaps = min(left, columns - left - width) / columns, min(top, rows - top - height) / rows
+        share, in_margin = area / where.size, min(gaps) < MARGIN
+        box = labels[top : top + height, left : left + width] == label
+        inset = min(1, (min(width, height) - 1) // 2)  # The thumbnail's sampling frays an edge.
+        rim = np.concatenate([box[inset], box[-1 - inset], box[:, inset], box[:, -1 - inset]])
+        is_panel = in_margin and share < LARGEST and rim.mean() > STRAIGHT
+        yield _Patch(window, mask, share, float(ring.mean()), in_margin, is_panel)

@@ -1,0 +1,121 @@
+"""The steps that differ from place to place: even light, and local contrast where there is signal.
+
+They work on a grid of cells, in levels, and end in the map that `render.restore` takes.
+"""
+
+import functools
+import math
+
+import cv2
+import numpy as np
+
+from uw_enhance_ros.imaging import maps
+from uw_enhance_ros.imaging.arrays import Array, floats, grey, ramp
+from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.steadying import times
+from uw_enhance_ros.imaging.survey import Survey
+from uw_enhance_ros.methods.auto.colour import LUMINANCE, Correction, colour_gain
+
+CELL = 4  # Samples of the thumbnail along a side
+NEAR, WIDE = 1.0, 2.0  # Cells: the sigma of the surroundings that contrast is taken against, and of the light
+
+# A lamp's light, in natural logarithms. Each pair runs from no lamp to a certain one.
+FALLOFF = (0.1, 0.3)  # It fades towards the sides and into the distance,
+DOWNWARD = (-0.3, -0.1)  # it is not brightest at the top, as daylight is,
+SMOOTHNESS = (0.8, 1.4)  # and it outweighs the light and dark of things.
+
+SHADING = 0.55  # The power to which the light is raised
+UNLIT, LIT = 8.0, 50.0  # Water below the first is black, and stays so.
+MOST_LIFT, LEAST_GAIN = 1.9, 0.7  # Against the camera's picture
+
+TEXTURE = (7.0, 17.0)  # Levels of it to aim for, in daylight and under a lamp
+MOST_GAIN, MOST_BOOST = 3.0, 1.6  # On detail: against the camera's picture, and against the evened one
+SIGNAL = (0.6, 1.6)  # Texture over noise, from none to enough
+MOST_NOISE = 6.0  # Levels
+BUSY = 14.0  # Levels between cells at which local contrast is halved, since there it would draw halos
+MOST_COLOUR_GAIN = 1.1  # Under a lamp; more would bring colour noise up.
+
+
+def even_out(seen: Survey, correction: Correction, noise: float, amount: float, scene: Scene) -> Array:
+    """The map to go with `correction`. `amount` scales all that it does."""
+    shape = maps.reduced_shape(seen.thumbnail.shape, CELL)
+    colours = scene.steady_map("cells", cells(seen, shape), times(MOST_GAIN / 2))
+    texture = floats(scene.steady("texture", textures(seen, shape), times(4), local=True))
+    raw, tones = (np.einsum("c,cyx->yx", floats(row), colours) for row in (LUMINANCE, correction.rows[0, :3]))
+    gain, black = max(float(correction.rows[0, :3].sum()), 0.2), 255 * float(correction.rows[0, 3])
+
+    lamp = float(scene.steady("lamp", lamp_likeness(raw), times(60)))
+    light = _blur(raw, WIDE)
+    lit = ramp(light, UNLIT, LIT)
+    signal = ramp(texture / noise, *SIGNAL) * lit
+    wanted = evened_light(light, lit, _blur(tones, WIDE) + black, _blur(signal, WIDE), scene)
+    gains = (wanted - black + 4) / (np.maximum(_blur(tones, WIDE), 0) + 4)
+    gains = 1 + amount * lamp * (gains.clip(LEAST_GAIN / max(gain, 1), max(MOST_GAIN / gain, 1)) - 1)
+
+    aim = TEXTURE[0] + lamp * (TEXTURE[1] - TEXTURE[0])
+    total = np.minimum(aim / (texture + 0.01), min(MOST_GAIN, MOST_NOISE / noise))
+    pivot, boost = local_contrast(
+        gains * tones + black, amount * signal * (total / (gain * gains) - 1).clip(0, MOST_BOOST)
+    )
+    vividness = np.minimum(MOST_COLOUR_GAIN / (colour_gain(correction) * gains), 1)
+    return floats([gains, pivot, boost, 1 + amount * lamp * (vividness - 1)])
+
+
+def cells(seen: Survey, shape: tuple[int, int]) -> Array:
+    """The mean colours of the cells. Under an overlay, they are those of its surroundings."""
+    means = maps.block_means(seen.thumbnail, *shape)
+    if seen.inside is None:
+        return means
+    clear = maps.block_means(seen.inside[..., None], *shape)[0] > 254
+    weights = np.where(clear, np.float32(1), np.float32(1e-5))
+    return np.where(clear, means, np.stack([_blur(m * weights, WIDE) for m in means]) / _blur(weights, WIDE))
+
+
+def textures(seen: Survey, shape: tuple[int, int]) -> Array:
+    """Levels of fine structure. A median over the samples leaves marine snow and lettering out."""
+    fine = cv2.medianBlur(cv2.absdiff(grey(seen.thumbnail), seen.smooth), 3)
+    return 1.5 * _blur(maps.block_means(fine[..., None], *shape)[0], NEAR)
+
+
+def lamp_likeness(greys: Array) -> float:
+    """From 0 to 1: how far the cells' greys are those of a beam, judged by the quadratic surface through them."""
+    if min(greys.shape) < 3:
+        return 0.0
+    terms, solver = _quadratic(greys.shape)
+    logs = np.log(greys.ravel() + 10)
+    fit = solver @ logs
+    surface = terms @ fit
+    _, down, across, bowl_down, bowl_across, _ = fit.tolist()
+    falloff = -bowl_across + 0.5 * (max(down, 0) + abs(across) + max(-bowl_down, 0))
+    smoothness = surface.std() / ((logs - surface).std() + 0.01)
+    return ramp(falloff, *FALLOFF) * ramp(down, *DOWNWARD) * ramp(smoothness, *SMOOTHNESS)
+
+
+@functools.lru_cache(maxsize=4)
+def _quadratic(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    y, x = ((2 * np.indices(shape).reshape(2, -1).T + 1) / shape - 1).T
+    terms = np.stack([np.ones_like(y), y, x, y * y, x * x, x * y], 1)
+    return terms, np.linalg.pinv(terms)
+
+
+def evened_light(light: Array, lit: Array, corrected: Array, signal: Array, scene: Scene) -> Array:
+    """The grey that each place is to have. `corrected` is the one that it would have otherwise."""
+    weights = (lit + 1e-3) / (lit + 1e-3).sum()
+    mean, level = scene.steady("lit", [(weights * light).sum(), (weights * corrected).sum()]).tolist()
+    level = max(level, min(1.25 * mean, 110))
+    lift = level / (mean + 1) * ((light + 1) / (mean + 1)) ** (SHADING - 1)
+    most = 1 + (MOST_LIFT - 1) * signal
+    return light * np.minimum(lift, most)
+
+
+def local_contrast(tones: Array, wanted: Array) -> tuple[Array, Array]:
+    """The pivot and the boost, smoothed as in a guided filter so that neither crosses a strong edge."""
+    mean = _blur(tones, NEAR)
+    boost = wanted * BUSY**2 / (BUSY**2 + np.maximum(_blur(tones * tones, NEAR) - mean * mean, 0)) + 1e-4
+    smooth = _blur(boost, NEAR)
+    return _blur(boost * mean, NEAR) / smooth, smooth
+
+
+def _blur(plane: Array, sigma: float) -> Array:
+    size = 2 * math.ceil(2.5 * sigma) + 1
+    return cv2.GaussianBlur(plane, (size, size), sigma, borderType=cv2.BORDER_REPLICATE)

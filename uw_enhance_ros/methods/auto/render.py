@@ -1,0 +1,60 @@
+"""The one pass over the frame."""
+
+import numpy as np
+
+from uw_enhance_ros.imaging import maps
+from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, planes
+from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.methods.auto.colour import LUMINANCE, Correction
+
+EVERYWHERE_ALIKE = floats([1, 0, 0, 1]).reshape(4, 1, 1)
+FINE = 24.0  # Local contrast acts on differences up to this. Larger ones are edges, snow or text.
+# Tones beyond the stretch are not clipped. Dark ones keep the first share of the camera's grey, until that
+# comes to a level from which they keep the second. Bright ones keep a share of their distance from white.
+DARKEST, DARK_LEVEL, DARK, BRIGHT = 0.45, 6.0, 0.08, 0.24
+COOLNESS = 0.1  # How far a pixel without blue of its own may turn blue, as a share of its grey
+WARM_GAIN, COOL_GAIN = 3.0, 1.3  # What a level of its own warmth, or blue, adds to a pixel's allowance
+BLUE_KEPT = 0.25  # And what a level of blue takes from its allowance of warmth
+
+
+def coefficients(correction: Correction) -> Array:
+    """(6, 4), in levels: the correction's rows, then the tone curve, and the limits on tones and on colours."""
+    return floats(
+        [
+            *correction.rows * [1, 1, 1, 255],
+            [correction.bend / 255, FINE, correction.warmth, COOLNESS],
+            [DARKEST, DARK_LEVEL, DARK, BRIGHT],
+            [WARM_GAIN, COOL_GAIN, BLUE_KEPT, 0],
+        ]
+    )
+
+
+def shaded(colours: Array, coefficients: Array, local: Array) -> Array:
+    """What `restore` does to float32 (3, ...) colours, before they are rounded."""
+    bend, fine, warmth, coolness, darkest, dark_level, dark, bright, warm_gain, cool_gain, blue_kept, _ = coefficients[
+        3:
+    ].flat
+    light, pivot, boost, vividness = local
+    blue, green, red = colours
+    blue_share, _, red_share = floats(LUMINANCE)
+    own_u, own_v = blue - green, red - green
+    own_y = green + blue_share * own_u + red_share * own_v
+    y, u, v = (light * (a * blue + b * green + c * red) + d for a, b, c, d in coefficients[:3])
+
+    y = (y + boost * (y - pivot).clip(-fine, fine)).clip(0, 255)
+    y += bend * y * (255 - y)
+    y = y.clip(np.minimum(darkest * own_y, dark_level + dark * own_y), 255 - bright * (255 - own_y))
+
+    # A pixel gets little of a hue that it shows no trace of, and black and white get none.
+    room, own_warmth = np.minimum(y, 255 - y), np.maximum(-own_u, own_v)
+    warm = warmth * room + np.maximum(warm_gain * own_warmth, blue_kept * own_warmth)
+    cool = coolness * room + cool_gain * np.maximum(own_u, 0)
+    u, v = (vividness * u).clip(-warm, cool), np.minimum(vividness * v, warm)
+    green = y - blue_share * u - red_share * v
+    return np.stack([green + u, green, green + v])
+
+
+@kernel()
+def restore(frame: Array, coefficients: Array, local: Array) -> Array:
+    """`local` is a map of the gain on the light, the pivot and the boost of local contrast, and the gain on colour."""
+    return from_planes(shaded(planes(frame), coefficients, maps.enlarge(local, frame)))
