@@ -24,7 +24,7 @@ from uw_enhance_ros.methods.auto import colour, model, render, water
 
 FOLDS = 6
 SAME_SCENE = 15  # Levels. Frames whose percentiles lie this near, on average, stay in one fold.
-WEIGHTS = {"wide LSUI": 1.0, "UIEB": 2.5, "narrow LSUI": 0.3}  # Of one pair
+WEIGHTS = {"wide LSUI": 1.0, "UIEB": 3.0, "narrow LSUI": 0.3}  # Of one pair
 RIDGE, RIDGE_ON_USUAL = 0.25, 0.003
 EXACT = 1e-4  # A squared error below this, 40 dB, earns no more.
 STEP, ROUNDS = 0.01, 12

@@ -12,7 +12,7 @@ from common import SIZES, clip, columns, heading, row
 from uw_enhance_ros import METHODS, Enhancer
 from uw_enhance_ros.methods import names
 
-FRAMES, ROUNDS = 8, 5
+FRAMES, ROUNDS = 5, 7
 
 
 def yardstick(frame: np.ndarray) -> np.ndarray:
@@ -33,14 +33,16 @@ def milliseconds(work: Callable[[np.ndarray], object], frames: list[np.ndarray])
 
 
 def measure(size: str, methods: list[str]) -> None:
+    """The median over rounds of each round's mean, as some statistics are not measured on every frame."""
     frames = clip(SIZES[size], FRAMES)
+    frames += frames[-2:0:-1]  # There and back, so that no round begins with a cut.
     entrants = {"frame copy": np.copy, "yardstick": yardstick, **{m: Enhancer(m).process for m in methods}}
     times: dict[tuple[str, int], list[float]] = {}
     for _ in range(ROUNDS):  # In turns, so that a busy moment hits all alike.
         for threads in (1, 2):
             cv2.setNumThreads(threads)
             for name, work in entrants.items():
-                times.setdefault((name, threads), []).extend(milliseconds(work, frames))
+                times.setdefault((name, threads), []).append(statistics.mean(milliseconds(work, frames)))
     median = {key: statistics.median(values) for key, values in times.items()}
     columns(size, "1 thread, ms", "Share of yardstick", "ns a pixel", "2 threads, ms", "Speed-up")
     for name in entrants:

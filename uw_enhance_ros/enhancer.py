@@ -100,16 +100,16 @@ class Enhancer:
             return [frame.copy() for frame in frames]
 
         with kernels.threads(common.threads):
-            pace = AFRESH
+            pace, light = AFRESH, None
             if common.smoothing_time > 0:
-                pace = self._memory.pace(frames[0], common.roi, stamp, common.smoothing_time)
+                pace, light = self._memory.watch(frames[0], common.roi, stamp, common.smoothing_time)
             results, statistics = [], self._memory.statistics
             for camera, frame in enumerate(frames):
                 scene = Scene(common.roi, statistics[camera], pace, statistics[0] if camera else None)
                 result = self._apply(frame, scene)
-                if common.smoothing_time > 0:
+                if light is not None:
                     render = functools.partial(self._apply, frame)
-                    result = self._glare[camera].relieve(frame, result, common.roi, pace, render)
+                    result = self._glare[camera].relieve(frame, result, light, common.roi, pace, render)
                 results.append(result)
                 statistics[camera] = scene.statistics
         return results

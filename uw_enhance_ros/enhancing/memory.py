@@ -5,12 +5,13 @@ when no part of the picture does: on a cut, or while the light changes everywher
 """
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, bgr, floats, widened
-from uw_enhance_ros.imaging.scene import WHOLE, Roi, Scene
+from uw_enhance_ros.imaging.arrays import Array, bgr, floats, grey, widened
+from uw_enhance_ros.imaging.scene import WHOLE, Roi, Scene, Statistics
 from uw_enhance_ros.imaging.steadying import AFRESH, Pace, Track, follow
 
 USUAL_INTERVAL = 1 / 30  # Seconds between frames, until stamps tell better.
@@ -26,37 +27,39 @@ LEAST_LIT = 0.4  # unless they leave less than this share.
 CUT_LEVELS, CUT_SURPRISE = 8.0, 3.0
 
 
+class Light(NamedTuple):
+    """The greys of the whole frame's cells."""
+
+    before: Array
+    now: Array
+    remembered: Array  # As the statistics know them
+
+
 class Memory:
     """Frame-wide statistics of a sequence, and the pace at which they follow each new frame."""
 
     def __init__(self) -> None:
-        self.statistics: list[dict[str, Track]] = [{}, {}]  # For each camera of a pair
+        self.statistics: list[Statistics] = [{}, {}]  # For each camera of a pair
         self._shape: tuple[int, ...] = ()
         self._stamp: float | None = None
         self._interval = USUAL_INTERVAL
-        self._cells: tuple[Array, Array] | None = None  # Of the last frame: all of it, and its region of interest
-        self._remembered: Track | None = None  # The cells as the statistics know them
+        self._cells: Track | None = None  # Of the whole frame, and of its region of interest
         self._motion = np.zeros(2)
 
-    def pace(self, frame: Array, roi: Roi, stamp: float | None, smoothing_time: float) -> Pace:
-        """The pace for `frame`. Cuts and light are judged in the region of interest."""
+    def watch(self, frame: Array, roi: Roi, stamp: float | None, smoothing_time: float) -> tuple[Pace, Light]:
+        """The pace for `frame`, and its light. Cuts and changes of light are judged in the region of interest."""
         elapsed = self._elapsed(stamp)
         whole = _colours(frame, WHOLE)
-        now = whole if roi == WHOLE else _colours(frame, roi)
-        earlier, self._cells = self._cells, (whole, now)
+        now = np.stack([whole, whole if roi == WHOLE else _colours(frame, roi)])
         reshaped, self._shape = frame.shape != self._shape, frame.shape
-        if earlier is None or reshaped or not 0 < elapsed <= max(LONG_GAP, 3 * smoothing_time):
-            self._motion, pace = np.zeros(2), AFRESH
+        if self._cells is None or reshaped or not 0 < elapsed <= max(LONG_GAP, 3 * smoothing_time):
+            self._motion, pace, before = np.zeros(2), AFRESH, now
         else:
-            self._interval = elapsed
-            pace = Pace(
-                elapsed / smoothing_time,
-                self._at_once(earlier[1], now),
-                _moved(whole - earlier[0]),
-                _shared_change(now - earlier[1]),
-            )
-        self._remembered = follow(self._remembered, now, pace)
-        return pace
+            self._interval, before = elapsed, self._cells.measured
+            at_once, light = self._judge(*(a[1].reshape(-1, 3).T.copy() for a in (before, now, self._cells.value)))
+            pace = Pace(elapsed / smoothing_time, at_once, _moved(before[0], whole), light)
+        self._cells = follow(self._cells, now, pace)
+        return pace, Light(grey(before[0]), grey(whole), grey(floats(self._cells.value[0])))
 
     def _elapsed(self, stamp: float | None) -> float:
         """Seconds since the last frame. Missing, zero and repeated stamps keep the last pace."""
@@ -67,41 +70,33 @@ class Memory:
             return self._interval
         return stamp - earlier
 
-    def _at_once(self, earlier: Array, now: Array) -> float:
-        lit = np.maximum(earlier, now).max(0) > BLACK
+    def _judge(self, before: Array, now: Array, remembered: Array) -> tuple[float, float]:
+        """`at_once` and `light` of the pace, from (3, cells)."""
+        lit = np.maximum(before, now).max(0) > BLACK
         count = np.count_nonzero(lit)
         if count < LEAST_LIT * lit.size:
-            return 0.0
-        change = (now - earlier)[:, lit]
-        sizes = np.sort(np.abs(change).max(0))
+            return 0.0, 0.0
+        change, few = (now - before)[:, lit], int(MOST_STILL * count)
+        sizes, signed = np.sort(np.abs(change).max(0)), np.sort(change.sum(0)) / 3
+        light = max(float(signed[few]), -float(signed[-1 - few]), 0.0)  # A moving camera changes cells both ways.
         motion = np.array([sizes[count // 2], np.abs(change.sum(1)).max() / count])
         usual, self._motion = self._motion, self._motion + 0.3 * (motion - self._motion)
-        if sizes[int(MOST_STILL * count)] < STILL_LEVELS:
-            return 0.0
-        if (motion > np.maximum(CUT_LEVELS, CUT_SURPRISE * usual)).any():
-            return 1.0
-        # A moving camera changes cells both ways. Light carries the statistics along as far as it went itself.
-        if self._remembered is None or _shared_change(change) < STILL_LEVELS:
-            return 0.0
-        behind = np.abs(now - self._remembered.value)[:, lit].sum()
-        return min(float(np.abs(change).sum() / (behind + 1)), 1.0)
+        if sizes[few] >= STILL_LEVELS and (motion > np.maximum(CUT_LEVELS, CUT_SURPRISE * usual)).any():
+            return 1.0, light
+        if light < STILL_LEVELS:
+            return 0.0, light
+        # Of all that the statistics lag behind, they make up the share that this step of the light is.
+        return min(float(np.abs(change).sum() / (np.abs(now - remembered)[:, lit].sum() + 1)), 1.0), light
 
 
-def _shared_change(change: Array) -> float:
-    """By how many levels nearly all cells became brighter, or darker."""
-    ranked, few = np.sort(change.sum(0)) / 3, int(MOST_STILL * change.shape[1])
-    return max(float(ranked[few]), -float(ranked[-1 - few]), 0.0)
-
-
-def _moved(change: Array) -> Array:
+def _moved(before: Array, now: Array) -> Array:
     """How far each cell moved. At the edge of what moves, the still cells beside it have the say."""
-    own = np.abs(change).max(0).reshape(CELLS[::-1])
-    return np.maximum(cv2.erode(own, None), np.minimum(own, STILL_LEVELS * 0.75))
+    own = np.maximum.reduce(cv2.split(cv2.absdiff(before, now)))
+    return np.maximum(cv2.erode(own, np.ones((3, 3), np.uint8)), np.minimum(own, 0.75 * STILL_LEVELS))
 
 
 def _colours(frame: Array, roi: Roi) -> Array:
-    """(3, cells)."""
-    return cells(bgr(Scene(roi).sample(frame, SAMPLE_PIXELS))).reshape(-1, 3).T.copy()
+    return cells(bgr(Scene(roi).sample(frame, SAMPLE_PIXELS)))
 
 
 def cells(sample: Array) -> Array:

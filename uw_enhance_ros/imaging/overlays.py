@@ -22,55 +22,60 @@ RAGGED = 3.5  # An outline that is no panel's is this many times as stark as the
 THIN = 3  # Lines of a border that is too thin to have an outline
 BODY = 0.12  # The share of the middle's levels that is left out at each end, as it may be foreign itself
 APART = 30  # Levels beyond the rest
-NEAR_RED, NEAR_BRIGHT = 130, 170  # What has less red, or less of any colour, lies behind water.
+NEAR_RED, NEAR_BRIGHT = 130, 170  # What has less red, or less of every colour, lies behind water.
+_NEIGHBOURS = np.ones((3, 3), np.uint8)
 
 
 class _Patch(NamedTuple):
     window: tuple[slice, slice]  # One pixel larger than it, where the frame allows
     mask: Array  # 0 or 1, in the window
-    share: float  # Of the frame
+    colour: tuple[float, ...]
     contrast: float  # Levels along its outline
+    small: bool
     in_margin: bool
     is_panel: bool
+
+    @property
+    def is_white_mark(self) -> bool:
+        return self.small and min(self.colour) >= WHITE
 
 
 def overlays(thumbnail: Array) -> Array | None:
     """A uint8 mask of them, a little widened, in a BGR thumbnail that is free of specks. None if there are none."""
     if min(thumbnail.shape[:2]) < 16:
         return None
-    steps = _brightest(cv2.morphologyEx(thumbnail, cv2.MORPH_GRADIENT, None))
-    red, value = thumbnail[..., 2].copy(), _brightest(thumbnail)
-    mask, texture = np.zeros_like(steps), cv2.mean(steps)[0]
-
-    def colour(patch: _Patch) -> tuple[float, ...]:
-        return tuple(cv2.mean(thumbnail[patch.window], patch.mask)[:3])
-
-    def mark(patch: _Patch) -> None:
-        if patch.is_panel:
-            mask[patch.window] = 255
-        else:
-            mask[patch.window] |= 255 * patch.mask
-
-    for patch in _outlined(steps <= PLAIN, steps, SHARP):
-        if patch.is_panel or (patch.share < LARGEST and min(colour(patch)) >= WHITE):
-            mark(patch)
-    for patch in _outlined(red >= min(max(_body(red)[1] + APART, NEAR_RED), WHITE), steps, STARK):
-        stands_out = max(colour(patch)) >= NEAR_BRIGHT and patch.contrast > RAGGED * texture
-        if patch.is_panel or (
-            patch.share < LARGEST and ((patch.in_margin and stands_out) or min(colour(patch)) >= WHITE)
-        ):
-            mark(patch)
-    for patch in _outlined(value <= max(_body(value)[0] - APART, BLACK), steps, SHARP):
-        if patch.is_panel or (patch.in_margin and patch.contrast > RAGGED * texture and max(colour(patch)) <= BLACK):
-            mark(patch)
-    for lines, marks in ((value, mask), (value[::-1], mask[::-1]), (value.T, mask.T), (value.T[::-1], mask.T[::-1])):
-        if np.count_nonzero(2 * lines[0].astype(int) < lines[THIN + 1]) > 0.6 * len(lines[0]):
-            marks[:THIN] = 255
-
+    value = _brightest(thumbnail)
+    mask = _thin_borders(value)
+    for patch in _foreign(thumbnail, value):
+        mask[patch.window] |= 1 if patch.is_panel else patch.mask
     if not mask.any():
         return None
-    widened = cv2.dilate(mask, None)
+    widened = 255 * cv2.dilate(mask, _NEIGHBOURS)
     return widened if cv2.countNonZero(widened) < 0.9 * mask.size else None
+
+
+def _foreign(thumbnail: Array, value: Array) -> Iterator[_Patch]:
+    steps, red = _brightest(cv2.morphologyEx(thumbnail, cv2.MORPH_GRADIENT, _NEIGHBOURS)), thumbnail[..., 2].copy()
+    ragged = RAGGED * cv2.mean(steps)[0]
+    for patch in _outlined(steps <= PLAIN, thumbnail, steps, SHARP):
+        if patch.is_panel or patch.is_white_mark:
+            yield patch
+    # No water lies between the camera and a logo, and little between it and the vehicle. So they have their red.
+    for patch in _outlined(red >= min(max(_body(red)[1] + APART, NEAR_RED), WHITE), thumbnail, steps, STARK):
+        stands_out = patch.small and patch.in_margin and patch.contrast > ragged and max(patch.colour) >= NEAR_BRIGHT
+        if patch.is_panel or patch.is_white_mark or stands_out:
+            yield patch
+    for patch in _outlined(value <= max(_body(value)[0] - APART, BLACK), thumbnail, steps, SHARP):
+        if patch.is_panel or (patch.in_margin and patch.contrast > ragged and max(patch.colour) <= BLACK):
+            yield patch
+
+
+def _thin_borders(value: Array) -> Array:
+    mask = np.zeros_like(value)
+    for lines, marks in ((value, mask), (value[::-1], mask[::-1]), (value.T, mask.T), (value.T[::-1], mask.T[::-1])):
+        if np.count_nonzero(lines[0] < lines[THIN + 1] // 2) > 0.6 * len(lines[0]):
+            marks[:THIN] = 1
+    return mask
 
 
 def _brightest(image: Array) -> Array:
@@ -82,10 +87,10 @@ def _body(plane: Array) -> list[float]:
     """The ends of the usual levels in the middle of the frame."""
     rows, columns = (round(MARGIN * side) for side in plane.shape)
     counts = cv2.calcHist([plane[rows:-rows:2, columns:-columns]], [0], None, [256], [0, 256]).ravel()
-    return histograms.tails(counts, BODY).tolist()
+    return list(histograms.tails(counts, BODY))
 
 
-def _outlined(where: Array, steps: Array, least: int) -> Iterator[_Patch]:
+def _outlined(where: Array, thumbnail: Array, steps: Array, least: int) -> Iterator[_Patch]:
     """The connected patches of some size whose outline is a step of `least` levels."""
     if np.count_nonzero(where) < SMALLEST * where.size:
         return
@@ -95,13 +100,17 @@ def _outlined(where: Array, steps: Array, least: int) -> Iterator[_Patch]:
         left, top, width, height, area = boxes[label].tolist()
         window = np.s_[max(top - 1, 0) : top + height + 1, max(left - 1, 0) : left + width + 1]
         mask = (labels[window] == label).view(np.uint8)
-        ring = steps[window][cv2.dilate(mask, None) > mask]
+        ring = steps[window][cv2.dilate(mask, _NEIGHBOURS) > mask]
         if np.count_nonzero(ring >= least) <= OUTLINED * ring.size:
             continue
-        gaps = min(left, columns - left - width) / columns, min(top, rows - top - height) / rows
-        share, in_margin = area / where.size, min(gaps) < MARGIN
-        box = labels[top : top + height, left : left + width] == label
-        inset = min(1, (min(width, height) - 1) // 2)  # The thumbnail's sampling frays an edge.
-        rim = np.concatenate([box[inset], box[-1 - inset], box[:, inset], box[:, -1 - inset]])
-        is_panel = in_margin and share < LARGEST and rim.mean() > STRAIGHT
-        yield _Patch(window, mask, share, float(ring.mean()), in_margin, is_panel)
+        small = area < LARGEST * where.size
+        in_margin = min(min(left, columns - left - width) / columns, min(top, rows - top - height) / rows) < MARGIN
+        is_panel = small and in_margin and _is_rectangle(labels[top : top + height, left : left + width] == label)
+        colour = tuple(cv2.mean(thumbnail[window], mask)[:3])
+        yield _Patch(window, mask, colour, float(ring.mean()), small, in_margin, is_panel)
+
+
+def _is_rectangle(box: Array) -> bool:
+    """Judged by its rim, as it may hold lettering; one pixel in, as the thumbnail's sampling frays an edge."""
+    inset = min(1, (min(box.shape) - 1) // 2)
+    return bool(np.concatenate([box[inset], box[-1 - inset], box[:, inset], box[:, -1 - inset]]).mean() > STRAIGHT)

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import cv2
 import numpy as np
@@ -17,8 +17,18 @@ Roi = tuple[float, float, float, float]
 WHOLE = (0.0, 0.0, 1.0, 1.0)
 SAMPLE_PIXELS = 1 << 15
 THUMBNAIL_PIXELS = 128 * 96
+STALE = 0.11  # Smoothing times
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _LONGEST = 16384  # Within the size limit of cv2.remap.
+
+
+class Reading(NamedTuple):
+    value: Any
+    age: float  # Smoothing times
+
+
+Statistics = dict[str, Track | Reading]
+T = TypeVar("T")
 
 
 class Scene:
@@ -29,17 +39,13 @@ class Scene:
     """
 
     def __init__(
-        self,
-        roi: Roi = WHOLE,
-        earlier: Mapping[str, Track] | None = None,
-        pace: Pace = AFRESH,
-        shared: Mapping[str, Track] | None = None,
+        self, roi: Roi = WHOLE, earlier: Statistics | None = None, pace: Pace = AFRESH, shared: Statistics | None = None
     ) -> None:
         self.roi = roi
         self._earlier = earlier or {}
         self._pace = pace
         self._shared = shared or {}
-        self.statistics: dict[str, Track] = {}
+        self.statistics: Statistics = {}
 
     def steady(self, name: str, measured: Any, effect: Effect | None = as_level, *, local: bool = False) -> Array:
         """The value to use for a statistic that was just measured.
@@ -49,15 +55,29 @@ class Scene:
         """
         value = np.asarray(measured, np.float64)
         track = self._shared.get(name)
-        if track is None or track.value.shape != value.shape or local:
-            track = follow(self._earlier.get(name), value, self._pace, effect)
+        if not isinstance(track, Track) or track.value.shape != value.shape or local:
+            track = follow(self._track(name), value, self._pace, effect)
         self.statistics[name] = track
         return track.value
 
     def steady_map(self, name: str, measured: Array, effect: Effect = as_level) -> Array:
         """The same for a local (k, m, n) map of the frame's levels, which lags only where the frame holds still."""
-        self.statistics[name] = track = follow_map(self._earlier.get(name), measured, self._pace, effect)
+        self.statistics[name] = track = follow_map(self._track(name), measured, self._pace, effect)
         return floats(track.value)
+
+    def recent(self, name: str, measure: Callable[[], T]) -> T:
+        """A costly measurement that is steadied anyway, so it need not be taken on every frame of calm video."""
+        last, pace = self._earlier.get(name), self._pace
+        if isinstance(last, Reading) and last.age + pace.elapsed < STALE and not pace.at_once and not pace.light:
+            reading = Reading(last.value, last.age + pace.elapsed)
+        else:
+            reading = Reading(measure(), 0.0)
+        self.statistics[name] = reading
+        return cast(T, reading.value)
+
+    def _track(self, name: str) -> Track | None:
+        track = self._earlier.get(name)
+        return track if isinstance(track, Track) else None
 
     def window(self, shape: tuple[int, ...]) -> tuple[slice, slice]:
         """Rows and columns of the region of interest: at least one of each."""

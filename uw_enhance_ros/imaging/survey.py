@@ -22,16 +22,17 @@ class Survey(NamedTuple):
     thumbnail: Array  # BGR, with text and snow painted out
     inside: Array | None  # A uint8 mask of what belongs to the scene, unless all of it does
     smooth: Array  # The thumbnail's grey, without its texture
+    relief: Array  # How far that departs from its surroundings
 
 
 def survey(frame: Array, scene: Scene) -> Survey:
     thumbnail = widened(scene.sample(frame, THUMBNAIL_PIXELS))
     around = cv2.medianBlur(thumbnail, 5)
-    foreign, smooth = overlays(around), grey(around)
+    foreign, smooth = scene.recent("overlays", lambda: overlays(around)), grey(around)
     inside = None if foreign is None else ~foreign
     low, high = cv2.minMaxLoc(smooth, inside)[:2]
     calm = cv2.inRange(cv2.absdiff(thumbnail, around), (0,) * 3, (int(_SPECK * (high - low)),) * 3)
-    return Survey(cv2.copyTo(thumbnail, calm, around), inside, smooth)
+    return Survey(cv2.copyTo(thumbnail, calm, around), inside, smooth, cv2.absdiff(smooth, cv2.blur(smooth, (7, 7))))
 
 
 def structure(seen: Survey) -> float:

@@ -1,34 +1,78 @@
 #include "kernel.h"
 
-KERNEL(restore, 'h', "B:h,w,3 B:h,w,3 f:6,4 f:4,m,w") {
-    const idx w = SIZE('w');
-    float k[6][4];
-    memcpy(k, job->array[2], sizeof k);
+enum { RUN = 128, AHEAD = 512, PLANES = 4 };
+
+/* The map over a run of columns, for all rows that lie between the same two of its own. */
+typedef struct { float upper[PLANES][RUN], rise[PLANES][RUN]; } Strip;
+
+INLINE void fill_strip(const Job *job, Between rows, const Between *columns, idx count, Strip *strip) {
+    for (int p = 0; p < PLANES; p++) {
+        const float *plane = (const float *)job->array[3] + p * SIZE('m') * SIZE('n');
+        const float *upper = plane + rows.upper * SIZE('n'), *lower = plane + rows.lower * SIZE('n');
+        for (idx x = 0; x < count; x++) {
+            const Between at = columns[x];
+            const float top = upper[at.upper] + (upper[at.lower] - upper[at.upper]) * at.share;
+            strip->upper[p][x] = top;
+            strip->rise[p][x] = lower[at.upper] + (lower[at.lower] - lower[at.upper]) * at.share - top;
+        }
+    }
+}
+
+/* Short loops, since one long chain of steps would keep the processor waiting. */
+INLINE void shade(const float (*k)[4], const Strip *strip, float down, idx count, Pixel *pixels) {
     const float bend = k[3][0], fine = k[3][1], warmth = k[3][2], coolness = k[3][3];
     const float darkest = k[4][0], dark_level = k[4][1], dark = k[4][2], bright = k[4][3];
-    const float warm_gain = k[5][0], cool_gain = k[5][1], blue_kept = k[5][2];
-    SCRATCH(Pixel, pixels, w);
-    for (idx row = first; row < end; row++) {
-        const MapRow lights = map_row(job, 3, 0, row), pivots = map_row(job, 3, 1, row);
-        const MapRow boosts = map_row(job, 3, 2, row), vivids = map_row(job, 3, 3, row);
-        load_row(job, row, pixels);
-        EACH(x, w) {
-            const float blue = channel(pixels[x], 0), green = channel(pixels[x], 1), red = channel(pixels[x], 2);
-            const float light = map_at(lights, x), vivid = map_at(vivids, x), own_u = blue - green, own_v = red - green;
-            const float own_y = green + 0.114f * own_u + 0.299f * own_v;
-            float y = light * (k[0][0] * blue + k[0][1] * green + k[0][2] * red) + k[0][3];
-            float u = light * (k[1][0] * blue + k[1][1] * green + k[1][2] * red) + k[1][3];
-            float v = light * (k[2][0] * blue + k[2][1] * green + k[2][2] * red) + k[2][3];
-            y = clamp(y + map_at(boosts, x) * clamp(y - map_at(pivots, x), -fine, fine), 0, 255);
-            y += bend * y * (255 - y);
-            y = clamp(y, least(darkest * own_y, dark_level + dark * own_y), 255 - bright * (255 - own_y));
-            const float room = least(y, 255 - y), own_warmth = most(-own_u, own_v);
-            const float warm = warmth * room + most(warm_gain * own_warmth, blue_kept * own_warmth);
-            u = clamp(vivid * u, -warm, coolness * room + cool_gain * most(own_u, 0)), v = least(vivid * v, warm);
-            y -= 0.114f * u + 0.299f * v;
-            pixels[x] = pixel(y + u, y, y + v);
+    const float warm_gain = k[5][0], own_gain = k[5][1], blue_kept = k[5][2], reddening = k[5][3];
+    _Alignas(64) float y[RUN], u[RUN], v[RUN], own_y[RUN], warm[RUN], own_blue[RUN], own_red[RUN];
+#define LOCAL(plane) (strip->upper[plane][x] + down * strip->rise[plane][x])
+#define ROW(i) (light * (k[i][0] * blue + k[i][1] * green + k[i][2] * red) + k[i][3])
+    EACH(x, count) {
+        const float blue = channel(pixels[x], 0), green = channel(pixels[x], 1), red = channel(pixels[x], 2);
+        const float light = LOCAL(0), vivid = LOCAL(3), own_u = blue - green, own_v = red - green;
+        y[x] = ROW(0), u[x] = vivid * ROW(1), v[x] = vivid * ROW(2);
+        own_y[x] = green + 0.114f * own_u + 0.299f * own_v;
+        const float own_warmth = most(green - blue, own_v);
+        warm[x] = most(warm_gain * own_warmth, blue_kept * own_warmth);
+        own_blue[x] = most(own_u, 0), own_red[x] = most(own_v, 0);
+    }
+    EACH(x, count) {
+        const float t = clamp(y[x] + LOCAL(2) * clamp(y[x] - LOCAL(1), -fine, fine), 0, 255), own = own_y[x];
+        const float lowest = least(darkest * own, dark_level + dark * own), highest = 255 * (1 - bright) + bright * own;
+        y[x] = clamp(t * (1 + 255 * bend - bend * t), lowest, highest);
+    }
+    EACH(x, count) {
+        const float room = least(y[x], 255 - y[x]), warmest = warmth * room + warm[x];
+        u[x] = clamp(u[x], -warmest, coolness * room + own_gain * own_blue[x]);
+        v[x] = least(v[x], least(warmest, reddening * y[x] + own_gain * own_red[x]));
+    }
+    EACH(x, count) {
+        const float green = y[x] - 0.114f * u[x] - 0.299f * v[x];
+        pixels[x] = pixel(green + u[x], green, green + v[x]);
+    }
+}
+
+KERNEL(restore, 'h', "B:h,w,3 B:h,w,3 f:6,4 f:4,m,n") {
+    const idx w = SIZE('w'), bytes = 3 * w * end;
+    const u8 *in = job->array[1];
+    u8 *out = job->array[0];
+    float k[6][4];
+    memcpy(k, job->array[2], sizeof k);
+    SCRATCH(Between, columns, w);
+    SCRATCH(Strip, strips, (w + RUN - 1) / RUN);
+    for (idx x = 0; x < w; x++) columns[x] = between(x, w, SIZE('n'));
+    _Alignas(64) Pixel pixels[RUN];
+    for (idx y = first, filled = -1; y < end; y++) {
+        const Between rows = between(y, SIZE('h'), SIZE('m'));
+        for (idx left = 0; left < w; left += RUN) {
+            const idx count = w - left < RUN ? w - left : RUN, at = 3 * (y * w + left);
+            if (filled != rows.upper) fill_strip(job, rows, columns + left, count, strips + left / RUN);
+            for (idx i = at + 3 * AHEAD; i < at + 3 * (AHEAD + RUN) && i < bytes; i += 64)
+                __builtin_prefetch(in + i), __builtin_prefetch(out + i, 1);
+            unpack(in + at, count, pixels);
+            shade(k, strips + left / RUN, rows.share, count, pixels);
+            pack(pixels, count, out + at);
         }
-        store_row(job, row, pixels);
+        filled = rows.upper;
     }
     return 1;
 }

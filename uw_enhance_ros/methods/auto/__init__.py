@@ -6,7 +6,7 @@ docs/methods.md gives the reasoning. `water` describes the scene, `model` picks 
 
 from dataclasses import dataclass
 
-from uw_enhance_ros.imaging import maps, survey
+from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.imaging.filters import bilateral
 from uw_enhance_ros.imaging.scene import WHOLE, Scene
@@ -26,18 +26,23 @@ class Parameters:
 
 def apply(frame: Array, p: Parameters, scene: Scene, fitted: model.Model | None = None) -> Array:
     correction, local = plan(frame, p, scene, fitted or model.fitted())
-    result = render.restore(frame, render.coefficients(correction), maps.widen(local, frame))
+    result = render.restore(frame, render.coefficients(correction), local)
     return bilateral(result, 2, 100 * p.denoise + 1) if p.denoise else result
 
 
 def plan(frame: Array, p: Parameters, scene: Scene, fitted: model.Model) -> tuple[colour.Correction, Array]:
     """The correction for the whole frame, and the map of what differs from place to place."""
     seen = survey.survey(frame, scene)
-    kind = water.describe(seen, float(scene.steady("noise", survey.noise_levels(frame, scene)[1], None)))
-    wanted = colour.dosed(colour.correct(seen, kind, fitted.recipe(kind.features())), p.colour, p.contrast)
+
+    def choose() -> tuple[water.Water, colour.Correction]:
+        kind = water.describe(seen, float(survey.noise_levels(frame, scene)[1]))
+        return kind, colour.dosed(colour.correct(seen, kind, fitted.recipe(kind.features())), p.colour, p.contrast)
+
+    kind, wanted = scene.recent("water", choose)
     correction = colour.steadied(wanted, kind, scene)
     amount = p.evenness * min(p.contrast, 1)
     if not amount:
         return correction, render.EVERYWHERE_ALIKE
     everywhere = seen if scene.roi == WHOLE else survey.survey(frame, Scene())
-    return correction, light.even_out(everywhere, correction, kind.noise, amount, scene)
+    noise = float(scene.steady("noise", kind.noise, None))
+    return correction, light.even_out(everywhere, correction, noise, amount, scene)

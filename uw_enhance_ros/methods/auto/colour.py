@@ -11,6 +11,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, ramp
 from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.imaging.steadying import times
 from uw_enhance_ros.imaging.survey import Survey
 from uw_enhance_ros.methods.auto.model import Recipe
 from uw_enhance_ros.methods.auto.water import Water, ends
@@ -24,9 +25,11 @@ MOST_NOISE = 8.0  # Levels of noise that gain may lead to.
 GOOD, POOR = 0.06, 0.2  # Shortfall of red or of range at which correction begins, and is in full force.
 BLUE_WATER = (0.0, 0.2)  # Excess of blue over green from which warmth is mistrusted, to where none is added.
 CAST = (0.02, 0.15)  # Colour over grey at which its correction begins, and is in full force
+RICH_RED = (0.22, 0.3)  # A scene whose red varies this much has lost none, whatever its mean.
 OVERSHOOT = 0.3  # Of the cast
 LACK = (0.03, 0.3)  # Shortfall of red at which warmth may be added, and at which the most may
-MOST_WARMTH, LEAST_WARMTH = 0.6, 0.04
+MOST_WARMTH, LEAST_WARMTH = 0.6, 0.06
+SUNK = 0.08  # Dark tones that lag by this much are about to be lost.
 _FROM_OPPONENTS = np.linalg.inv(TO_OPPONENTS)
 _TINT = np.outer([-1, 2, -1], [-1, 2, -1]) / 6
 
@@ -35,6 +38,7 @@ class Correction(NamedTuple):
     rows: Array  # A map to grey, blue over green and red over green
     bend: float  # Lifts the mid-tones, from -1 to 1
     warmth: float  # How far a bluish pixel may turn red or yellow, as a share of its grey
+    behind: float = 0.0  # From 0 to 1: how far it lags behind a scene that has become darker
 
 
 def correct(seen: Survey, water: Water, recipe: Recipe) -> Correction:
@@ -126,7 +130,8 @@ def without_new_cast(rows: Array, water: Water) -> Array:
     level, *cast = (TO_OPPONENTS @ water.mean).tolist()
     size = math.hypot(*cast)
     own = TO_OPPONENTS[1:] @ UNCHANGED
-    colours = own + ramp(size / (level + 0.02), *CAST) * (rows[1:] - own)
+    force = ramp(size / (level + 0.02), *CAST) * (1 - ramp(math.sqrt(water.covariance[2, 2]), *RICH_RED))
+    colours = own + force * (rows[1:] - own)
     mean = colours[:, :3] @ water.mean + colours[:, 3]
     excess = mean - mean.clip(np.minimum(cast, 0) - OVERSHOOT * size, np.maximum(cast, 0) + OVERSHOOT * size)
     colours[:, :3] -= np.outer(excess / (level + 0.02), LUMINANCE)
@@ -168,8 +173,10 @@ def steadied(correction: Correction, water: Water, scene: Scene) -> Correction:
         moves = np.abs(_FROM_OPPONENTS @ step[:12].reshape(3, 4) @ probes).max()
         return 255 * max(moves + abs(step[12]) / 4, abs(step[13]) / 4)
 
-    values = scene.steady("correction", np.append(correction.rows, correction[1:]), effect)
-    return Correction(values[:12].reshape(3, 4), *values[12:].tolist())
+    values = scene.steady("correction", np.append(correction.rows, [correction.bend, correction.warmth]), effect)
+    rows, (bend, warm) = values[:12].reshape(3, 4), values[12:].tolist()
+    darker = max(float((correction.rows[0] - rows[0]) @ probes[:, 0]) / SUNK - 0.5, 0)
+    return Correction(rows, bend, warm, min(float(scene.steady("behind", min(darker, 4), times(10))), 1))
 
 
 def _through(matrix: Array, colour: Array, target: Array) -> Array:

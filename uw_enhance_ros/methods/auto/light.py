@@ -17,39 +17,42 @@ from uw_enhance_ros.imaging.survey import Survey
 from uw_enhance_ros.methods.auto.colour import LUMINANCE, Correction, colour_gain
 
 CELL = 4  # Samples of the thumbnail along a side
-NEAR, WIDE = 1.0, 2.0  # Cells: the sigma of the surroundings that contrast is taken against, and of the light
+NEAR, WIDE = 0.9, 1.7  # Cells: the sigma of the surroundings that contrast is taken against, and of the light
 
 # A lamp's light, in natural logarithms. Each pair runs from no lamp to a certain one.
 FALLOFF = (0.1, 0.3)  # It fades towards the sides and into the distance,
 DOWNWARD = (-0.3, -0.1)  # it is not brightest at the top, as daylight is,
-SMOOTHNESS = (0.8, 1.4)  # and it outweighs the light and dark of things.
+SMOOTHNESS = (0.7, 1.2)  # and it outweighs the light and dark of things.
 
-SHADING = 0.55  # The power to which the light is raised
+SHADING = 0.42  # The power to which the light is raised
 UNLIT, LIT = 8.0, 50.0  # Water below the first is black, and stays so.
-MOST_LIFT, LEAST_GAIN = 1.9, 0.7  # Against the camera's picture
+MOST_LIFT, LEAST_GAIN = 1.9, 0.65  # Against the camera's picture
 
-TEXTURE = (7.0, 17.0)  # Levels of it to aim for, in daylight and under a lamp
+TEXTURE = (8.0, 24.0)  # Levels of it to aim for, in daylight and under a lamp
 MOST_GAIN, MOST_BOOST = 3.0, 1.6  # On detail: against the camera's picture, and against the evened one
-SIGNAL = (0.6, 1.6)  # Texture over noise, from none to enough
-MOST_NOISE = 6.0  # Levels
-BUSY = 14.0  # Levels between cells at which local contrast is halved, since there it would draw halos
+FINE_SIGNAL, COARSE_SIGNAL = (1.1, 2.0), (0.3, 0.7)  # Texture and relief over noise: what it feigns, and enough
+SNOWY = (1.8, 2.8)  # Bright detail over dark detail
+LEAST_NOISE, MOST_NOISE = 0.8, 9.0  # Levels. Compression hides noise, but leaves steps in its place.
+BUSY = 20.0  # Levels between cells at which local contrast is halved, since there it would draw halos
 MOST_COLOUR_GAIN = 1.1  # Under a lamp; more would bring colour noise up.
+_TEXTURE_EFFECT = times(np.reshape([4, 60], (2, 1, 1)))
 
 
 def even_out(seen: Survey, correction: Correction, noise: float, amount: float, scene: Scene) -> Array:
     """The map to go with `correction`. `amount` scales all that it does."""
     shape = maps.reduced_shape(seen.thumbnail.shape, CELL)
     colours = scene.steady_map("cells", cells(seen, shape), times(MOST_GAIN / 2))
-    texture = floats(scene.steady("texture", textures(seen, shape), times(4), local=True))
+    measured = scene.recent("textures", lambda: textures(seen, shape, noise))
+    texture, signal = floats(scene.steady("texture", measured, _TEXTURE_EFFECT, local=True))
     raw, tones = (np.einsum("c,cyx->yx", floats(row), colours) for row in (LUMINANCE, correction.rows[0, :3]))
     gain, black = max(float(correction.rows[0, :3].sum()), 0.2), 255 * float(correction.rows[0, 3])
 
-    lamp = float(scene.steady("lamp", lamp_likeness(raw), times(60)))
-    light = _blur(raw, WIDE)
+    lamp = float(scene.steady("lamp", scene.recent("likeness", lambda: lamp_likeness(raw)), times(60)))
+    light, corrected = _blur(raw, WIDE), _blur(tones, WIDE)
     lit = ramp(light, UNLIT, LIT)
-    signal = ramp(texture / noise, *SIGNAL) * lit
-    wanted = evened_light(light, lit, _blur(tones, WIDE) + black, _blur(signal, WIDE), scene)
-    gains = (wanted - black + 4) / (np.maximum(_blur(tones, WIDE), 0) + 4)
+    signal = signal * lit
+    wanted = evened_light(light, lit, corrected + black, _blur(signal, WIDE), scene)
+    gains = (wanted - black + 4) / (np.maximum(corrected, 0) + 4)
     gains = 1 + amount * lamp * (gains.clip(LEAST_GAIN / max(gain, 1), max(MOST_GAIN / gain, 1)) - 1)
 
     aim = TEXTURE[0] + lamp * (TEXTURE[1] - TEXTURE[0])
@@ -71,10 +74,17 @@ def cells(seen: Survey, shape: tuple[int, int]) -> Array:
     return np.where(clear, means, np.stack([_blur(m * weights, WIDE) for m in means]) / _blur(weights, WIDE))
 
 
-def textures(seen: Survey, shape: tuple[int, int]) -> Array:
-    """Levels of fine structure. A median over the samples leaves marine snow and lettering out."""
-    fine = cv2.medianBlur(cv2.absdiff(grey(seen.thumbnail), seen.smooth), 3)
-    return 1.5 * _blur(maps.block_means(fine[..., None], *shape)[0], NEAR)
+def textures(seen: Survey, shape: tuple[int, int], noise: float) -> Array:
+    """Two planes: the levels of fine structure, and from 0 to 1 how surely it is signal.
+
+    Things cast shadows, but marine snow and lettering are only ever brighter than what is around them.
+    """
+    tones = grey(seen.thumbnail)
+    layers = cv2.merge([cv2.subtract(seen.smooth, tones), cv2.subtract(tones, seen.smooth), seen.relief])
+    darker, brighter, relief = (_blur(plane, NEAR) for plane in maps.block_means(layers, *shape))
+    texture, noise = 2.5 * darker, max(noise, LEAST_NOISE)
+    signal = np.maximum(ramp(texture / noise, *FINE_SIGNAL), ramp(relief / noise, *COARSE_SIGNAL))
+    return np.stack([texture, signal * (1 - ramp(brighter / (darker + 0.1), *SNOWY))])
 
 
 def lamp_likeness(greys: Array) -> float:
@@ -103,7 +113,7 @@ def evened_light(light: Array, lit: Array, corrected: Array, signal: Array, scen
     weights = (lit + 1e-3) / (lit + 1e-3).sum()
     mean, level = scene.steady("lit", [(weights * light).sum(), (weights * corrected).sum()]).tolist()
     level = max(level, min(1.25 * mean, 110))
-    lift = level / (mean + 1) * ((light + 1) / (mean + 1)) ** (SHADING - 1)
+    lift = level / (mean + 1) * ((light + 1) / (mean + 1)) ** (SHADING * min(mean / (level + 1), 1) - 1)
     most = 1 + (MOST_LIFT - 1) * signal
     return light * np.minimum(lift, most)
 

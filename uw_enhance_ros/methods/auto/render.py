@@ -11,9 +11,10 @@ EVERYWHERE_ALIKE = floats([1, 0, 0, 1]).reshape(4, 1, 1)
 FINE = 24.0  # Local contrast acts on differences up to this. Larger ones are edges, snow or text.
 # Tones beyond the stretch are not clipped. Dark ones keep the first share of the camera's grey, until that
 # comes to a level from which they keep the second. Bright ones keep a share of their distance from white.
-DARKEST, DARK_LEVEL, DARK, BRIGHT = 0.45, 6.0, 0.08, 0.24
-COOLNESS = 0.1  # How far a pixel without blue of its own may turn blue, as a share of its grey
-WARM_GAIN, COOL_GAIN = 3.0, 1.3  # What a level of its own warmth, or blue, adds to a pixel's allowance
+DARKEST, DARK_LEVEL, DARK, BRIGHT = 0.45, 5.7, 0.09, 0.24
+COOLNESS = 0.16  # How far a pixel without blue of its own may turn blue, as a share of its grey
+WARM_GAIN, OWN_GAIN = 3.0, 1.6  # What a level of its own warmth, or of its own blue or red, adds to a pixel's allowance
+REDDENING = 0.45  # How far a pixel without red of its own may turn red, as a share of its grey
 BLUE_KEPT = 0.25  # And what a level of blue takes from its allowance of warmth
 
 
@@ -23,17 +24,17 @@ def coefficients(correction: Correction) -> Array:
         [
             *correction.rows * [1, 1, 1, 255],
             [correction.bend / 255, FINE, correction.warmth, COOLNESS],
-            [DARKEST, DARK_LEVEL, DARK, BRIGHT],
-            [WARM_GAIN, COOL_GAIN, BLUE_KEPT, 0],
+            [DARKEST, DARK_LEVEL, DARK + correction.behind * (DARKEST - DARK), BRIGHT],
+            [WARM_GAIN, OWN_GAIN, BLUE_KEPT, REDDENING],
         ]
     )
 
 
 def shaded(colours: Array, coefficients: Array, local: Array) -> Array:
     """What `restore` does to float32 (3, ...) colours, before they are rounded."""
-    bend, fine, warmth, coolness, darkest, dark_level, dark, bright, warm_gain, cool_gain, blue_kept, _ = coefficients[
-        3:
-    ].flat
+    bend, fine, warmth, coolness, darkest, dark_level, dark, bright, warm_gain, own_gain, blue_kept, reddening = (
+        coefficients[3:].flat
+    )
     light, pivot, boost, vividness = local
     blue, green, red = colours
     blue_share, _, red_share = floats(LUMINANCE)
@@ -48,8 +49,9 @@ def shaded(colours: Array, coefficients: Array, local: Array) -> Array:
     # A pixel gets little of a hue that it shows no trace of, and black and white get none.
     room, own_warmth = np.minimum(y, 255 - y), np.maximum(-own_u, own_v)
     warm = warmth * room + np.maximum(warm_gain * own_warmth, blue_kept * own_warmth)
-    cool = coolness * room + cool_gain * np.maximum(own_u, 0)
-    u, v = (vividness * u).clip(-warm, cool), np.minimum(vividness * v, warm)
+    cool = coolness * room + own_gain * np.maximum(own_u, 0)
+    reddest = np.minimum(warm, reddening * y + own_gain * np.maximum(own_v, 0))
+    u, v = (vividness * u).clip(-warm, cool), np.minimum(vividness * v, reddest)
     green = y - blue_share * u - red_share * v
     return np.stack([green + u, green, green + v])
 

@@ -21,16 +21,21 @@ class Water(NamedTuple):
     covariance: Array
     low: Array
     high: Array
-    detail: float  # 0 for open water, 1 for a scene with shapes in it
-    noise: float  # Levels
+    relief: float  # Levels of small shapes,
+    structure: float  # of large ones,
+    noise: float  # and of noise
+
+    @property
+    def detail(self) -> float:
+        """0 for open water, 1 for a scene with shapes in it."""
+        return ramp(self.structure - NOISE_STRUCTURE * self.noise, FLAT, DETAILED)
 
     def features(self) -> Array:
         deviations = np.sqrt(self.covariance.diagonal()) + 0.01
         correlations = (self.covariance / np.outer(deviations, deviations))[[0, 0, 1], [1, 2, 2]]
         colourful = np.sqrt(np.abs((_OPPONENTS @ self.covariance * _OPPONENTS).sum(1))) + 0.01
-        return np.concatenate(
-            [self.mean, self.low, np.sqrt(self.low), self.high, np.log(deviations), correlations, np.log(colourful)]
-        )
+        sizes = np.log([*deviations, *colourful, self.relief + 0.7, self.structure + 2])
+        return np.concatenate([self.mean, self.low, np.sqrt(self.low), self.high, correlations, sizes])
 
 
 def describe(seen: survey.Survey, noise: float) -> Water:
@@ -40,8 +45,8 @@ def describe(seen: survey.Survey, noise: float) -> Water:
     colours -= mean
     covariance = np.einsum("in,jn->ij", colours, colours).astype(float) / (255**2 * colours.shape[1])
     low, high = np.transpose([ends(seen.thumbnail, channel, seen.inside) for channel in range(3)]) / 255
-    detail = ramp(survey.structure(seen) - NOISE_STRUCTURE * noise, FLAT, DETAILED)
-    return Water(mean.ravel().astype(float) / 255, covariance, low, high, detail, noise)
+    relief = cv2.mean(seen.relief, seen.inside)[0]
+    return Water(mean.ravel().astype(float) / 255, covariance, low, high, relief, survey.structure(seen), noise)
 
 
 def ends(image: Array, channel: int, inside: Array | None) -> Array:
