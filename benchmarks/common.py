@@ -3,6 +3,7 @@
 import itertools
 import os
 import platform
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import cv2
@@ -37,3 +38,10 @@ def columns(*names: str) -> None:
 
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def table(titles: list[str], measure, names: list) -> None:
+    columns(*titles)
+    with ProcessPoolExecutor(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
+        for name, cells in zip(names, pool.map(measure, names), strict=True):
+            row(name, *cells)

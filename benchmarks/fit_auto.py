@@ -37,7 +37,7 @@ class Pair:
         self._seen = survey.survey(raw, Scene())
         self._water = water.describe(self._seen, survey.noise_levels(raw, Scene())[1])
         self.features = self._water.features()
-        self._colours, self._truth = (planes(Scene().sample(frame, 900)) for frame in (raw, reference))
+        self._colours, self._truth = (planes(Scene().sample(frame, 1400)) for frame in (raw, reference))
 
     def errors(self, recipe: np.ndarray) -> np.ndarray:
         correction = colour.correct(self._seen, self._water, model.Recipe(*recipe.tolist()))

@@ -1,17 +1,17 @@
-"""Fidelity, no-reference scores, flicker and matches of every method."""
+"""Fidelity, no-reference scores and matches of every method."""
 
 import functools
-from concurrent.futures import ProcessPoolExecutor
 
 import cv2
 import numpy as np
 
 import measures as m
-from common import DATA, columns, heading, row
+from common import heading, table
 from uw_enhance_ros import METHODS, enhance, metrics
 from uw_enhance_ros.metrics.summary import SCORES
 
 PEERS = {"raw": lambda frame: frame, "plain stretch": m.plain_stretch}
+SETS = ("UIEB", "wide LSUI")
 TURBIDITIES = (1.0, 2.5, 4.0)
 
 
@@ -32,9 +32,8 @@ def unpaired() -> list[np.ndarray]:
 def overview(name: str) -> list[str]:
     results = list(map(still(name), unpaired()))
     return [
-        *("{:.2f} / {:.3f}".format(*m.fidelity(still(name), s)) for s in m.SETS),
+        *(str(m.fidelity(still(name), s)) for s in SETS),
         *(f"{np.mean(list(map(score, results))):.2f}" for score in SCORES.values()),
-        *(f"{m.flicker(moving(name), clip):.2f}" for clip in (m.reef_360p(), m.open_water())),
         " / ".join(f"{m.matches(moving(name), clip):.0f}" for clip in m.CLIPS),
     ]
 
@@ -60,20 +59,11 @@ def chart_errors(number: int) -> list[str]:
     return [f"{m.colour_error(c, truth):.1f}" for c in (raw, m.patch_colours(enhance(frame), centres), fitted)]
 
 
-def table(titles: list[str], measure, names: list) -> None:
-    columns(*titles)
-    with ProcessPoolExecutor(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
-        for name, cells in zip(names, pool.map(measure, names), strict=True):
-            row(name, *cells)
-
-
 if __name__ == "__main__":
-    if not DATA:
-        print("Quality is not measured: UW_ENHANCE_TEST_DATA is unset. docs/quality.md says what it holds.")
-        raise SystemExit
+    m.require_data("Quality is not measured")
     heading("Quality")
     scores = ["UCIQE", "UIQM", "Entropy", "Cast K"]
-    titles = ["Method", "UIEB", "LSUI", *scores, "Flicker, reef", "Flicker, open water", "Matches"]
+    titles = ["Method", *SETS, *scores, "Matches"]
     table(titles, overview, [*PEERS, *METHODS])
     titles = ["Matches", *m.CLIPS, *(f"True, turbidity {t:g}" for t in TURBIDITIES)]
     table(titles, tracking, ["raw", "grey CLAHE", "auto", "slam"])

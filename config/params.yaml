@@ -42,7 +42,7 @@
     # Seconds by which the stamps of a pair may differ. (0 to 1)
     stamp_tolerance: 0.005
 
-    # The default: restores red, lifts the veil and rolls highlights off, in one pass.
+    # The default: restores colour to suit the water, and evens out the light of lamps.
     auto:
       # How much of the colour cast to remove. (0 to 1)
       colour: 1.0
@@ -50,6 +50,8 @@
       contrast: 1.0
       # How much noise to smooth away; above 0 it takes a second pass. (0 to 1)
       denoise: 0.0
+      # How far to even out the light and add local contrast, where needed; 0 treats every place alike. (0 to 1)
+      evenness: 1.0
 
     # For trackers: steady local contrast in grey, from the channels that carry signal.
     slam:

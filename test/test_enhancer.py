@@ -79,8 +79,10 @@ def test_a_changed_parameter_is_in_full_force_at_once():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_stereo_pair_matches_where_the_views_overlap(method):
-    scene = murky(400, 240).copy()
-    scene[:, :40], scene[:, -40:] = (20, 40, 5), (250, 250, 200)  # Each is seen by one camera only.
+    scene = murky(400, 240)
+    # Each end is seen by one camera only. They fade in, since a sharp band would be left out as a border.
+    light = np.interp(np.arange(400), [0, 40, 360, 399], [0.2, 1, 1, 1.6])[:, None]
+    scene = (scene * light).clip(0, 255).astype(np.uint8)
     left, right = scene[:, :-40], scene[:, 40:]
 
     def mismatch(new_left, new_right):

@@ -20,7 +20,7 @@ PARAMETERS = {
     "significant_bits output_encoding jpeg_quality image_transport lazy metrics_rate "
     "latency_budget_ms stamp_tolerance source topic publish_clock rate speed loop frame_id width "
     "height turbidity",
-    "auto.": "colour contrast denoise",
+    "auto.": "colour contrast denoise evenness",
     "slam.": "contrast scale shading noise_limit blur",
     "agw_dhe.": "alpha radius",
     "rghs.": "tail distance bilateral_radius bilateral_sigma phi",

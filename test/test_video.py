@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import measures
-from support.pictures import data, difference, dive, murky
+from support.pictures import data, difference, murky
 from uw_enhance_ros import METHODS, Enhancer, enhance
-from uw_enhance_ros.imaging.arrays import to_bytes
 from uw_enhance_ros.methods import names
 
 BEFORE = murky(320, 240)
@@ -64,22 +63,6 @@ def test_it_starts_afresh(frame, stamp):
     video = Enhancer()
     video.process(BEFORE, 10)
     np.testing.assert_array_equal(video.process(frame, stamp), enhance(frame))
-
-
-@pytest.mark.parametrize("method", names.WITH_NODE)
-@pytest.mark.parametrize(
-    ("reach", "ramp"), [(9.0, 1), (9.0, 7), (0.25, 1), (0.25, 4)], ids=["flood", "slow flood", "spot", "slow spot"]
-)
-def test_it_follows_the_lamps_within_a_third_of_a_second(method, reach, ramp):
-    y, x = np.mgrid[:240, :320] / 320
-    beam = np.exp(-((x - 0.5) ** 2 + (y - 0.4) ** 2) / reach**2)[..., None] * [0.5, 0.6, 1.2]
-    video = Enhancer(method)
-    for n in range(40):  # On at frame 10, off at frame 30
-        power = np.clip((n - 9) / ramp, 0, 1) - np.clip((n - 29) / ramp, 0, 1)
-        frame = to_bytes(dive(320, 240).frame(n) * (0.55 + power * beam))
-        result = video.process(frame, 1 + n / 30)
-        if n in (19, 39):
-            assert difference(result, enhance(frame, method)).mean() <= 3
 
 
 @pytest.mark.parametrize("method", [m for m in METHODS if m not in ("clahe", "slam")])

@@ -4,7 +4,8 @@ import numpy as np
 
 from uw_enhance_ros.imaging import clahe, cube, filters, guided, histograms, hsi, maps, retinex, scene
 from uw_enhance_ros.imaging.arrays import floats, grey
-from uw_enhance_ros.methods import agw_dhe, auto, dehaze_cc, imsrcr, rypro, slam
+from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rypro, slam
+from uw_enhance_ros.methods.auto import render
 
 
 def cases(frame, random, usual=False):
@@ -24,7 +25,9 @@ def cases(frame, random, usual=False):
     gentle = np.clip(np.arange(1024) - random.randint(200, 500, (3, 1)), 0, 255).astype(np.uint8)
     layers = frame if usual or random.rand() < 0.5 else mono[..., None]
     tiles = whole(1, min(height, 9), 2), whole(1, min(width, 9), 2), layers.shape[2], 256
-    plan = np.vstack([real(0, 1, 2, 3), real(0.5, 6, 1, 3), real(-2, 0.2, 1, 3), real(2, 8, 1, 3), real(-1, 1, 4, 3)])
+    plan = np.vstack([np.c_[real(-1, 2, 3, 3), real(-150, 20, 3, 1)], real(0, 1, 3, 4)])
+    plan[3:] *= floats([[0.002, 40, 0.6, 0.3], [0.5, 8, 0.4, 0.3], [3, 2, 0.3, 0.6]])
+    local = real(0, 2, 4, whole(1, 30, 21), whole(1, 40, 37)) * floats([1, 128, 1, 0.5])[:, None, None]
     left = whole(0, width - 1, 0)
     return {
         scene.take_pixels: (
@@ -43,7 +46,7 @@ def cases(frame, random, usual=False):
         cube.through_cube: (frame, real(0, 255, 33 * 33, 33, 3)),
         clahe.blend_tiles: (layers, real(0, 255, *tiles)),
         retinex.render_retinex: (frame, real(0, 5.5, 3, rows, width), real(0, 200, 2, 3), real(10, 1000)),
-        auto.restore: (frame, plan, real(0.5, 0.95)),
+        render.restore: (frame, plan, local),
         slam.local_contrast: (frame, real(0, 0.5, 3), real(0, 0.4, 5), real(-1, 4, 2, rows, width)),
         agw_dhe.differential_histograms: (frame,),
         agw_dhe.adaptive_gray_world: (frame, real(0, 255, 3), real(0, 255, 256), real(0, 1), whole(1, 100, 10)),

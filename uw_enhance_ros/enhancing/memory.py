@@ -25,6 +25,7 @@ BLACK = 20  # Borders and unlit water hold still through any change, so they hav
 LEAST_LIT = 0.4  # unless they leave less than this share.
 # It is a cut if the cells, or their mean, changed by this much, and by several times what is usual.
 CUT_LEVELS, CUT_SURPRISE = 8.0, 3.0
+LONGEST_CUT = 0.5  # Seconds. What goes on for longer is no dissolve, and begins to count as usual.
 
 
 class Light(NamedTuple):
@@ -44,7 +45,7 @@ class Memory:
         self._stamp: float | None = None
         self._interval = USUAL_INTERVAL
         self._cells: Track | None = None  # Of the whole frame, and of its region of interest
-        self._motion = np.zeros(2)
+        self._motion, self._cutting = np.zeros(2), 0.0
 
     def watch(self, frame: Array, roi: Roi, stamp: float | None, smoothing_time: float) -> tuple[Pace, Light]:
         """The pace for `frame`, and its light. Cuts and changes of light are judged in the region of interest."""
@@ -80,8 +81,11 @@ class Memory:
         sizes, signed = np.sort(np.abs(change).max(0)), np.sort(change.sum(0)) / 3
         light = max(float(signed[few]), -float(signed[-1 - few]), 0.0)  # A moving camera changes cells both ways.
         motion = np.array([sizes[count // 2], np.abs(change.sum(1)).max() / count])
-        usual, self._motion = self._motion, self._motion + 0.3 * (motion - self._motion)
-        if sizes[few] >= STILL_LEVELS and (motion > np.maximum(CUT_LEVELS, CUT_SURPRISE * usual)).any():
+        cut = sizes[few] >= STILL_LEVELS and (motion > np.maximum(CUT_LEVELS, CUT_SURPRISE * self._motion)).any()
+        self._cutting = self._cutting + self._interval if cut else 0.0
+        if not cut or self._cutting > LONGEST_CUT:
+            self._motion = self._motion + 0.3 * (motion - self._motion)
+        if cut:
             return 1.0, light
         if light < STILL_LEVELS:
             return 0.0, light

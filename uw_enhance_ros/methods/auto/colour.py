@@ -23,10 +23,11 @@ LENDER = np.array([-0.5, 1, 0])  # Green less half of blue: a spectrum that fall
 MOST_BORROWED = 3.0
 MOST_NOISE = 8.0  # Levels of noise that gain may lead to.
 GOOD, POOR = 0.06, 0.2  # Shortfall of red or of range at which correction begins, and is in full force.
-BLUE_WATER = (0.0, 0.2)  # Excess of blue over green from which warmth is mistrusted, to where none is added.
-CAST = (0.02, 0.15)  # Colour over grey at which its correction begins, and is in full force
-RICH_RED = (0.22, 0.3)  # A scene whose red varies this much has lost none, whatever its mean.
+BLUE_WATER = (0.03, 0.22)  # Excess of blue over green from which warmth is mistrusted, to where none is added.
+CAST = (0.012, 0.065)  # Mean colour at which its correction begins, and is in full force
+RICH_RED = (0.24, 0.31)  # A scene whose red varies this much has lost none, whatever its mean.
 OVERSHOOT = 0.3  # Of the cast
+GREEN = 0.07  # The excess of green that a scene may have of its own
 LACK = (0.03, 0.3)  # Shortfall of red at which warmth may be added, and at which the most may
 MOST_WARMTH, LEAST_WARMTH = 0.6, 0.06
 SUNK = 0.08  # Dark tones that lag by this much are about to be lost.
@@ -48,7 +49,7 @@ def correct(seen: Survey, water: Water, recipe: Recipe) -> Correction:
     chosen = trimmed(boldness * bold + (1 - boldness) * mild(water, recipe), water, recipe)
     force = need(water)
     rows = TO_OPPONENTS @ (UNCHANGED + force * (restrained(chosen, water) - UNCHANGED))
-    rows = without_new_cast(rows, water)
+    rows = without_green(without_new_cast(rows, water), water)
     level = rows[0, :3] @ water.mean + rows[0, 3]
     bend = force * water.detail * (0.3 * recipe.bend + recipe.exposure_pull * (0.45 - level))
     return Correction(rows, min(max(bend, -0.6), 0.6), warmth(water))
@@ -130,12 +131,20 @@ def without_new_cast(rows: Array, water: Water) -> Array:
     level, *cast = (TO_OPPONENTS @ water.mean).tolist()
     size = math.hypot(*cast)
     own = TO_OPPONENTS[1:] @ UNCHANGED
-    force = ramp(size / (level + 0.02), *CAST) * (1 - ramp(math.sqrt(water.covariance[2, 2]), *RICH_RED))
+    force = ramp(size, *CAST) * (1 - ramp(math.sqrt(water.covariance[2, 2]), *RICH_RED))
     colours = own + force * (rows[1:] - own)
     mean = colours[:, :3] @ water.mean + colours[:, 3]
     excess = mean - mean.clip(np.minimum(cast, 0) - OVERSHOOT * size, np.maximum(cast, 0) + OVERSHOOT * size)
-    colours[:, :3] -= np.outer(excess / (level + 0.02), LUMINANCE)
+    colours[:, :3] -= np.outer(excess / max(level, 0.02), LUMINANCE)
     return np.concatenate([rows[:1], colours])
+
+
+def without_green(rows: Array, water: Water) -> Array:
+    """Green that is left in the bright tones is water: where green clips, its stretch falls short."""
+    bright = np.minimum(_probes(water)[:, 1], 1)
+    left = max(-float((rows[1:] @ bright).max()) - GREEN, 0) * water.detail * need(water)
+    change = np.append(LUMINANCE * left / max(LUMINANCE @ bright[:3], 0.02), 0)
+    return rows + np.outer(TO_OPPONENTS @ [0, -1, 0], change)
 
 
 def colour_gain(correction: Correction) -> float:
@@ -165,9 +174,7 @@ def dosed(correction: Correction, colour: float, contrast: float) -> Correction:
 
 def steadied(correction: Correction, water: Water, scene: Scene) -> Correction:
     """Steadied as a whole, at a rate that is judged by the colours of this scene."""
-    spread = water.covariance.sum(1) / math.sqrt(max(water.covariance.sum(), 0) + 1e-6)
-    probes = np.ones((4, 2))
-    probes[:3] = water.mean[:, None] + np.outer(spread, [-1.5, 1.5])
+    probes = _probes(water)
 
     def effect(_: Array, step: Array) -> float:
         moves = np.abs(_FROM_OPPONENTS @ step[:12].reshape(3, 4) @ probes).max()
@@ -177,6 +184,14 @@ def steadied(correction: Correction, water: Water, scene: Scene) -> Correction:
     rows, (bend, warm) = values[:12].reshape(3, 4), values[12:].tolist()
     darker = max(float((correction.rows[0] - rows[0]) @ probes[:, 0]) / SUNK - 0.5, 0)
     return Correction(rows, bend, warm, min(float(scene.steady("behind", min(darker, 4), times(10))), 1))
+
+
+def _probes(water: Water) -> Array:
+    """(4, 2): a dark and a bright colour of the scene, as a map takes them."""
+    spread = water.covariance.sum(1) / math.sqrt(max(water.covariance.sum(), 0) + 1e-6)
+    probes = np.ones((4, 2))
+    probes[:3] = water.mean[:, None] + np.outer(spread, [-1.5, 1.5])
+    return probes
 
 
 def _through(matrix: Array, colour: Array, target: Array) -> Array:

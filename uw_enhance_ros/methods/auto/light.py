@@ -20,20 +20,21 @@ CELL = 4  # Samples of the thumbnail along a side
 NEAR, WIDE = 0.9, 1.7  # Cells: the sigma of the surroundings that contrast is taken against, and of the light
 
 # A lamp's light, in natural logarithms. Each pair runs from no lamp to a certain one.
-FALLOFF = (0.1, 0.3)  # It fades towards the sides and into the distance,
-DOWNWARD = (-0.3, -0.1)  # it is not brightest at the top, as daylight is,
+FALLOFF = (0.12, 0.32)  # It fades towards the sides and into the distance,
+DOWNWARD = (-0.22, -0.06)  # it is not brightest at the top, as daylight is,
 SMOOTHNESS = (0.7, 1.2)  # and it outweighs the light and dark of things.
 
-SHADING = 0.42  # The power to which the light is raised
-UNLIT, LIT = 8.0, 50.0  # Water below the first is black, and stays so.
-MOST_LIFT, LEAST_GAIN = 1.9, 0.65  # Against the camera's picture
+SHADING = 0.38  # The power to which the light is raised
+UNLIT, LIT = 24.0, 44.0  # Water below the first is black, and stays so.
+BLACK_WATER = (15.0, 35.0)  # Up to the first, what drifts in it gets no gain at all.
+MOST_LIFT, LEAST_GAIN = 2.2, 0.65  # Against the camera's picture
 
-TEXTURE = (8.0, 24.0)  # Levels of it to aim for, in daylight and under a lamp
-MOST_GAIN, MOST_BOOST = 3.0, 1.6  # On detail: against the camera's picture, and against the evened one
+TEXTURE = (8.0, 27.0)  # Levels of it to aim for, in daylight and under a lamp
+MOST_GAIN, MOST_BOOST = 3.0, 1.8  # On detail: against the camera's picture, and against the evened one
 FINE_SIGNAL, COARSE_SIGNAL = (1.1, 2.0), (0.3, 0.7)  # Texture and relief over noise: what it feigns, and enough
 SNOWY = (1.8, 2.8)  # Bright detail over dark detail
-LEAST_NOISE, MOST_NOISE = 0.8, 9.0  # Levels. Compression hides noise, but leaves steps in its place.
-BUSY = 20.0  # Levels between cells at which local contrast is halved, since there it would draw halos
+LEAST_NOISE, MOST_NOISE = 0.8, 10.0  # Levels. Compression hides noise, but leaves steps in its place.
+BUSY = 24.0  # Levels between cells at which local contrast is halved, since there it would draw halos
 MOST_COLOUR_GAIN = 1.1  # Under a lamp; more would bring colour noise up.
 _TEXTURE_EFFECT = times(np.reshape([4, 60], (2, 1, 1)))
 
@@ -48,17 +49,22 @@ def even_out(seen: Survey, correction: Correction, noise: float, amount: float, 
     gain, black = max(float(correction.rows[0, :3].sum()), 0.2), 255 * float(correction.rows[0, 3])
 
     lamp = float(scene.steady("lamp", scene.recent("likeness", lambda: lamp_likeness(raw)), times(60)))
-    light, corrected = _blur(raw, WIDE), _blur(tones, WIDE)
+    # Medians keep things out of the light, which would otherwise brighten the ground around a dark rock.
+    ground = cv2.medianBlur(tones, 5)
+    light, corrected = _blur(cv2.medianBlur(raw, 5), WIDE), _blur(ground, WIDE)
     lit = ramp(light, UNLIT, LIT)
     signal = signal * lit
     wanted = evened_light(light, lit, corrected + black, _blur(signal, WIDE), scene)
     gains = (wanted - black + 4) / (np.maximum(corrected, 0) + 4)
     gains = 1 + amount * lamp * (gains.clip(LEAST_GAIN / max(gain, 1), max(MOST_GAIN / gain, 1)) - 1)
+    gains -= amount * (1 - ramp(light, *BLACK_WATER)) * np.maximum(gains - 1 / max(gain, 1), 0)
 
     aim = TEXTURE[0] + lamp * (TEXTURE[1] - TEXTURE[0])
     total = np.minimum(aim / (texture + 0.01), min(MOST_GAIN, MOST_NOISE / noise))
     pivot, boost = local_contrast(
-        gains * tones + black, amount * signal * (total / (gain * gains) - 1).clip(0, MOST_BOOST)
+        gains * tones + black,
+        gains * ground + black,
+        amount * signal * (total / (gain * gains) - 1).clip(0, MOST_BOOST),
     )
     vividness = np.minimum(MOST_COLOUR_GAIN / (colour_gain(correction) * gains), 1)
     return floats([gains, pivot, boost, 1 + amount * lamp * (vividness - 1)])
@@ -112,18 +118,18 @@ def evened_light(light: Array, lit: Array, corrected: Array, signal: Array, scen
     """The grey that each place is to have. `corrected` is the one that it would have otherwise."""
     weights = (lit + 1e-3) / (lit + 1e-3).sum()
     mean, level = scene.steady("lit", [(weights * light).sum(), (weights * corrected).sum()]).tolist()
-    level = max(level, min(1.25 * mean, 110))
+    level = max(min(level, mean), min(1.15 * mean, 110))  # Dim scenes rise a little, and bright ones do not.
     lift = level / (mean + 1) * ((light + 1) / (mean + 1)) ** (SHADING * min(mean / (level + 1), 1) - 1)
     most = 1 + (MOST_LIFT - 1) * signal
     return light * np.minimum(lift, most)
 
 
-def local_contrast(tones: Array, wanted: Array) -> tuple[Array, Array]:
+def local_contrast(tones: Array, ground: Array, wanted: Array) -> tuple[Array, Array]:
     """The pivot and the boost, smoothed as in a guided filter so that neither crosses a strong edge."""
     mean = _blur(tones, NEAR)
     boost = wanted * BUSY**2 / (BUSY**2 + np.maximum(_blur(tones * tones, NEAR) - mean * mean, 0)) + 1e-4
     smooth = _blur(boost, NEAR)
-    return _blur(boost * mean, NEAR) / smooth, smooth
+    return _blur(boost * ground, NEAR) / smooth, smooth
 
 
 def _blur(plane: Array, sigma: float) -> Array:

@@ -8,13 +8,13 @@ from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.methods.auto.colour import LUMINANCE, Correction
 
 EVERYWHERE_ALIKE = floats([1, 0, 0, 1]).reshape(4, 1, 1)
-FINE = 24.0  # Local contrast acts on differences up to this. Larger ones are edges, snow or text.
+FINE = 28.0  # Local contrast acts on differences up to this. Larger ones are edges, snow or text.
 # Tones beyond the stretch are not clipped. Dark ones keep the first share of the camera's grey, until that
 # comes to a level from which they keep the second. Bright ones keep a share of their distance from white.
 DARKEST, DARK_LEVEL, DARK, BRIGHT = 0.45, 5.7, 0.09, 0.24
-COOLNESS = 0.16  # How far a pixel without blue of its own may turn blue, as a share of its grey
+COOLNESS = 0.2  # How far a pixel without blue of its own may turn blue, as a share of its grey
 WARM_GAIN, OWN_GAIN = 3.0, 1.6  # What a level of its own warmth, or of its own blue or red, adds to a pixel's allowance
-REDDENING = 0.45  # How far a pixel without red of its own may turn red, as a share of its grey
+REDDENING = 0.5  # How far a pixel without red of its own may turn red, as a share of its grey
 BLUE_KEPT = 0.25  # And what a level of blue takes from its allowance of warmth
 
 
