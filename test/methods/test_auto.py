@@ -61,7 +61,7 @@ def test_the_real_dark_water_does_not_turn_purple():
 
 @pytest.mark.parametrize(("number", "share"), [(0, 0.5), (1, 0.56), (2, 0.76)])
 def test_colour_error_on_the_charts_falls(number, share):
-    """Green clips on much of chart 1. Chart 2 has no red left, and even a map fitted to the true colours does not halve its error."""
+    """Green clips on chart 1. Chart 2 has no red left, and even a map fitted to the truth does not halve its error."""
     if number:
         data()
     frame, centres, truth = measures.chart(number)

@@ -183,7 +183,7 @@ def steadied(correction: Correction, water: Water, scene: Scene) -> Correction:
     values = scene.steady("correction", np.append(correction.rows, [correction.bend, correction.warmth]), effect)
     rows, (bend, warm) = values[:12].reshape(3, 4), values[12:].tolist()
     darker = max(float((correction.rows[0] - rows[0]) @ probes[:, 0]) / SUNK - 0.5, 0)
-    return Correction(rows, bend, warm, min(float(scene.steady("behind", min(darker, 4), times(10))), 1))
+    return Correction(rows, bend, warm, min(float(scene.steady("behind", min(darker, 4), times(18))), 1))
 
 
 def _probes(water: Water) -> Array:
