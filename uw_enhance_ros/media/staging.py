@@ -55,8 +55,7 @@ def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
     made = [parent for parent in target.parents if not parent.exists()]
     # Inside a folder that exists, which may be the root of another disk.
     home = target if target.is_dir() else target.parent
-    home.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=PARTIAL, dir=home))
+    stage = _hidden_folder(home)
     try:
         new = stage / target.name
         yield new
@@ -71,6 +70,17 @@ def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
             with contextlib.suppress(OSError):  # Only those that are still empty
                 for parent in made:
                     parent.rmdir()
+
+
+def _hidden_folder(home: Path, tries: int = 5) -> Path:
+    """A job that fails beside this one removes the empty folders that it made, and `home` may be among them."""
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=PARTIAL, dir=home))
+    except (FileNotFoundError, FileExistsError):
+        if tries == 1:
+            raise
+        return _hidden_folder(home, tries - 1)
 
 
 def check_kind(target: Path, *, folder: bool) -> None:
