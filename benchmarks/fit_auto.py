@@ -35,7 +35,7 @@ class Pair:
     def __init__(self, name: str, raw: np.ndarray, reference: np.ndarray) -> None:
         self.name, self.raw, self.reference = name, raw, reference
         self._seen = survey.survey(raw, Scene())
-        self._water = water.describe(self._seen, survey.noise_levels(raw, Scene())[1])
+        self._water = water.describe(self._seen, survey.noise_levels(raw, Scene(), self._seen.inside)[1])
         self.features = self._water.features()
         self._colours, self._truth = (planes(Scene().sample(frame, 1400)) for frame in (raw, reference))
 

@@ -6,7 +6,9 @@ import trials
 import vehicle_measures as measures
 from support.pictures import data, difference, dive, murky, read
 from uw_enhance_ros import Enhancer, enhance
+from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import grey, to_bytes
+from uw_enhance_ros.imaging.scene import Scene
 
 Y, X = np.mgrid[:360, :640] / 640
 BEAM = np.exp(-((X - 0.5) ** 2 + (Y - 0.4) ** 2) / 0.4**2)[..., None]
@@ -72,7 +74,20 @@ def test_an_overlay_does_not_steer_a_single_image(frame, overlay):
 def test_an_overlay_does_not_steer_the_real_stills(overlay):
     data()
     changes = [measures.steering(enhance, frame, overlay) for frame in measures.lamp_stills().values()]
-    assert (max(changes) if overlay is trials.white_logo else np.median(changes)) <= 4
+    # Two of them hide so much of the lamp's falloff on a few stills that the rest looks like another scene.
+    assert np.count_nonzero(np.greater(changes, 4)) <= {trials.text_box: 1, trials.borders: 2}.get(overlay, 0)
+
+
+def test_a_painted_arm_beside_a_hot_spot_does_not_steer():
+    frame = to_bytes(SEABED * (0.6 + 1.3 * BEAM**4))
+    assert measures.steering(enhance, frame, trials.vehicle_part) <= 4
+
+
+def test_borders_do_not_hide_the_noise():
+    frame = to_bytes(SEABED + 4 * np.random.RandomState(0).randn(360, 640, 3))
+    frame[:, :80] = frame[:, -80:] = 16
+    noise = survey.noise_levels(frame, Scene(), survey.survey(frame, Scene()).inside)
+    assert noise == pytest.approx([4] * 3, rel=0.15)
 
 
 def test_a_real_blue_scene_with_logos_and_a_border_is_corrected():

@@ -22,6 +22,7 @@ RAGGED = 3.5  # An outline that is no panel's is this many times as stark as the
 THIN = 3  # Lines of a border that is too thin to have an outline
 BODY = 0.12  # The share of the middle's levels that is left out at each end, as it may be foreign itself
 APART = 30  # Levels beyond the rest
+PAINT = 80  # Levels of red over blue, beyond the rest
 NEAR_RED, NEAR_BRIGHT = 130, 170  # What has less red, or less of every colour, lies behind water.
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
 
@@ -33,6 +34,7 @@ class _Patch(NamedTuple):
     contrast: float  # Levels along its outline
     small: bool
     in_margin: bool
+    at_side: bool
     is_panel: bool
 
     @property
@@ -45,9 +47,10 @@ def overlays(thumbnail: Array) -> Array | None:
     if min(thumbnail.shape[:2]) < 16:
         return None
     value = _brightest(thumbnail)
-    mask = _thin_borders(value)
+    mask = np.zeros_like(value)
     for patch in _foreign(thumbnail, value):
         mask[patch.window] |= 1 if patch.is_panel else patch.mask
+    _mark_thin_borders(value, mask)
     if not mask.any():
         return None
     widened = 255 * cv2.dilate(mask, _NEIGHBOURS)
@@ -65,17 +68,24 @@ def _foreign(thumbnail: Array, value: Array) -> Iterator[_Patch]:
         stands_out = patch.small and patch.in_margin and patch.contrast > ragged and max(patch.colour) >= NEAR_BRIGHT
         if patch.is_panel or patch.is_white_mark or stands_out:
             yield patch
+    # Paint stands out by its hue even beside a hot spot, and what is fixed to the vehicle reaches in from a side.
+    warmth = cv2.subtract(red, thumbnail[..., 0].copy())
+    painted = warmth >= _body(warmth)[1] + PAINT
+    if painted.any():
+        for patch in _outlined(painted | (red >= max(_body(red)[1], NEAR_BRIGHT)), thumbnail, steps, STARK):
+            reaches_in = patch.small and patch.at_side and patch.contrast > ragged
+            if reaches_in and painted[patch.window][patch.mask > 0].any():
+                yield patch
     for patch in _outlined(value <= max(_body(value)[0] - APART, BLACK), thumbnail, steps, SHARP):
         if patch.is_panel or (patch.in_margin and patch.contrast > ragged and max(patch.colour) <= BLACK):
             yield patch
 
 
-def _thin_borders(value: Array) -> Array:
-    mask = np.zeros_like(value)
+def _mark_thin_borders(value: Array, mask: Array) -> None:
     for lines, marks in ((value, mask), (value[::-1], mask[::-1]), (value.T, mask.T), (value.T[::-1], mask.T[::-1])):
-        if np.count_nonzero(lines[0] < lines[THIN + 1] // 2) > 0.6 * len(lines[0]):
+        darker = (lines[0] < lines[THIN + 1] // 2)[marks[THIN + 1] == 0]
+        if np.count_nonzero(darker) > 0.6 * max(len(darker), len(lines[0]) / 4):
             marks[:THIN] = 1
-    return mask
 
 
 def _brightest(image: Array) -> Array:
@@ -104,10 +114,11 @@ def _outlined(where: Array, thumbnail: Array, steps: Array, least: int) -> Itera
         if np.count_nonzero(ring >= least) <= OUTLINED * ring.size:
             continue
         small = area < LARGEST * where.size
-        in_margin = min(min(left, columns - left - width) / columns, min(top, rows - top - height) / rows) < MARGIN
+        gap = min(min(left, columns - left - width) / columns, min(top, rows - top - height) / rows)
+        in_margin = gap < MARGIN
         is_panel = small and in_margin and _is_rectangle(labels[top : top + height, left : left + width] == label)
         colour = tuple(cv2.mean(thumbnail[window], mask)[:3])
-        yield _Patch(window, mask, colour, float(ring.mean()), small, in_margin, is_panel)
+        yield _Patch(window, mask, colour, float(ring.mean()), small, in_margin, not gap, is_panel)
 
 
 def _is_rectangle(box: Array) -> bool:

@@ -51,10 +51,13 @@ def structure(seen: Survey) -> float:
     return math.sqrt(float(np.square(curvature).sum()) / max(curvature.size, 1))
 
 
-def noise_levels(frame: Array, scene: Scene) -> Array:
-    """Each channel's noise deviation in levels, from the calmer half of a sample."""
-    patches = floats(scene.neighbourhoods(frame, _NOISE_PIXELS)).reshape(9, -1)
-    responses = np.abs(np.einsum("i,ij->j", _NOISE_MASK, patches)).reshape(-1, 3).T
+def noise_levels(frame: Array, scene: Scene, inside: Array | None) -> Array:
+    """Each channel's noise deviation in levels, from the calmer half of a sample of what is `inside`."""
+    patches = scene.neighbourhoods(frame, _NOISE_PIXELS)
+    responses = np.abs(np.einsum("i,ij->j", _NOISE_MASK, floats(patches).reshape(9, -1))).reshape(-1, 3).T
+    if inside is not None:
+        clear = cv2.resize(inside, patches.shape[2:0:-1], interpolation=cv2.INTER_NEAREST).ravel()
+        responses = responses.compress(clear, 1) if clear.any() else responses
     calm = np.sort(responses)[:, : responses.shape[1] // 2 + 1]
     return np.maximum(calm.mean(1) / _LOWER_HALF_MEAN, _ROUNDING)
 

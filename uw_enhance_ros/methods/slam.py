@@ -38,7 +38,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     # picture from changing with every small difference between the channels.
     seen = survey.survey(frame, scene)
     deviations = cv2.meanStdDev(seen.thumbnail, mask=seen.inside)[1].ravel()
-    signal, noise = scene.steady("channels", [deviations, survey.noise_levels(frame, scene)])
+    signal, noise = scene.steady("channels", [deviations, survey.noise_levels(frame, scene, seen.inside)])
     weights = _LUMINANCE * (signal + 0.1) / np.maximum(noise, 1) ** 2
     weights /= weights.sum()
     taps = cv2.getGaussianKernel(5, p.blur, cv2.CV_32F).ravel()

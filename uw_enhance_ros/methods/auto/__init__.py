@@ -35,7 +35,7 @@ def plan(frame: Array, p: Parameters, scene: Scene, fitted: model.Model) -> tupl
     seen = survey.survey(frame, scene)
 
     def choose() -> tuple[water.Water, colour.Correction]:
-        kind = water.describe(seen, float(survey.noise_levels(frame, scene)[1]))
+        kind = water.describe(seen, float(survey.noise_levels(frame, scene, seen.inside)[1]))
         return kind, colour.dosed(colour.correct(seen, kind, fitted.recipe(kind.features())), p.colour, p.contrast)
 
     kind, wanted = scene.recent("water", choose)
