@@ -48,6 +48,14 @@ def test_a_grey_animal_does_not_turn_copper_nor_a_black_suit_violet(water, body)
     assert red - blue <= 15 and min(red, blue) - green <= 5
 
 
+def test_white_does_not_turn_pink_where_green_has_clipped():
+    light = grey(SCENE)[..., None] / grey(SCENE).mean()
+    frame = to_bytes(light**3 * [60, 170, 25])
+    frame[200:260, 280:360] = (190, 255, 140)
+    _, green, red = enhance(frame)[230, 320].tolist()
+    assert red <= green + 2
+
+
 def test_grey_stays_grey():
     frame = cv2.cvtColor(grey(SCENE), cv2.COLOR_GRAY2BGR)
     assert np.ptp(enhance(frame), axis=2).max() <= 1
@@ -59,7 +67,7 @@ def test_the_real_dark_water_does_not_turn_purple():
     assert (after - after[1] <= before - before[1] + 3).all()
 
 
-@pytest.mark.parametrize(("number", "share"), [(0, 0.5), (1, 0.56), (2, 0.76)])
+@pytest.mark.parametrize(("number", "share"), [(0, 0.5), (1, 0.5), (2, 0.76)])
 def test_colour_error_on_the_charts_falls(number, share):
     """Green clips on chart 1. Chart 2 has no red left, and even a map fitted to the truth does not halve its error."""
     if number:

@@ -23,7 +23,7 @@ INLINE void shade(const float (*k)[4], const Strip *strip, float down, idx count
     const float bend = k[3][0], fine = k[3][1], warmth = k[3][2], coolness = k[3][3];
     const float darkest = k[4][0], dark_level = k[4][1], dark = k[4][2], bright = k[4][3];
     const float warm_gain = k[5][0], own_gain = k[5][1], blue_kept = k[5][2], reddening = k[5][3];
-    _Alignas(64) float y[RUN], u[RUN], v[RUN], own_y[RUN], warm[RUN], own_blue[RUN], own_red[RUN];
+    _Alignas(64) float y[RUN], u[RUN], v[RUN], own_y[RUN], warm[RUN], own_blue[RUN], own_red[RUN], unclipped[RUN];
 #define LOCAL(plane) (strip->upper[plane][x] + down * strip->rise[plane][x])
 #define ROW(i) (light * (k[i][0] * blue + k[i][1] * green + k[i][2] * red) + k[i][3])
     EACH(x, count) {
@@ -33,7 +33,7 @@ INLINE void shade(const float (*k)[4], const Strip *strip, float down, idx count
         own_y[x] = green + 0.114f * own_u + 0.299f * own_v;
         const float own_warmth = most(green - blue, own_v);
         warm[x] = most(warm_gain * own_warmth, blue_kept * own_warmth);
-        own_blue[x] = most(own_u, 0), own_red[x] = most(own_v, 0);
+        own_blue[x] = most(own_u, 0), own_red[x] = most(own_v, 0), unclipped[x] = 4 * (255 - green);
     }
     EACH(x, count) {
         const float t = clamp(y[x] + LOCAL(2) * clamp(y[x] - LOCAL(1), -fine, fine), 0, 255), own = own_y[x];
@@ -43,7 +43,7 @@ INLINE void shade(const float (*k)[4], const Strip *strip, float down, idx count
     EACH(x, count) {
         const float room = least(y[x], 255 - y[x]), warmest = warmth * room + warm[x];
         u[x] = clamp(u[x], -warmest, coolness * room + own_gain * own_blue[x]);
-        v[x] = least(v[x], least(warmest, reddening * y[x] + own_gain * own_red[x]));
+        v[x] = least(v[x], least(warmest, reddening * least(y[x], unclipped[x]) + own_gain * own_red[x]));
     }
     EACH(x, count) {
         const float green = y[x] - 0.114f * u[x] - 0.299f * v[x];

@@ -27,9 +27,10 @@ BLUE_WATER = (0.03, 0.22)  # Excess of blue over green from which warmth is mist
 CAST = (0.012, 0.065)  # Mean colour at which its correction begins, and is in full force
 RICH_RED = (0.24, 0.31)  # A scene whose red varies this much has lost none, whatever its mean.
 OVERSHOOT = 0.3  # Of the cast
-GREEN = 0.07  # The excess of green that a scene may have of its own
+GREEN = 0.05  # The excess of green that a scene may have of its own
 LACK = (0.03, 0.3)  # Shortfall of red at which warmth may be added, and at which the most may
 MOST_WARMTH, LEAST_WARMTH = 0.6, 0.06
+OVEREXPOSED = (0.02, 0.14)  # Share of the scene whose green has clipped
 SUNK = 0.08  # Dark tones that lag by this much are about to be lost.
 _FROM_OPPONENTS = np.linalg.inv(TO_OPPONENTS)
 _TINT = np.outer([-1, 2, -1], [-1, 2, -1]) / 6
@@ -43,7 +44,7 @@ class Correction(NamedTuple):
 
 
 def correct(seen: Survey, water: Water, recipe: Recipe) -> Correction:
-    borrowed = borrowing(water, recipe)
+    borrowed, recipe = borrowing(water, recipe), for_clipped_green(recipe, water)
     bold = stretch(water, borrowed, red_range(seen, borrowed), recipe)
     boldness = 0.5 + 0.5 * math.tanh(0.5 + 2 * recipe.boldness)
     chosen = trimmed(boldness * bold + (1 - boldness) * mild(water, recipe), water, recipe)
@@ -53,6 +54,12 @@ def correct(seen: Survey, water: Water, recipe: Recipe) -> Correction:
     level = rows[0, :3] @ water.mean + rows[0, 3]
     bend = force * water.detail * (0.3 * recipe.bend + recipe.exposure_pull * (0.45 - level))
     return Correction(rows, min(max(bend, -0.6), 0.6), warmth(water))
+
+
+def for_clipped_green(recipe: Recipe, water: Water) -> Recipe:
+    """Such a scene is overexposed, and greener than it measures. The model's data has next to none."""
+    force = ramp(water.clipped, *OVEREXPOSED)
+    return recipe._replace(boldness=recipe.boldness + force, bend=recipe.bend - force)
 
 
 def borrowing(water: Water, recipe: Recipe) -> float:

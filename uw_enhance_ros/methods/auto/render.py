@@ -50,7 +50,8 @@ def shaded(colours: Array, coefficients: Array, local: Array) -> Array:
     room, own_warmth = np.minimum(y, 255 - y), np.maximum(-own_u, own_v)
     warm = warmth * room + np.maximum(warm_gain * own_warmth, blue_kept * own_warmth)
     cool = coolness * room + own_gain * np.maximum(own_u, 0)
-    reddest = np.minimum(warm, reddening * y + own_gain * np.maximum(own_v, 0))
+    # Where green has clipped there is more of it than shows, so red must not overtake it.
+    reddest = np.minimum(warm, reddening * np.minimum(y, 4 * (255 - green)) + own_gain * np.maximum(own_v, 0))
     u, v = (vividness * u).clip(-warm, cool), np.minimum(vividness * v, reddest)
     green = y - blue_share * u - red_share * v
     return np.stack([green + u, green, green + v])

@@ -11,6 +11,7 @@ from uw_enhance_ros.imaging.arrays import Array, floats, ramp
 TAIL = 0.004  # Share of the scene beyond each end of its range.
 FLAT, DETAILED = 1.0, 3.5  # Levels of structure with nothing to stretch, and with enough.
 NOISE_STRUCTURE = 0.4  # The structure that one level of noise feigns.
+CLIPPED, UNCLIPPED = 250, 200
 _OPPONENTS = np.array([[1.0, -1, 0], [0, -1, 1]])
 
 
@@ -24,6 +25,7 @@ class Water(NamedTuple):
     relief: float  # Levels of small shapes,
     structure: float  # of large ones,
     noise: float  # and of noise
+    clipped: float  # The share of the scene in which green alone has clipped
 
     @property
     def detail(self) -> float:
@@ -41,12 +43,14 @@ class Water(NamedTuple):
 def describe(seen: survey.Survey, noise: float) -> Water:
     colours = seen.thumbnail.reshape(-1, 3)[::3]
     colours = floats((colours if seen.inside is None else colours.compress(seen.inside.ravel()[::3], 0)).T)
+    clipped = float(((colours[1] >= CLIPPED) & (np.maximum(colours[0], colours[2]) < UNCLIPPED)).mean())
     mean = colours.mean(1, keepdims=True)
     colours -= mean
     covariance = np.einsum("in,jn->ij", colours, colours).astype(float) / (255**2 * colours.shape[1])
     low, high = np.transpose([ends(seen.thumbnail, channel, seen.inside) for channel in range(3)]) / 255
     relief = cv2.mean(seen.relief, seen.inside)[0]
-    return Water(mean.ravel().astype(float) / 255, covariance, low, high, relief, survey.structure(seen), noise)
+    average = mean.ravel().astype(float) / 255
+    return Water(average, covariance, low, high, relief, survey.structure(seen), noise, clipped)
 
 
 def ends(image: Array, channel: int, inside: Array | None) -> Array:
