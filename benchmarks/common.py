@@ -1,6 +1,7 @@
 """Frames and tables for the benchmarks."""
 
 import itertools
+import multiprocessing
 import os
 import platform
 from concurrent.futures import ProcessPoolExecutor
@@ -40,8 +41,13 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
+def workers() -> ProcessPoolExecutor:
+    """Spawned: a forked one would inherit the locks of OpenCV's threads, and could hang."""
+    return ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), cv2.setNumThreads, (1,))
+
+
 def table(titles: list[str], measure, names: list) -> None:
     columns(*titles)
-    with ProcessPoolExecutor(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
+    with workers() as pool:
         for name, cells in zip(names, pool.map(measure, names), strict=True):
             row(name, *cells)

@@ -7,15 +7,13 @@ The scores that are printed are the full ones. --write replaces the model that t
 import argparse
 import functools
 import json
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import cv2
 import numpy as np
 from scipy.cluster import hierarchy
 
 import measures
-from common import columns, heading, row
+from common import columns, heading, row, workers
 from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import planes
 from uw_enhance_ros.imaging.scene import Scene
@@ -111,7 +109,7 @@ if __name__ == "__main__":
     measures.require_data("The model is not cross-validated")
     heading("Cross-validation of auto")
     fold_of = folds()
-    with ProcessPoolExecutor(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
+    with workers() as pool:
         fits = list(pool.map(fit, [fold_of != fold for fold in range(FOLDS + arguments.write)]))
     if arguments.write:
         write(fits[-1])
