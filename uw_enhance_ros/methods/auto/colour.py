@@ -31,6 +31,7 @@ GREEN = 0.05  # The excess of green that a scene may have of its own
 LACK = (0.03, 0.3)  # Shortfall of red at which warmth may be added, and at which the most may
 MOST_WARMTH, LEAST_WARMTH = 0.6, 0.06
 OVEREXPOSED = (0.02, 0.14)  # Share of the scene whose green has clipped
+LAST_RED = (0.04, 0.12)  # The highest red of a scene that has none, and of one that has some
 SUNK = 0.08  # Dark tones that lag by this much are about to be lost.
 _FROM_OPPONENTS = np.linalg.inv(TO_OPPONENTS)
 _TINT = np.outer([-1, 2, -1], [-1, 2, -1]) / 6
@@ -44,7 +45,7 @@ class Correction(NamedTuple):
 
 
 def correct(seen: Survey, water: Water, recipe: Recipe) -> Correction:
-    borrowed, recipe = borrowing(water, recipe), for_clipped_green(recipe, water)
+    borrowed, recipe = borrowing(water, recipe), for_lost_channels(recipe, water)
     bold = stretch(water, borrowed, red_range(seen, borrowed), recipe)
     boldness = 0.5 + 0.5 * math.tanh(0.5 + 2 * recipe.boldness)
     chosen = trimmed(boldness * bold + (1 - boldness) * mild(water, recipe), water, recipe)
@@ -56,10 +57,14 @@ def correct(seen: Survey, water: Water, recipe: Recipe) -> Correction:
     return Correction(rows, min(max(bend, -0.6), 0.6), warmth(water))
 
 
-def for_clipped_green(recipe: Recipe, water: Water) -> Recipe:
-    """Such a scene is overexposed, and greener than it measures. The model's data has next to none."""
-    force = ramp(water.clipped, *OVEREXPOSED)
-    return recipe._replace(boldness=recipe.boldness + force, bend=recipe.bend - force)
+def for_lost_channels(recipe: Recipe, water: Water) -> Recipe:
+    """The model's data has next to no such scenes.
+
+    Where green has clipped, a scene is overexposed and greener than it measures. Where red is gone, only the bold
+    correction has any to give.
+    """
+    clipped, gone = ramp(water.clipped, *OVEREXPOSED), 1 - ramp(water.high[2], *LAST_RED)
+    return recipe._replace(boldness=recipe.boldness + clipped + 0.4 * gone, bend=recipe.bend - clipped)
 
 
 def borrowing(water: Water, recipe: Recipe) -> float:
