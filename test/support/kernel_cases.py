@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from uw_enhance_ros.imaging import clahe, cube, filters, guided, histograms, hsi, maps, retinex, scene
+from uw_enhance_ros.imaging import clahe, cube, filters, guided, histograms, hsi, maps, retinex, scene, yuv
 from uw_enhance_ros.imaging.arrays import floats, grey
 from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rypro, slam
 from uw_enhance_ros.methods.auto import render
+from uw_enhance_ros.metrics import colour, summary, underwater
 
 
 def cases(frame, random, usual=False):
@@ -29,7 +30,16 @@ def cases(frame, random, usual=False):
     plan[3:] *= floats([[0.002, 40, 0.6, 0.3], [0.5, 8, 0.4, 0.3], [3, 2, 0.3, 0.6]])
     local = real(0, 2, 4, whole(1, 30, 21), whole(1, 40, 37)) * floats([1, 128, 1, 0.5])[:, None, None]
     left = whole(0, width - 1, 0)
+    chroma = frame[:: whole(1, 4, 2), :: whole(1, 4, 2)]
+    even = np.pad(frame, ((0, height % 2), (0, width % 2), (0, 0)), "edge")
+    matrix = yuv.encoding(real(0.2, 0.3), real(0.05, 0.12), full_range=bool(whole(0, 1, 0)))
     return {
+        yuv.from_yuv: (mono, chroma[..., 0].copy(), chroma[..., 2].copy(), yuv.inverse(matrix)),
+        yuv.yuv_planes: (even.reshape(len(even) // 2, 2, -1, 6), matrix),
+        summary.shrink: (frame, rows, columns),
+        colour.lab_roots: (frame, real(0, 1, 256) ** 3, real(0, 0.6, 3, 3)),
+        underwater.count_opponents: (frame,),
+        underwater.band_extremes: (frame, whole(1, height, 5)),
         scene.take_pixels: (
             layers.reshape(height * width, -1),
             np.sort(random.randint(0, mono.size, whole(1, 99, 32768), np.uint32)),

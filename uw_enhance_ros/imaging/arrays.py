@@ -67,11 +67,14 @@ def widened(image: Array) -> Array:
     return image.repeat(2, 1) if image.shape[:2] == (1, 1) else image
 
 
-def fit(frame: Array, longest: int) -> Array:
-    """Shrink by area until neither side exceeds `longest`."""
+def fitted_size(frame: Array, longest: int) -> tuple[int, int]:
+    """Width and height, reduced until neither exceeds `longest`."""
     height, width = frame.shape[:2]
-    scale = longest / max(height, width)
-    if scale >= 1:
-        return frame
-    size = max(1, round(width * scale)), max(1, round(height * scale))
-    return cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
+    scale = min(longest / max(height, width), 1)
+    return max(1, round(width * scale)), max(1, round(height * scale))
+
+
+def fit(frame: Array, longest: int) -> Array:
+    """Shrink by area to the `fitted_size`."""
+    size = fitted_size(frame, longest)
+    return frame if size == frame.shape[1::-1] else cv2.resize(frame, size, interpolation=cv2.INTER_AREA)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar, cast
 
 import cv2
@@ -102,6 +102,16 @@ class Scene:
     def neighbourhoods(self, image: Array, pixels: int = SAMPLE_PIXELS) -> Array:
         """Nine samples that are the 3 x 3 neighbours of each other, row by row."""
         return _take(image, _neighbours(image.shape[:2], self.roi, pixels))
+
+
+def averaged(measured: Sequence[Statistics]) -> Statistics:
+    """The mean of several frames' statistics, to be shared among them. Maps of unlike shapes are left out."""
+    values: dict[str, list[Array]] = {}
+    for name, track in (item for statistics in measured for item in statistics.items()):
+        if isinstance(track, Track):
+            values.setdefault(name, []).append(track.value)
+    means = {name: np.mean(each, 0) for name, each in values.items() if len({value.shape for value in each}) == 1}
+    return {name: Track(mean, mean, mean) for name, mean in means.items()}
 
 
 def forget_lattices() -> None:

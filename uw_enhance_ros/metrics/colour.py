@@ -5,8 +5,9 @@ import math
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import LEVELS, Array, bgr, checked, floats, planes, to_bytes
+from uw_enhance_ros.imaging.arrays import LEVELS, Array, bgr, checked, floats, planes
 from uw_enhance_ros.imaging.histograms import counts, tails
+from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.metrics.inputs import ratio
 
 _LINEAR = floats(np.where(LEVELS <= 10, LEVELS / 255 / 12.92, ((LEVELS / 255 + 0.055) / 1.055) ** 2.4))
@@ -18,12 +19,22 @@ _KNEE = 216 / 24389
 
 def lab(frame: Array, to_xyz: list[list[float]] = _XYZ_D65) -> tuple[Array, Array, Array]:
     """L* (0..100), a* and b* of an sRGB frame."""
+    x, y, z = _roots(frame, to_xyz)
+    return 116 * y - 16, 500 * (x - y), 200 * (y - z)
+
+
+def _roots(frame: Array, to_xyz: list[list[float]]) -> Array:
     matrix = np.array(to_xyz)[:, ::-1] / np.sum(to_xyz, 1, keepdims=True)
-    xyz = cv2.transform(cv2.LUT(bgr(checked(frame)), _LINEAR), floats(matrix))
+    return lab_roots(bgr(checked(frame)), _LINEAR, floats(matrix))
+
+
+@kernel(lambda frame, *_: np.empty((3, *frame.shape[:2]), np.float32))
+def lab_roots(frame: Array, linear: Array, matrix: Array) -> Array:
+    """The planes f(X), f(Y) and f(Z) that CIELAB is made of."""
+    xyz = cv2.transform(cv2.LUT(frame, linear), matrix)
     # The cube root, several times faster than NumPy's. Below the knee, its tangent takes over.
     root = cv2.exp(cv2.log(np.maximum(xyz, _KNEE)) / 3)
-    x, y, z = planes(root + np.minimum(xyz - _KNEE, 0) * (841 / 108))
-    return 116 * y - 16, 500 * (x - y), 200 * (y - z)
+    return planes(root + np.minimum(xyz - _KNEE, 0) * (841 / 108))
 
 
 def uciqe(frame: Array) -> float:
@@ -32,12 +43,15 @@ def uciqe(frame: Array) -> float:
     That is 8-bit CIELAB (D50) with the offset of 128 left in a and b, and gives the published range
     of about 0.3 to 0.7. A flat frame has a contrast of 0. Higher is better, but darkness scores too.
     """
-    light, a, b = lab(frame, _XYZ_D50)
-    light = to_bytes(light * 2.55)
-    chroma = cv2.magnitude(floats(to_bytes(a + 128)), floats(to_bytes(b + 128)))
-    spread = math.sqrt(np.abs(1 - (float(chroma.mean(dtype=np.float64)) / chroma) ** 2).mean())
+    x, y, z = _roots(frame, _XYZ_D50)
+    # sRGB has no a or b that 8 bits would cut off.
+    light = cv2.convertScaleAbs(y, alpha=116 * 2.55, beta=-16 * 2.55)
+    a, b = (np.rint(cv2.addWeighted(p, gain, q, -gain, 128)) for p, q, gain in ((x, y, 500), (y, z, 200)))
+    chroma = cv2.magnitude(a, b)
+    ratios = cv2.mean(chroma)[0] / chroma
+    spread = math.sqrt(cv2.norm(1 - ratios * ratios, cv2.NORM_L1) / chroma.size)
     low, high = tails(counts(light)[0], 0.01)
-    saturation = (chroma / cv2.magnitude(chroma, floats(light))).mean()
+    saturation = cv2.mean(chroma / cv2.magnitude(chroma, floats(light)))[0]
     return float(0.4680 * spread + 0.2745 * (high - low) / 255 + 0.2576 * saturation)
 
 
@@ -47,8 +61,9 @@ def colour_cast(frame: Array) -> float:
     The spread is made of standard deviations, not the variances that the paper prints. It counts
     as at least 0.5, so a flat frame has a finite K.
     """
-    _, a, b = lab(frame)
-    (mean_a, deviation_a), (mean_b, deviation_b) = (np.ravel(cv2.meanStdDev(v)) for v in (a, b))
+    x, y, z = _roots(frame, _XYZ_D65)
+    mean_a, deviation_a = 500 * np.ravel(cv2.meanStdDev(x - y))
+    mean_b, deviation_b = 200 * np.ravel(cv2.meanStdDev(y - z))
     return math.hypot(mean_a, mean_b) / max(math.hypot(deviation_a, deviation_b), 0.5)
 
 

@@ -6,10 +6,12 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, bgr, checked, floats, planes, widened
+from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.metrics.colour import opponents
 from uw_enhance_ros.metrics.inputs import at_least
 
 _DIAGONAL = floats([[0, 2, 2], [-2, 0, 2], [-2, -2, 0]])
+_OPPONENT_VALUES = np.arange(-510, 511) / 2
 
 
 def uiqm(frame: Array, variant: str = "M", *, block: int | None = None) -> float:
@@ -30,22 +32,39 @@ def uiqm(frame: Array, variant: str = "M", *, block: int | None = None) -> float
 
 def _uicm(frame: Array, *, trim_variance: bool) -> float:
     squares = variance = 0.0
-    for opponent in opponents(frame):
-        values = np.sort(opponent, axis=None)
-        kept = values[math.ceil(values.size / 10) : values.size - values.size // 10]
-        kept = kept if kept.size else values
-        mean = float(kept.mean(dtype=np.float64))
+    size = frame.shape[0] * frame.shape[1]
+    first, end = (math.ceil(size / 10), size - size // 10) if size > 1 else (0, 1)
+    for counts in count_opponents(frame)[0]:
+        kept = np.diff(counts.cumsum(dtype=np.float64).clip(first, end), prepend=first)
+        mean = float(kept @ _OPPONENT_VALUES) / (end - first)
+        weights = kept if trim_variance else counts
         squares += mean**2
-        variance += float(np.square((kept if trim_variance else values) - mean).mean())
+        variance += float(weights @ (_OPPONENT_VALUES - mean) ** 2 / weights.sum())
     return -0.0268 * math.sqrt(squares) + 0.1586 * math.sqrt(variance)
+
+
+@kernel(lambda _: np.empty((1, 2, len(_OPPONENT_VALUES)), np.uint32))
+def count_opponents(frame: Array) -> Array:
+    """How often each of the two opponent colours has each of its values."""
+    places = ((2 * opponent + 510).astype(np.intp).ravel() for opponent in opponents(frame))
+    return np.array([[np.bincount(each, minlength=len(_OPPONENT_VALUES)) for each in places]], np.uint32)
 
 
 def _matlab(frame: Array, block: int) -> tuple[float, float]:
     size = [math.ceil(side / block) * block for side in frame.shape[1::-1]]
-    colours = planes(cv2.resize(widened(frame), size, interpolation=cv2.INTER_CUBIC))
-    edges = [np.abs(cv2.filter2D(c, -1, _DIAGONAL, borderType=cv2.BORDER_REPLICATE)) for c in colours]
-    sharpness = np.dot([0.114, 0.587, 0.299], [_eme(*_block_range(e, block)) for e in edges])
-    return float(sharpness), sum(_amee(*_block_range(c, block)) for c in colours)
+    bands = band_extremes(cv2.resize(widened(frame), size, interpolation=cv2.INTER_CUBIC), block)
+    columns = np.ascontiguousarray(bands.reshape(4, -1, block, 3).transpose(2, 0, 3, 1))
+    (low, faint), (high, strong) = floats(columns[:, ::2].min(0)), floats(columns[:, 1::2].max(0))
+    sharpness = np.dot([0.114, 0.587, 0.299], list(map(_eme, faint, strong)))
+    return float(sharpness), 3 * _amee(low, high)
+
+
+@kernel(lambda frame, rows: np.empty((4, len(frame) // rows, *frame.shape[1:]), np.int16))
+def band_extremes(frame: Array, rows: int) -> Array:
+    """Down each band of `rows`: the lowest and the highest level, and the faintest and the strongest edge."""
+    edges = np.abs(cv2.filter2D(frame, cv2.CV_16S, _DIAGONAL, borderType=cv2.BORDER_REPLICATE))
+    levels, edges = (v[: len(frame) // rows * rows].reshape(-1, rows, *frame.shape[1:]) for v in (frame, edges))
+    return np.array([levels.min(1), levels.max(1), edges.min(1), edges.max(1)], np.int16)
 
 
 def _python(frame: Array, block: int) -> tuple[float, float]:
@@ -67,11 +86,10 @@ def _block_range(plane: Array, block: int) -> tuple[Array, Array]:
 
 
 def _eme(low: Array, high: Array) -> float:
-    lit = low > 0
-    return 2 * float(np.log(high[lit] / low[lit]).sum()) / low.size
+    ratios = np.divide(high, low, np.ones_like(low), where=low > 0)
+    return 2 * float(np.log(ratios).sum()) / low.size
 
 
 def _amee(low: Array, high: Array) -> float:
-    varied = high > low
-    q = (high - low)[varied] / (high + low)[varied]
+    q = np.maximum((high - low) / np.maximum(high + low, 1), 1e-20)
     return -float((q * np.log(q)).sum()) / low.size

@@ -8,6 +8,8 @@
     X(block_means) X(block_moments) X(count_levels) X(row_extremes) X(hsi_extremes) \
     X(bilateral) X(denoise) \
     X(take_pixels) X(through_tables) X(through_cube) X(blend_tiles) X(scale_hsi) X(render_retinex) \
+    X(from_yuv) X(yuv_planes) \
+    X(shrink) X(lab_roots) X(count_opponents) X(band_extremes) \
     X(restore) X(local_contrast) \
     X(differential_histograms) X(adaptive_gray_world) \
     X(red_difference) X(least_transmission) X(dehaze_and_look_up) \
