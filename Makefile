@@ -21,7 +21,7 @@ lint: $(READY)
 
 # ONLY=speed runs one of them.
 bench: $(READY)
-	for name in $(or $(ONLY),quality fit_auto vehicle speed kernels live bags); do $(RUN) python benchmarks/$$name.py || exit; done
+	for name in $(or $(ONLY),quality fit_auto vehicle speed kernels live bags video); do $(RUN) python benchmarks/$$name.py || exit; done
 
 # The kernels' tests under AddressSanitizer and UBSan.
 SANITIZED := $(CURDIR)/$(VENV)/sanitized
@@ -36,10 +36,10 @@ sanitize: $(READY)
 	  LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 	  pytest -q --capture=sys test/imaging || exit; done
 
-# The tests that need no ROS, on Humble's versions and on the newest.
+# The tests that need no ROS, on Humble's versions and on the newest. PyAV has no wheel as old as Humble's.
 PYTHON_oldest ?= python3.10
 PYTHON_newest ?= $(PYTHON)
-PINS_oldest := numpy==1.21.5 opencv-python-headless==4.5.4.60 Pillow==9.0.1
+PINS_oldest := numpy==1.21.5 opencv-python-headless==4.5.4.60 Pillow==9.0.1 av==12.0.0
 test-oldest test-newest: test-%: .venv-%/ready
 	.venv-$*/bin/python -m pytest -q --ignore test/test_colcon.py $(ARGS)
 

@@ -9,6 +9,7 @@
 
   <build_depend>python3-dev</build_depend>
 
+  <!-- Video also needs python3-av from apt. rosdep has no such key, and would refuse the whole package. -->
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>composition_interfaces</exec_depend>
   <exec_depend>cv_bridge</exec_depend>

@@ -43,9 +43,11 @@ setup(
         (f"share/{PACKAGE}/config", glob("config/*")),
     ],
     install_requires=[
+        "av>=8.1",
         "numpy>=1.21",
         "opencv-python-headless>=4.5.4",
         "Pillow>=9",
+        "pillow-heif",
         "PyYAML>=5.4",
         "rosbags>=0.11.9,<0.12",
         "tqdm",

@@ -45,12 +45,12 @@ def measure(output: Path, *words: object) -> tuple[float, float]:
     """Seconds, and peak megabytes."""
     os.sync()
     started = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, words)], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - started
     if status:
         raise SystemExit(f"{words} failed.")
-    shutil.rmtree(output)
+    shutil.rmtree(output, ignore_errors=True)
     return seconds, usage.ru_maxrss * 1024 / 1e6
 
 
@@ -69,8 +69,9 @@ def main() -> None:
                 "copy": [__file__, "copy", source, output, storage],
                 "auto": enhance,
                 "auto --replace": [*enhance, "--replace"],
+                "auto --metrics": [*enhance, "--metrics", output / "m.csv"],
             }
-            results = {name: measure(output, *words) for name, words in commands.items()}
+            results = {name: measure(output, sys.executable, *words) for name, words in commands.items()}
         for name, (seconds, peak) in results.items():
             share = results["copy"][0] / seconds
             row(storage, count, name, f"{count / RATE / seconds:.1f}", f"{share:.2f}", f"{peak:.0f}")

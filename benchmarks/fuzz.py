@@ -1,4 +1,4 @@
-"""Throws damaged messages, bags and photos at the package, under a memory cap. Ends with 1 on a finding."""
+"""Throws damaged messages, bags, videos, subtitles and photos at the package, under a memory cap. Ends with 1 on a finding."""
 
 import argparse
 import contextlib
@@ -21,11 +21,16 @@ import numpy as np
 from PIL import Image
 
 from common import columns, row
-from support import recordings
+from support import ffmpeg, recordings
 from support.damage import damaged
 from support.pictures import murky, noise
+from uw_enhance_ros.media import subtitles
 from uw_enhance_ros.media.bags import open_bag
+from uw_enhance_ros.media.bags.frames import Frames
+from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media.footage import enable_heif
+from uw_enhance_ros.media.part import Part
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import as_image
@@ -35,6 +40,8 @@ from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.run import run
 
 MEMORY_CAP, SLOW = 3 << 30, 10
+SEPARATOR = b"<message>"
+SMALL = ffmpeg.dive(10, (64, 48))
 Seeds = list[tuple[str, bytes]]
 
 
@@ -69,6 +76,10 @@ def bags(folder: Path) -> Seeds:
             recordings.record(
                 folder / (option + "x.bag" if storage == "bag" else option + storage), rows, storage, **{how: option}
             )
+    with tempfile.TemporaryDirectory() as other:
+        units = enumerate(ffmpeg.access_units(Path(other), "h264", frames=SMALL))
+    rows = [recordings.packet_row("/video", recordings.FFMPEG, "h264", data, recordings.stamp(n)) for n, data in units]
+    recordings.write_mcap(folder / "video.mcap", rows)
     recordings.write_mcap(folder / "x.mcap", recordings.dive(), use_chunking=False)
     return [(p.name, p.read_bytes()) for p in sorted(folder.rglob("*")) if p.is_file() and p.suffix != ".yaml"]
 
@@ -76,7 +87,8 @@ def bags(folder: Path) -> Seeds:
 def photos(folder: Path) -> Seeds:
     exif = Image.Exif()
     exif.update({271: "Nautilus", 274: 6, 282: 72.0, 0x8769: {37386: 4.5}, 0x8825: {1: "S"}})
-    for suffix in ("jpg", "png", "tif", "webp"):
+    enable_heif()
+    for suffix in ("jpg", "png", "tif", "webp", "heic"):
         Image.fromarray(murky(32, 24)).save(folder / f"x.{suffix}", exif=exif.tobytes(), dpi=(72, 72))
     return [(path.name, path.read_bytes()) for path in sorted(folder.iterdir())]
 
@@ -94,10 +106,62 @@ def enhance(name: str, data: bytes, folder: Path) -> None:
             raise AssertionError("The output cannot be read.") from error
 
 
+def packets(folder: Path) -> Seeds:
+    """A camera's messages in a row, with a separator between them."""
+    seeds = []
+    for codec in ("h264", "hevc"):
+        units = ffmpeg.access_units(folder, codec, frames=SMALL)
+        for kind in (recordings.COMPRESSED, recordings.FFMPEG, recordings.FOXGLOVE):
+            rows = (recordings.packet_row("/video", kind, codec, data, 1) for data in units)
+            seeds.append((kind.replace("/", " "), SEPARATOR.join(row.data for row in rows)))
+    return seeds
+
+
+def decode_packets(kind: str, data: bytes, _folder: Path) -> None:
+    channel = Channel("/video", kind.replace(" ", "/"))
+    for taken in Frames(Decoding()).of(Message(channel, 0, part) for part in data.split(SEPARATOR)):
+        assert taken.problem or (taken.frame.dtype == np.uint8 and taken.frame.size)
+
+
+def videos(folder: Path) -> Seeds:
+    kinds = {
+        "a.mp4": (*ffmpeg.X264, "-movflags", "+faststart"),
+        "b.mov": (*ffmpeg.X265, "-pix_fmt", "yuv420p10le", "-color_trc", "arib-std-b67", "-c:a", "pcm_mulaw"),
+        "c.mkv": (*ffmpeg.X264, "-c:a", "mp2"),
+        "d.avi": ("-c:v", "mjpeg"),
+        "e.ts": ("-vf", "setfield=tff", "-flags", "+ildct+ilme"),
+        "f.h264": ffmpeg.X264,
+    }
+    films = (ffmpeg.film(folder / n, *o, frames=SMALL, rate=25, sound="sine=duration=0.4") for n, o in kinds.items())
+    return [(path.name, path.read_bytes()) for path in films]
+
+
+def enhance_video(name: str, data: bytes, folder: Path) -> None:
+    (folder / name).write_bytes(data)
+    suffix, start = (".mp4", ".mkv", ".avi")[sum(data) % 3], 0.1 * (sum(data) % 2)
+    run(Job(folder / name, folder / f"out{suffix}", {"method": "gray_world"}, start=start))
+    assert ffmpeg.packets(folder / f"out{suffix}")
+
+
+def cues(folder: Path) -> Seeds:
+    (folder / "x.srt").write_text("".join(f"{n}\n00:00:0{n},000 --> 00:00:0{n},900\n{n} m\n\n" for n in range(1, 6)))
+    for suffix in ("ass", "vtt"):
+        ffmpeg.ffmpeg("-i", folder / "x.srt", folder / f"x.{suffix}")
+    return [(path.name, path.read_text().encode(code)) for path in folder.iterdir() for code in ("utf-8", "utf-16")]
+
+
+def shift_cues(name: str, data: bytes, folder: Path) -> None:
+    (folder / name).write_bytes(data)
+    subtitles.of_part(folder / name, Part(2.5, 4.5))
+
+
 TARGETS: dict[str, tuple[Callable[[Path], Seeds], Callable[[str, bytes, Path], None]]] = {
     "messages": (messages, decode),
     "bags": (bags, enhance),
     "photos": (photos, enhance),
+    "packets": (packets, decode_packets),
+    "videos": (videos, enhance_video),
+    "subtitles": (cues, shift_cues),
 }
 
 

@@ -18,7 +18,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
     bag = Path(given(context, "bag")).expanduser().absolute()
     rate = float(specs(Source)["speed"].check("rate", parse_value(given(context, "rate"))))
     loop = bool(specs(Source)["loop"].check("loop", parse_value(given(context, "loop"))))
-    player = replay.player_for(bag, given(context, "player"))
+    player = replay.player_for(bag, given(context, "player"), given(context, "image"))
     topic, image_transport = replay.camera_of(bag, given(context, "image"), player)
     remaps = {"image": "/" + topic.lstrip("/"), "enhanced/image": given(context, "output")}
     common = {"namespace": given(context, "namespace") or None, "remappings": list(remaps.items())}

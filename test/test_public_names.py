@@ -38,7 +38,7 @@ PARAMETERS = {
 }
 FLAGS = {
     "run": "--method --set --params-file --node --force --metrics --topic --replace --side-by-side --rate --jobs "
-    "--scheduler",
+    "--scheduler --start --end --crf --uniform --no-stereo",
     "compare": "--out --methods --frames --topic --reference --set --params-file --node --force",
     "methods": "",
 }

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from uw_enhance_ros.enhancer import Common, Enhancer
-from uw_enhance_ros.imaging import heap
-from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging import heap, kernels
+from uw_enhance_ros.imaging.arrays import Array, checked
+from uw_enhance_ros.imaging.scene import Scene, Statistics
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import Output
 from uw_enhance_ros.messages.fields import Picture
@@ -20,11 +21,23 @@ class Result(NamedTuple):
     failure: str = ""
 
 
+class _Sharing(Enhancer):
+    """Lends its statistics, and can borrow another's."""
+
+    @property
+    def statistics(self) -> Statistics:
+        return self._memory.statistics[0]
+
+    def process_with(self, frame: Array, shared: Statistics) -> Array:
+        with kernels.threads(self._common.threads):
+            return self._apply(checked(frame), Scene(self._common.roi, shared=shared))
+
+
 class Pipeline:
     """Serves one camera or one stereo pair."""
 
     def __init__(self, values: Mapping[str, object]) -> None:
-        self._enhancer = Enhancer()
+        self._enhancer = _Sharing()
         self._decoders = Decoder(), Decoder()
         self._values: Mapping[str, object] | None = None
         self.configure(values)
@@ -44,15 +57,23 @@ class Pipeline:
         """A sentence on a setting that does not seem to fit the stream, or nothing."""
         return self._decoders[0].advice or self._decoders[1].advice
 
-    def run(self, messages: Sequence[Picture]) -> Result:
+    @property
+    def statistics(self) -> Statistics:
+        """Those that the last frame, or the left one of the last pair, was enhanced with."""
+        return self._enhancer.statistics
+
+    def run(self, messages: Sequence[Picture], shared: Statistics | None = None) -> Result:
         """Raises MessageError for a message that holds no picture."""
         raw = [d.decode(m, self._decoding) for d, m in zip(self._decoders, messages, strict=False)]
-        return self.enhance(raw, messages[0].header.seconds)
+        return self.enhance(raw, messages[0].header.seconds, shared)
 
-    def enhance(self, raw: Sequence[Array], stamp: float | None) -> Result:
+    def enhance(self, raw: Sequence[Array], stamp: float | None, shared: Statistics | None = None) -> Result:
+        """With `shared` statistics, one frame gets their correction in place of its own."""
         if not self._enabled:
             return Result(raw, raw)
         try:
+            if shared:
+                return Result(raw, [self._enhancer.process_with(raw[0], shared)])
             if len(raw) == 2:
                 return Result(raw, self._enhancer.process_pair(raw[0], raw[1], stamp))
             return Result(raw, [self._enhancer.process(raw[0], stamp)])

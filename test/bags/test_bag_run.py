@@ -19,7 +19,7 @@ from support.command import refused, snapshot, uw
 from support.pictures import data
 from uw_enhance_ros import Enhancer, enhance
 from uw_enhance_ros.media.bags import open_bag
-from uw_enhance_ros.offline.bag_job import enhanced_names
+from uw_enhance_ros.offline.twins import enhanced_names
 
 FORMS = {
     "db3": {},
@@ -255,7 +255,8 @@ def test_without_rosbags_there_is_a_hint(tmp_path, monkeypatch):
 def test_a_folder_of_bags_is_not_taken_for_one(tmp_path):
     for name in ("north.mcap", "south.mcap"):
         r.write_mcap(tmp_path / name, r.dive())
-    assert "Give those as the inputs" in refused("run", tmp_path, tmp_path.with_name(tmp_path.name + "out"))
+    assert "2 done" in uw("run", tmp_path, tmp_path.with_name(tmp_path.name + "out")).out
+    assert "Give those as the inputs" in refused("compare", tmp_path)
 
 
 def test_every_real_bag_works_or_is_refused_with_its_topics(tmp_path):

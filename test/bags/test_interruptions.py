@@ -10,9 +10,9 @@ import cv2
 
 from support import recordings as r
 from support.command import snapshot, start, uw
+from support.ffmpeg import film
 from support.pictures import noise
 from support.waiting import wait_for
-from uw_enhance_ros.media.video_writer import write_video
 
 NAMES = ["db3", "mcap", "x.bag", "x.mp4", "x.mkv", "x.avi", "folder", "x.png"]
 
@@ -23,7 +23,7 @@ def source(folder, name, count):
         rows = [r.image_row("/image", frame, r.stamp(n), name == "x.bag") for n, frame in enumerate(frames)]
         r.record(path, rows, name.removeprefix("x."))
     elif name in NAMES[3:6]:
-        write_video(path, frames, 30)
+        film(path, "-c:v", "mpeg4", "-q:v", 2, frames=frames, rate=30)
     elif name == "folder":
         path.mkdir()
         for number, frame in enumerate(frames):

@@ -1,16 +1,16 @@
 import html
-import os
 import re
-import shutil
 
 import cv2
 import numpy as np
 import pytest
 
+from support import ffmpeg as f
+from support.browser import chromium
 from support.command import refused, snapshot, uw
 from support.pictures import dive, murky, read
 from uw_enhance_ros import METHODS, enhance, metrics
-from uw_enhance_ros.media.video_writer import write_video
+from uw_enhance_ros.offline.report import samples
 
 HOSTILE = "<img src=x onerror=document.title=1>&$rows'\""
 
@@ -25,23 +25,8 @@ def folders(tmp_path):
 
 
 @pytest.fixture
-def browser(tmp_path):
-    webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium")
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    quiet = ("background-networking", "component-update", "sync", "quic", "gpu")
-    flags = [
-        "--headless",
-        "--no-first-run",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        *(f"--disable-{q}" for q in quiet),
-    ]
-    for flag in flags + ["--no-sandbox"] * (os.geteuid() == 0):  # Chromium does not start as root with it.
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+def browser():
+    with chromium() as driver:
         yield driver
 
 
@@ -87,6 +72,13 @@ def test_the_page_works_in_a_browser_and_names_stay_text(tmp_path, folders, brow
     assert each(".line.slam")[0].is_displayed()
     assert browser.get_log("browser") == []
 
+    for width in (1366, 390):
+        screen = {"width": width, "height": 768, "deviceScaleFactor": 1, "mobile": width < 500}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        first = each("img")[0].rect
+        assert each("#verdict")[0].rect["y"] < first["y"] < 500 < each("table")[0].rect["y"]
+        assert first["width"] > 0.85 * width and each("html")[0].get_property("scrollWidth") <= width
+
 
 def test_the_scores_are_those_of_the_frames_and_the_files_reproduce_them(tmp_path, folders):
     uw("compare", folders[0], "--reference", folders[1], "--out", tmp_path / "r.html", "--set", "rghs.phi=2")
@@ -104,12 +96,54 @@ def test_the_scores_are_those_of_the_frames_and_the_files_reproduce_them(tmp_pat
 
 
 def test_a_video_is_sampled_from_end_to_end_beside_its_reference(tmp_path):
-    write_video(tmp_path / "in.avi", (murky(index=n) for n in range(42)), 10)
+    f.film(tmp_path / "in.avi", "-c:v", "ffv1", frames=f.dive(42))
     words = "compare", tmp_path / "in.avi", "--methods", "clahe", "--frames", "3", "--out", tmp_path / "r.html"
     uw(*words, "--reference", tmp_path / "in.avi")
     page = (tmp_path / "r.html").read_text()
     assert re.findall("<option>(.*?)<", page) == ["0.0 s", "2.0 s", "4.0 s"] and table(page)["raw"]["PSNR, dB"] == "inf"
     assert "--force" in refused(*words)
+
+
+@pytest.mark.parametrize("kind", ["in.mp4", "in.mkv", "in.ts", "in.h264", "images", "packets"])
+def test_a_long_recording_is_sampled_without_decoding_it_all(tmp_path, kind):
+    levels = np.broadcast_to(np.arange(240, dtype=np.uint8)[:, None, None, None], (240, 48, 64, 3))
+    if "." in kind:
+        path = f.film(tmp_path / kind, *f.X264, "-g", 8, "-crf", 5, frames=levels, rate=20)
+    else:
+        pytest.importorskip("mcap", reason="needs the mcap package")
+        from support import recordings as r
+
+        units = enumerate(f.access_units(tmp_path, "h264", frames=levels))
+        rows = [r.packet_row("/video", r.FOXGLOVE, "h264", data, r.stamp(n)) for n, data in units]
+        rows = (
+            [r.image_row("/cam", frame.copy(), r.stamp(n)) for n, frame in enumerate(levels)]
+            if kind == "images"
+            else rows
+        )
+        path = r.record(tmp_path / "in", rows)
+    with samples.opened(path, "", None, {}, tmp_path) as sampler:
+        sampler.source.entries = None
+        taken = list(sampler.samples(4))
+    np.testing.assert_allclose([sample.position for sample in taken], [0, 4, 8, 12], atol=2.6)
+    for sample in taken:
+        assert [sample.frame.mean(), sample.following.mean() - 1] == pytest.approx([20 * sample.position] * 2, abs=2)
+
+
+def test_the_verdict_follows_the_footage_and_the_input_may_follow_the_methods(tmp_path):
+    def verdict(turbidity, *methods):
+        clip = f.film(
+            tmp_path / "in.avi", "-c:v", "ffv1", frames=[dive(320, 240, turbidity=turbidity).frame(n) for n in range(3)]
+        )
+        out = uw("compare", "--out", tmp_path / "r.html", "--force", "--methods", *methods, clip).out
+        assert list(table(page := (tmp_path / "r.html").read_text())) == ["raw", *methods]
+        named = dict(re.findall(r"For (\w+): (\w+)\. \w", out))
+        assert dict(re.findall(r'For (\w+): <a href="#(\w+)"', page)) == named
+        return named
+
+    assert verdict(2.5, "slam", "hist_eq", "auto") == {"viewing": "auto", "tracking": "slam"}
+    assert verdict(0, "auto", "slam")["tracking"] == "raw"
+    assert verdict(1.0, "slam", "clahe", "icm")["viewing"] == "icm"
+    assert "Name the input" in refused("compare", "--methods", "auto", "slam")
 
 
 def test_one_tiny_grey_picture_will_do(tmp_path):

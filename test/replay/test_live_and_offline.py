@@ -1,4 +1,6 @@
 import itertools
+import subprocess
+import sys
 import time
 
 import pytest
@@ -13,13 +15,14 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from support import ffmpeg as f
 from support import recordings as r
 from support.bench import Bench, image, pixels, stamp_of
 from support.command import uw
-from support.pictures import data
+from support.pictures import data, difference
 from support.waiting import wait_for
 from uw_enhance_ros import nodes
-from uw_enhance_ros.media.footage import Video
+from uw_enhance_ros.media.footage import open_footage
 
 
 @pytest.fixture
@@ -31,7 +34,7 @@ def bench():
 @pytest.mark.parametrize("method", ["auto", "rghs"])
 @pytest.mark.parametrize("footage", ["simulated", "reef"])
 def test_a_bag_comes_out_as_the_live_node_publishes_it(bench, tmp_path, method, footage):
-    frames = itertools.islice(Video(data("video/reef.mp4")).frames(), 0, 60, 3) if footage == "reef" else r.frames(20)
+    frames = itertools.islice(open_footage(data("video/reef.mp4")).frames(), 0, 60, 3) if footage == "reef" else r.frames(20)
     messages = [image(frame, 100 + number / 10) for number, frame in enumerate(frames)]
     rows = [r.Row("/image", r.IMAGE, r.stamp(n), serialize_message(m)) for n, m in enumerate(messages)]
     uw("run", r.record(tmp_path / "in", rows), tmp_path / "out", "--method", method, "--set", "strength=0.9")
@@ -70,3 +73,18 @@ def test_a_compressed_bag_loops_both_as_it_is_and_decoded(bench, tmp_path):
     bench.start(nodes.SourceNode, {"source": str(r.record(tmp_path / "in", [rows[0]._replace(data=b""), *rows]))})
     wait_for(lambda: len(raw) > 4 and len(compressed) > 4, "three passes")
     assert {pixels(message).tobytes() for message in raw} == {frame.tobytes() for frame in r.frames(2)}
+
+
+def test_a_bag_of_video_is_played_decoded(bench, tmp_path):
+    packets = enumerate(f.access_units(tmp_path, "h264"))
+    rows = [r.packet_row("/c/ffmpeg", r.FFMPEG, "libx264", packet, r.stamp(n)) for n, packet in packets]
+    received = bench.consumer("image")
+    bench.start(nodes.SourceNode, {"source": str(r.record(tmp_path / "in", rows[5:12])), "loop": False, "speed": 0.5})
+    wait_for(lambda: len(received) == 4, "the frames from the first key frame on")
+    assert list(map(stamp_of, received)) == [round(r.stamp(n) / 1e9, 6) for n in range(8, 12)]
+    assert difference(np.array(list(map(pixels, received))), f.dive()[8:12]).mean() < 3
+
+
+def test_a_node_that_meets_no_video_does_not_import_pyav():
+    code = "import sys; from uw_enhance_ros.nodes import EnhanceNode, SourceNode; sys.exit('av' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -11,6 +11,7 @@ pytest.importorskip("mcap", reason="needs the mcap package")
 
 import numpy as np
 
+from support import ffmpeg as f
 from support import recordings as r
 from support.bench import Bench, pixels
 from support.command import uw
@@ -50,6 +51,14 @@ def test_a_bag_is_played_under_simulated_time_and_the_launch_ends_with_it(bench,
     assert process.returncode == 0 and "ERROR" not in output, output
     assert len(received) == 20
     np.testing.assert_array_equal(pixels(received[0]), enhance(r.frames(1)[0], "rghs"))
+
+
+def test_a_bag_of_video_is_replayed(bench, tmp_path):
+    packets = enumerate(f.access_units(tmp_path, "h264"))
+    rows = [r.packet_row("/bow/image/foxglove", r.FOXGLOVE, "h264", data, r.stamp(n)) for n, data in packets]
+    received = bench.consumer()
+    with ros2(bench, *LAUNCH, bag(tmp_path, rows), "loop:=true"):
+        wait_for(lambda: len(received) > 25, "a second pass")
 
 
 def test_a_compressed_bag_loops_into_a_namespace(bench, tmp_path):

@@ -1,10 +1,15 @@
 """Runs uw-enhance: in this process where that will do, or else in its own."""
 
 import contextlib
+import fcntl
 import io
+import os
+import pty
 import signal
+import struct
 import subprocess
 import sys
+import termios
 from typing import NamedTuple
 
 from uw_enhance_ros.cli.main import main
@@ -34,6 +39,14 @@ def start(*words, **options):
     options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
     return subprocess.Popen([*COMMAND, *map(str, words)], **options)
+
+
+def on_a_terminal(*words):
+    """The output, and what the terminal was sent."""
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
+    out = start(*words, stderr=theirs, env={**os.environ, "TQDM_MININTERVAL": "0"}).communicate(timeout=60)[0]
+    return out, os.read(ours, 1 << 16).decode(errors="replace")
 
 
 def snapshot(path):

@@ -13,12 +13,18 @@ from mcap.reader import make_reader
 from mcap.writer import CompressionType
 from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from support.pictures import murky
 from uw_enhance_ros.media.bags.packing import zstd
 
 IMAGE, COMPRESSED, INFO = (f"sensor_msgs/msg/{name}" for name in ("Image", "CompressedImage", "CameraInfo"))
+FFMPEG, FOXGLOVE = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket", "foxglove_msgs/msg/CompressedVideo"
+_VIDEO_TYPES = {
+    FFMPEG: "std_msgs/Header header\nint32 width\nint32 height\nstring encoding\nuint64 pts\nuint8 flags\n"
+    "bool is_bigendian\nuint8[] data",
+    FOXGLOVE: "builtin_interfaces/Time timestamp\nstring frame_id\nuint8[] data\nstring format",
+}
 CUSTOM = "sonar_msgs/msg/Ping"
 _FOREVER = "\n    sec: 9223372036\n    nsec: 854775807"
 BEST_EFFORT = (
@@ -37,13 +43,17 @@ class Row(NamedTuple):
 
 @functools.cache
 def store(ros1=False):
-    return get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    types = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    for kind, text in _VIDEO_TYPES.items():
+        types.register(get_types_from_msg(text, kind))
+    return types
 
 
 def _row(topic, kind, stamp, ros1, *fields, delay=0):
     types = store(ros1).types
     time = types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
-    message = types[kind](types["std_msgs/msg/Header"](*[7] * ros1, time, "eye"), *fields)
+    header = (time, "eye") if kind == FOXGLOVE else [types["std_msgs/msg/Header"](*[7] * ros1, time, "eye")]
+    message = types[kind](*header, *fields)
     serialize = store(ros1).serialize_ros1 if ros1 else store().serialize_cdr
     return Row(topic, kind, stamp + 10**6 + delay, bytes(serialize(message, kind)))
 
@@ -55,6 +65,12 @@ def image_row(topic, frame, stamp, ros1=False, encoding=None):
 
 def compressed_row(topic, frame, stamp, ros1=False, codec="jpeg"):
     return _row(topic, COMPRESSED, stamp, ros1, codec, cv2.imencode("." + codec, frame)[1].ravel())
+
+
+def packet_row(topic, kind, label, data, stamp, ros1=False):
+    data = np.frombuffer(data, np.uint8)
+    fields = {COMPRESSED: (label, data), FOXGLOVE: (data, label), FFMPEG: (0, 0, label, 2**40, 0, False, data)}
+    return _row(topic, kind, stamp, ros1, *fields[kind])
 
 
 def info_row(topic, stamp, ros1=False, focal=500.0):

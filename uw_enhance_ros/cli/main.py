@@ -11,9 +11,8 @@ FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    # Their complaints about a damaged file would come before our sentence, and through the progress bar.
+    # Its complaints about a damaged file would come before our sentence, and through the progress bar.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     try:
         return _run(arguments)
     except KeyboardInterrupt:

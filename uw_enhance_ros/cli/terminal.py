@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TextIO
 
 from tqdm import tqdm
@@ -30,6 +30,19 @@ def progress_bar(unit: str) -> Iterator[Progress]:
         def show(done: int, expected: int) -> None:
             bar.total = max(expected, done) if expected else None
             bar.update(done - bar.n)
+
+        yield show
+
+
+@contextlib.contextmanager
+def share_bar() -> Iterator[Callable[[float, str], None]]:
+    """The same for a share from 0 to 1, with a label."""
+    form = "{desc} {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
+    with tqdm(total=1, bar_format=form, disable=None, leave=False, dynamic_ncols=True, smoothing=0, miniters=0) as bar:
+
+        def show(share: float, label: str) -> None:
+            bar.set_description_str(label, refresh=False)
+            bar.update(max(min(share, 1 - 1e-9) - bar.n, 0))
 
         yield show
 

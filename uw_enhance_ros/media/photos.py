@@ -13,14 +13,15 @@ from PIL import Image, PngImagePlugin
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.footage import decode_file
+from uw_enhance_ros.media.footage import HEIF, decode_file, enable_heif
 from uw_enhance_ros.messages.encoder import as_image
 
 _ORIENTATION, _EXIF, _GPS, _INTEROPERABILITY = 274, 0x8769, 0x8825, 0xA005
 # The tags of a TIFF that describe the photo, and not how its pixels are stored.
 _DESCRIPTIVE = {270, 271, 272, 282, 283, 296, 305, 306, 315, 700, 33432, 33550, 33922, 34264, 34735, 34736, 34737}
-_KEEPS_EXIF = ("JPEG", "PNG", "TIFF", "WEBP")
-_FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".pgm": "PPM"}
+_KEEPS_EXIF = ("JPEG", "PNG", "TIFF", "WEBP", "HEIF")
+_FORMATS = {".jpg": "JPEG", ".jpeg": "JPEG", ".jfif": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".pgm": "PPM"}
+_FORMATS |= dict.fromkeys(HEIF, "HEIF")
 
 
 class Photo:
@@ -79,6 +80,8 @@ class Photo:
     def encode(self, frame: Array, suffix: str, quality: int) -> bytes:
         """A file of the upright `frame`, stored the way round that the photo was, which its EXIF describes."""
         kind = _format(suffix)
+        if kind == "HEIF":
+            enable_heif()
         pixels = np.atleast_3d(frame)[..., ::-1]
         if self._alpha is not None and kind in _KEEPS_EXIF[1:]:
             pixels = np.dstack([pixels, np.tile(self._alpha, frame.shape[1] // self._alpha.shape[1])])
@@ -114,7 +117,7 @@ class Photo:
             options |= {"pnginfo": PngImagePlugin.PngInfo(), "compress_level": 3}
             for key, text in self._text.items():
                 options["pnginfo"].add_text(key, text)
-        return options | ({"quality": quality, "xmp": self._info.get("xmp", b"")} if kind == "WEBP" else {})
+        return options | ({"quality": quality, "xmp": self._info.get("xmp", b"")} if kind in ("WEBP", "HEIF") else {})
 
 
 def _by_pillow(image: Image.Image) -> Array:

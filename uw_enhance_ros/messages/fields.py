@@ -44,6 +44,18 @@ class CompressedImage(NamedTuple):
 Picture = Image | CompressedImage
 
 
+class Packet(NamedTuple):
+    """A frame of H.264 or H.265 video."""
+
+    header: Header
+    format: str
+    data: Bytes
+    width: int = 0  # This and the rest: FFMPEGPacket only
+    height: int = 0
+    pts: int = 0
+    flags: int = 0
+
+
 def check_size(width: int, height: int) -> None:
     if width <= 0 or height <= 0:
         raise MessageError(f"The image is empty: {width} x {height} pixels.")

@@ -1,4 +1,4 @@
-"""Serialized image messages, in ROS 2's CDR and ROS 1's format.
+"""Serialized image and video messages, in ROS 2's CDR and ROS 1's format.
 
 Reading gives a view of the pixels and writing copies them once, where building a message object
 would copy them several times.
@@ -6,7 +6,7 @@ would copy them several times.
 
 import struct
 
-from uw_enhance_ros.messages.fields import Bytes, CompressedImage, Header, Image, MessageError, Picture
+from uw_enhance_ros.messages.fields import Bytes, CompressedImage, Header, Image, MessageError, Packet, Picture
 
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
 
@@ -28,9 +28,10 @@ class _Reader:
         return self._view[start : self._at]
 
     def number(self, code: str = "I") -> int:
+        size = struct.calcsize(code)
         if not self._ros1:
-            self._at += -self._at % 4
-        return int(struct.unpack(self._order + code, self.take(4))[0])
+            self._at += -self._at % size
+        return int(struct.unpack(self._order + code, self.take(size))[0])
 
     def sequence(self) -> memoryview:
         return self.take(self.number())
@@ -39,25 +40,31 @@ class _Reader:
         text = bytes(self.sequence())
         return text if self._ros1 else text.removesuffix(b"\0")
 
-    def header(self) -> Header:
-        seq = self.number() if self._ros1 else 0
+    def text(self) -> str:
+        return self.string().decode(errors="replace")
+
+    def header(self, *, numbered: bool = True) -> Header:
+        seq = self.number() if self._ros1 and numbered else 0
         return Header(self.number("i"), self.number(), self.string(), seq)
 
 
 class _Writer:
-    def __init__(self, header: Header, ros1: bool) -> None:
+    def __init__(self, header: Header, ros1: bool, *, numbered: bool = True) -> None:
         self._ros1 = ros1
-        self.out = bytearray(struct.pack("<I", header.seq) if ros1 else _LITTLE_ENDIAN_CDR)
+        self.out = bytearray(struct.pack("<I", header.seq) * numbered if ros1 else _LITTLE_ENDIAN_CDR)
         self.out += struct.pack("<iI", header.sec, header.nanosec)
         self.string(header.frame_id)
 
-    def number(self, value: int) -> None:
-        self.out += bytes(0 if self._ros1 else -len(self.out) % 4) + struct.pack("<I", value)
+    def number(self, value: int, code: str = "I") -> None:
+        padding = 0 if self._ros1 else (len(_LITTLE_ENDIAN_CDR) - len(self.out)) % struct.calcsize(code)
+        self.out += bytes(padding) + struct.pack("<" + code, value)
+
+    def sequence(self, data: Bytes) -> None:
+        self.number(len(data))
+        self.out += data
 
     def string(self, text: bytes) -> None:
-        text += b"" if self._ros1 else b"\0"
-        self.number(len(text))
-        self.out += text
+        self.sequence(text if self._ros1 else text + b"\0")
 
 
 def read(serialized: Bytes, *, compressed: bool, ros1: bool = False) -> Picture:
@@ -65,8 +72,8 @@ def read(serialized: Bytes, *, compressed: bool, ros1: bool = False) -> Picture:
     reader = _Reader(serialized, ros1)
     header = reader.header()
     if compressed:
-        return CompressedImage(header, reader.string().decode(errors="replace"), reader.sequence())
-    height, width, encoding = (reader.number(), reader.number(), reader.string().decode(errors="replace"))
+        return CompressedImage(header, reader.text(), reader.sequence())
+    height, width, encoding = (reader.number(), reader.number(), reader.text())
     return Image(header, height, width, encoding, reader.take(1)[0], reader.number(), reader.sequence())
 
 
@@ -93,3 +100,36 @@ def write(message: Picture, *, ros1: bool = False) -> bytes:
         writer.number(message.step)
     writer.number(len(message.data))
     return b"".join((writer.out, message.data))
+
+
+def read_packet(serialized: Bytes, transport: str, *, ros1: bool = False) -> Packet:
+    """Of a CompressedImage (compressed), an FFMPEGPacket (ffmpeg) or a CompressedVideo (foxglove)."""
+    reader = _Reader(serialized, ros1)
+    header = reader.header(numbered=transport != "foxglove")
+    if transport == "compressed":
+        return Packet(header, reader.text(), reader.sequence())
+    if transport == "foxglove":
+        data = reader.sequence()
+        return Packet(header, reader.text(), data)
+    if ros1:
+        raise MessageError("ROS 1's FFMPEGPacket cannot be read. Record the camera's raw or compressed topic.")
+    width, height, label, pts = reader.number(), reader.number(), reader.text(), reader.number("Q")
+    flags, _is_bigendian = reader.take(2)
+    return Packet(header, label, reader.sequence(), width, height, pts, flags)
+
+
+def write_packet(packet: Packet, transport: str, *, ros1: bool = False) -> bytes:
+    if transport == "compressed":
+        return write(CompressedImage(*packet[:3]), ros1=ros1)
+    writer = _Writer(packet.header, ros1, numbered=False)
+    if transport == "foxglove":
+        writer.sequence(packet.data)
+        writer.string(packet.format.encode())
+    else:
+        writer.number(packet.width)
+        writer.number(packet.height)
+        writer.string(packet.format.encode())
+        writer.number(packet.pts, "Q")
+        writer.out += bytes([packet.flags, False])
+        writer.sequence(packet.data)
+    return bytes(writer.out)

@@ -13,10 +13,12 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CompressedImage
 
 from uw_enhance_ros.media.bags import cameras, open_bag
+from uw_enhance_ros.media.bags.frames import Frames, Taken, fields_of
 from uw_enhance_ros.media.bags.model import Message
 from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
+from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output, to_image
+from uw_enhance_ros.messages.fields import Packet
 from uw_enhance_ros.nodes import topics
 from uw_enhance_ros.nodes.base import LOG_INTERVAL
 from uw_enhance_ros.settings import Source
@@ -28,11 +30,11 @@ _LAG = 0.1  # Seconds of delay that are made up for. More would go out as a burs
 
 
 class BagPlayer:
-    """Starts once someone listens. Compressed frames also go out decoded, while someone listens to those."""
+    """Starts once someone listens. Video goes out decoded, and so do compressed frames while someone listens."""
 
     def __init__(self, node: Node, path: Path, settings: Callable[[], Source], images: Any, infos: Any) -> None:
         self._logger, self._settings, self._images, self._infos = node.get_logger(), settings, images, infos
-        self._stopped = threading.Event()
+        self._stopped, self._frames = threading.Event(), Frames(Decoding())
         with contextlib.ExitStack() as stack:
             self._bag = stack.enter_context(open_bag(path))
             self._camera = cameras.one(self._bag, settings().topic, Decoding())
@@ -75,6 +77,7 @@ class BagPlayer:
                     self._publish(message) if is_image else self._infos.publish(cameras.info_as_cdr(message))
                 except Exception as error:  # One damaged message must not end the replay.
                     self._logger.warning(f"Left out a message. {error}", throttle_duration_sec=LOG_INTERVAL)
+        self._publish_decoded(self._frames.flush())
         return max((due - started) / self._camera.frames, _TICK)
 
     def _wait(self, due: float, length: float, start: int, end: int) -> bool:
@@ -88,8 +91,15 @@ class BagPlayer:
                 return not self._stopped.is_set()
 
     def _publish(self, message: Message) -> None:
-        picture = cameras.picture(message)
-        (self._compressed or self._images).publish(wire.write(picture))
-        if self._compressed and self._images.get_subscription_count():
-            frame = Decoder().decode(picture, Decoding())
-            self._images.publish(wire.write(to_image(picture.header, frame, Output())))
+        fields = fields_of(message)
+        if not isinstance(fields, Packet):
+            (self._compressed or self._images).publish(wire.write(fields))
+        if isinstance(fields, Packet) or (self._compressed and self._images.get_subscription_count()):
+            self._publish_decoded(self._frames.add(message))
+
+    def _publish_decoded(self, frames: list[Taken]) -> None:
+        for taken in frames:
+            if taken.frame is None:
+                self._logger.warning(f"Left out a frame. {taken.problem}", throttle_duration_sec=LOG_INTERVAL)
+            elif not self._stopped.is_set():
+                self._images.publish(wire.write(to_image(taken.fields.header, taken.frame, Output())))

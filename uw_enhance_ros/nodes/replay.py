@@ -10,7 +10,7 @@ from uw_enhance_ros.messages.decoder import Decoding
 PLAYERS = ("auto", "rosbag2", "source_node")
 
 
-def player_for(bag: Path, asked: str) -> str:
+def player_for(bag: Path, asked: str, topic: str = "") -> str:
     """rosbag2 where it is installed, unless the bag is one that not every rosbag2 opens."""
     if asked not in PLAYERS:
         raise MediaError(f"player must be one of {', '.join(PLAYERS)}, not {asked!r}.")
@@ -19,9 +19,20 @@ def player_for(bag: Path, asked: str) -> str:
     installed = importlib.util.find_spec("ros2bag") is not None
     if asked == "rosbag2" and not installed:
         raise MediaError("rosbag2 is not installed. Install it, or give player:=source_node.")
+    if asked != "source_node" and installed and _is_video(bag, topic):
+        if asked == "rosbag2":
+            raise MediaError("The camera is H.264 or H.265, which rosbag2 does not decode. Give player:=source_node.")
+        return "source_node"
     if asked == "auto":
         return "rosbag2" if installed and (files.root(bag) / files.METADATA).is_file() else "source_node"
     return asked
+
+
+def _is_video(bag: Path, topic: str) -> bool:
+    if not importlib.util.find_spec("rosbags"):
+        return False
+    with open_bag(bag) as opened:
+        return cameras.one(opened, topic, Decoding()).video
 
 
 def camera_of(bag: Path, topic: str, player: str) -> tuple[str, str]:

@@ -79,7 +79,7 @@ class SourceNode(BaseNode):
         footage = open_footage(Path(settings.source).expanduser())
         if isinstance(footage, Stills) and footage.count == 1:
             still = list(footage.frames())
-            return footage.rate, lambda: iter(still)
+            return float(footage.rate), lambda: iter(still)
 
         def frames() -> Iterator[Array]:
             yield from footage.frames()
@@ -87,7 +87,7 @@ class SourceNode(BaseNode):
                 names = ", ".join(sorted(path.name for path in footage.unreadable)[:10])
                 self.get_logger().warning(f"Left out images that cannot be decoded: {names}", once=True)
 
-        return footage.rate, frames
+        return float(footage.rate), frames
 
     def _tick(self) -> None:
         settings = self._settings()

@@ -1,14 +1,21 @@
 """One input to one output: what is asked, and what came of it."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.media.part import Part
+from uw_enhance_ros.messages.encoder import Output, converted
 from uw_enhance_ros.offline.table import Table
-from uw_enhance_ros.parameters import Value
+from uw_enhance_ros.parameters import Value, pick
 from uw_enhance_ros.pipeline import Result
+
+START = 1  # Seconds that are added to the times of footage. A stamp of zero would count as none.
 
 Progress = Callable[[int, int], None]
 """Takes the frames done and the frames expected, which is 0 if unknown."""
@@ -25,7 +32,23 @@ class Job:
     replace: bool = False
     side_by_side: bool = False
     rate: float = 0.0
+    start: float = 0.0
+    end: float = 0.0  # 0 is the recording's own.
+    crf: int = 0  # 0 leaves the choice to us.
+    uniform: bool = False
+    no_stereo: bool = False
     name: str = ""  # For the metrics table, where the input's own would be ambiguous
+    record: Path | None = None  # In a batch: where to note what the output was made from
+    in_tree: bool = False  # Other jobs may write into the same folder.
+
+    @property
+    def part(self) -> Part:
+        return Part(self.start, self.end or math.inf)
+
+    def shown(self, result: Result) -> Array:
+        """The frame for a video or a photo."""
+        frame = np.hstack([result.raw[0], result.enhanced[0]]) if self.side_by_side else result.enhanced[0]
+        return converted(frame, pick(Output, self.values).output_encoding)[0]
 
 
 @dataclass

@@ -6,15 +6,21 @@ from typing import Any
 
 from uw_enhance_ros import parameter_file
 from uw_enhance_ros.methods import METHODS, names
-from uw_enhance_ros.parameters import ParameterError, Value, suggestion
-from uw_enhance_ros.settings import pipeline_specs, unknown_keys
+from uw_enhance_ros.parameters import ParameterError, Value, specs, suggestion
+from uw_enhance_ros.settings import Stereo, pipeline_specs, unknown_keys
 
 
 def gather(
-    path: Path | None, node: str | None, method: str | None, assignments: Sequence[str], warn: Callable[[str], None]
+    path: Path | None,
+    node: str | None,
+    method: str | None,
+    assignments: Sequence[str],
+    warn: Callable[[str], None],
+    *,
+    stereo: bool = False,
 ) -> dict[str, Value]:
     """`method` and `assignments`, as name=value, win over the file."""
-    known = pipeline_specs()
+    known = pipeline_specs() | (dict(specs(Stereo)) if stereo else {})
     values: dict[str, Value] = {}
     if node and not path:
         raise ParameterError("--node chooses a section of a parameter file. Give --params-file too.")

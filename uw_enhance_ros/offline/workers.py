@@ -3,8 +3,9 @@
 import contextlib
 import multiprocessing
 import signal
+import time
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -13,6 +14,8 @@ import cv2
 from uw_enhance_ros.media.errors import MediaError, sentence
 from uw_enhance_ros.offline.batch import Outcome, attempt, failure
 from uw_enhance_ros.offline.job import Job
+
+_REPORT_INTERVAL = 0.2  # Seconds
 
 
 def interrupt_once() -> None:
@@ -28,8 +31,10 @@ def interrupt_once() -> None:
         signal.signal(number, interrupt)
 
 
-def on_this_machine(jobs: Sequence[Job], at_once: int) -> Generator[Outcome, None, None]:
-    """A process for each job, so that one that crashes takes no other with it."""
+def on_this_machine(
+    jobs: Sequence[Job], at_once: int, progress: Callable[[Job, float], None]
+) -> Generator[Outcome, None, None]:
+    """A process for each job, so that one that crashes takes no other with it. `progress` gets the share done."""
     context, waiting = multiprocessing.get_context("spawn"), deque(jobs)
     threads = max(1, cv2.getNumThreads() // min(at_once, len(jobs)))
     running: dict[Any, tuple[Job, Any]] = {}
@@ -48,6 +53,9 @@ def on_this_machine(jobs: Sequence[Job], at_once: int) -> Generator[Outcome, Non
                 outcome = None
                 with contextlib.suppress(EOFError):
                     outcome = pipe.recv()
+                if isinstance(outcome, float):
+                    progress(job, outcome)
+                    continue
                 process.join()
                 del running[pipe]
                 yield outcome or failure(job, f"Its process ended with code {process.exitcode}. Is memory short?")
@@ -61,8 +69,16 @@ def on_this_machine(jobs: Sequence[Job], at_once: int) -> Generator[Outcome, Non
 def _work(job: Job, threads: int, pipe: Connection) -> None:
     interrupt_once()
     cv2.setNumThreads(threads)
+    due = 0.0
+
+    def report(done: int, expected: int) -> None:
+        nonlocal due
+        if expected and time.monotonic() > due:
+            due = time.monotonic() + _REPORT_INTERVAL
+            pipe.send(min(done / expected, 1.0))
+
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
-        pipe.send(attempt(job))
+        pipe.send(attempt(job, report))
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:

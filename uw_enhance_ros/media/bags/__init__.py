@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uw_enhance_ros.media.bags.files import is_bag
-from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media.errors import MediaError, pip_hint
 
 if TYPE_CHECKING:
     from uw_enhance_ros.media.bags.reader import Bag
@@ -17,10 +17,7 @@ REQUIREMENT = "rosbags>=0.11.9,<0.12"
 def open_bag(path: Path, scratch: Path | None = None) -> "Bag":
     """Files that must be unpacked go to a temporary folder in `scratch`, until the bag is closed."""
     if not importlib.util.find_spec("rosbags"):
-        raise MediaError(
-            f"Reading {path} needs rosbags, which apt lacks. Run: PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip "
-            f"install --user '{REQUIREMENT}' (in a virtual environment, leave out --user)."
-        )
+        raise MediaError(f"Reading {path} needs rosbags, which apt lacks. {pip_hint(REQUIREMENT)}")
     from uw_enhance_ros.media.bags.reader import Bag
 
     return Bag(path, scratch)

@@ -5,17 +5,18 @@ import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from uw_enhance_ros.media.bags.frames import Frames, fields_of, transport_of
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.decoder import Decoder, Decoding, holds_depth
-from uw_enhance_ros.messages.fields import MessageError, Picture
+from uw_enhance_ros.messages.decoder import Decoding, holds_depth
+from uw_enhance_ros.messages.fields import MessageError, Packet
 from uw_enhance_ros.parameters import suggestion
 
 if TYPE_CHECKING:
     from uw_enhance_ros.media.bags.reader import Bag
 
-_IMAGE, _COMPRESSED, _INFO = "sensor_msgs/Image", "sensor_msgs/CompressedImage", "sensor_msgs/CameraInfo"
+ENDINGS = ("compressed", "ffmpeg", "foxglove", "h264", "h265")  # Of a topic, after that of the raw image
+_INFO = "sensor_msgs/CameraInfo"
 
 
 class Camera(NamedTuple):
@@ -25,21 +26,23 @@ class Camera(NamedTuple):
     images: tuple[Channel, ...]
     infos: tuple[Channel, ...]
     frames: int
+    video: bool = False  # Its messages are H.264 or H.265 packets.
+    mono: bool = False
+
+    @property
+    def transport(self) -> str:
+        return transport_of(self.images[0])
 
     @property
     def compressed(self) -> bool:
-        return _type(self.images[0]) == _COMPRESSED
+        """As JPEG or PNG."""
+        return self.transport == "compressed" and not self.video
 
     @property
     def base(self) -> str:
         """The topic without its transport."""
-        return self.topic.removesuffix("/compressed") if self.compressed else self.topic
-
-
-def picture(message: Message) -> Picture:
-    """Raises MessageError."""
-    channel = message.channel
-    return wire.read(message.data, compressed=_type(channel) == _COMPRESSED, ros1=channel.serialization == "ros1")
+        base, _, ending = self.topic.rpartition("/")
+        return base if base and ending in (ENDINGS if self.video else ENDINGS[: self.compressed]) else self.topic
 
 
 def info_as_cdr(message: Message) -> bytes:
@@ -65,14 +68,15 @@ def find(bag: "Bag", topics: Sequence[str], decoding: Decoding) -> tuple[list[Ca
     candidates: dict[str, list[Channel]] = {}
     for channel in bag.counts:
         others = candidates.get(channel.topic, [channel])
-        if _type(channel) in (_IMAGE, _COMPRESSED) and _type(channel) == _type(others[0]):
+        if transport_of(channel) and _type(channel) == _type(others[0]):
             candidates.setdefault(channel.topic, []).append(channel)
 
     cameras, skipped = [], {}
     for topic in dict.fromkeys(_named(bag, name, list(candidates)) for name in topics) or sorted(candidates):
         images = tuple(candidates[topic])
         camera = Camera(topic, images, (), sum(bag.counts[channel] for channel in images))
-        if not (reason := _unusable(bag, camera, decoding, named=bool(topics))):
+        reason, camera = _examine(bag, camera, decoding, named=bool(topics))
+        if not reason:
             info = beside(camera.base, "camera_info")
             infos = [c for c, count in bag.counts.items() if count and (c.topic, _type(c)) == (info, _INFO)]
             cameras.append(camera._replace(infos=tuple(infos)))
@@ -87,33 +91,38 @@ def find(bag: "Bag", topics: Sequence[str], decoding: Decoding) -> tuple[list[Ca
 
 
 def one(bag: "Bag", topic: str, decoding: Decoding) -> Camera:
-    """The camera on `topic`, or else the one with the most frames; raw before compressed."""
+    """The camera on `topic`, or else the one with the most frames; raw before compressed, video last."""
     cameras, _ = find(bag, [topic] if topic else [], decoding)
-    return max(cameras, key=lambda camera: ("enhanced" not in camera.topic, camera.frames, not camera.compressed))
+    return max(cameras, key=lambda c: ("enhanced" not in c.topic, not c.video, c.frames, not c.compressed))
 
 
 def _named(bag: "Bag", name: str, known: Sequence[str]) -> str:
     for spelling in (name, "/" + name.strip("/"), name.strip("/")):
-        for topic in (spelling, spelling + "/compressed"):
+        for topic in (spelling, *(f"{spelling}/{ending}" for ending in ENDINGS)):
             if topic in known:
                 return topic
     raise MediaError(f"{bag.path} has no image topic {name}.{suggestion(name, known)} {bag.listing()}")
 
 
-def _unusable(bag: "Bag", camera: Camera, decoding: Decoding, *, named: bool) -> str:
+def _examine(bag: "Bag", camera: Camera, decoding: Decoding, *, named: bool) -> tuple[str, Camera]:
+    """Why the camera cannot be used, if so; and the camera with what its first frame tells."""
     reason = ""
     with contextlib.closing(bag.messages(camera.images)) as messages:
-        for message in messages:
-            try:
-                fields = picture(message)
-                # An override that is meant for a mislabelled camera must not turn depth into a picture.
-                if holds_depth(fields) and (not named or decoding.input_encoding == "auto"):
-                    return "It holds depth images."
-                Decoder().decode(fields, decoding)
-                return ""
-            except MessageError as error:
-                reason = reason or f"None of its frames can be decoded. {error}"
-    return reason or "It has no messages."
+        for taken in Frames(decoding).of(messages):
+            # An override that is meant for a mislabelled camera must not turn depth into a picture.
+            if _is_depth(taken.message) and (not named or decoding.input_encoding == "auto"):
+                return "It holds depth images.", camera
+            if taken.frame is not None:
+                return "", camera._replace(video=isinstance(taken.fields, Packet), mono=taken.frame.ndim == 2)
+            reason = reason or f"None of its frames can be decoded. {taken.problem}"
+    return reason or "It has no messages.", camera
+
+
+def _is_depth(message: Message) -> bool:
+    with contextlib.suppress(MessageError):
+        fields = fields_of(message)
+        return not isinstance(fields, Packet) and holds_depth(fields)
+    return False
 
 
 def _type(channel: Channel) -> str:

@@ -12,12 +12,17 @@ MAGIC = {"db3": b"SQLite format 3\0", "mcap": b"\x89MCAP0\r\n", "bag": b"#ROSBAG
 _NAME = re.compile(r"[^.].*\.(db3|mcap|bag)(\.zstd|\.zst|\.active)?", re.IGNORECASE | re.DOTALL)
 
 
-def storage_of(path: Path) -> str:
-    """db3, mcap or bag, by a file's first bytes or else its name; empty for another file."""
+def by_contents(path: Path) -> str:
+    """db3, mcap or bag, by a file's first bytes; empty for another file."""
     with path.open("rb") as file:
         start = file.read(16)
+    return next((kind for kind, magic in MAGIC.items() if start.startswith(magic)), "")
+
+
+def storage_of(path: Path) -> str:
+    """By its first bytes, or else its name."""
     named = _NAME.fullmatch(path.name)
-    return next((kind for kind, magic in MAGIC.items() if start.startswith(magic)), named[1].lower() if named else "")
+    return by_contents(path) or (named[1].lower() if named else "")
 
 
 def is_packed(path: Path) -> bool:
@@ -31,8 +36,14 @@ def plain_name(path: Path) -> str:
 def is_bag(path: Path) -> bool:
     if not path.is_dir():
         return path.is_file() and (path.name == METADATA or bool(storage_of(path)))
-    stored, pictures = len(_stored(path)), sum(map(is_image, path.iterdir()))
-    return bool(stored or not pictures) if (path / METADATA).is_file() else stored >= max(pictures, 1)
+    count, pictures = len(stored(path)), sum(map(is_image, path.iterdir()))
+    return bool(count or not pictures) if (path / METADATA).is_file() else count >= max(pictures, 1)
+
+
+def is_one_bag(folder: Path) -> bool:
+    """And not a folder that holds several, or one of ROS 1."""
+    kinds = {(_series(plain_name(path)), storage_of(path)) for path in stored(folder)}
+    return is_bag(folder) and ((folder / METADATA).is_file() or (len(kinds) == 1 and kinds.pop()[1] != "bag"))
 
 
 def root(path: Path) -> Path:
@@ -43,7 +54,7 @@ def root(path: Path) -> Path:
 def in_folder(folder: Path, listed: Sequence[str], notes: list[str]) -> list[Path]:
     """The storage files, in order. `listed` is what the metadata names, which may be out of date."""
     # Where a file is there both packed and plain, the recorder was cut off while it packed it.
-    found = {plain_name(path): path for path in sorted(_stored(folder), key=is_packed, reverse=True)}
+    found = {plain_name(path): path for path in sorted(stored(folder), key=is_packed, reverse=True)}
     names = list(dict.fromkeys(plain_name(Path(name)) for name in listed))
     if missing := [name for name in names if name not in found]:
         notes.append(f"{METADATA} lists {', '.join(missing)}, which the folder lacks.")
@@ -68,5 +79,5 @@ def _series(name: str) -> str:
     return re.sub(r"_\d+(?=\.\w+$)|^\d+_|_\d{4}(_\d\d){2}-\d\d(_\d\d){2}", "", name)
 
 
-def _stored(folder: Path) -> list[Path]:
+def stored(folder: Path) -> list[Path]:
     return [path for path in folder.iterdir() if _NAME.fullmatch(path.name) and path.is_file()]

@@ -15,15 +15,16 @@ _RECORD, _FIELDS = struct.Struct("<BQ"), struct.Struct("<HIQQ")
 _CHUNK_BYTES = 1 << 20
 
 
-def by_time(reader: Any, wanted: Collection[int]) -> Iterator[Record]:
+def by_time(reader: Any, wanted: Collection[int], since: int) -> Iterator[Record]:
     """`reader` is an open McapReader. Chunks may overlap in time."""
     waiting: list[tuple[int, int, int, Record]] = []
-    for order, chunk in enumerate(sorted(reader.chunks, key=lambda chunk: chunk.message_start_time)):
+    chunks = (chunk for chunk in reader.chunks if chunk.message_end_time >= since)
+    for order, chunk in enumerate(sorted(chunks, key=lambda chunk: chunk.message_start_time)):
         while waiting and waiting[0][0] <= chunk.message_start_time:
             yield heapq.heappop(waiting)[-1]
         if not chunk.channel_count or any(number in wanted for number in chunk.channel_count):
             for index, record in enumerate(_messages(reader.bio, chunk)):
-                if record.channel in wanted:
+                if record.channel in wanted and record.time >= since:
                     heapq.heappush(waiting, (record.time, order, index, record))
     yield from (entry[-1] for entry in sorted(waiting))
 

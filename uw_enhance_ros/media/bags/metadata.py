@@ -91,6 +91,10 @@ def qos_for(version: int, text: str) -> str:
     return text if profiles and respelt == profiles else yaml.safe_dump(respelt, sort_keys=False) if profiles else ""
 
 
+def is_latched(qos: str) -> bool:
+    return any(profile.get("durability") in (1, "transient_local") for profile in _profiles(qos))
+
+
 def _profiles(text: str) -> list[dict[str, Any]]:
     try:
         profiles = yaml.safe_load(text)

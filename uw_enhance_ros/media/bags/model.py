@@ -27,6 +27,15 @@ class Message(NamedTuple):
     sent: tuple[int, int] | None = None  # MCAP's sequence number and time of publishing
 
 
+class Definition(NamedTuple):
+    """A row of a db3 file's table of message definitions."""
+
+    type: str
+    language: str
+    text: str
+    digest: str
+
+
 class Form(NamedTuple):
     """How a bag is stored."""
 
@@ -34,6 +43,7 @@ class Form(NamedTuple):
     version: int = 8  # Of ROS 2's metadata. Humble reads 8, but not 9.
     compression: str = ""  # zstd by "file" or by "message", or the codec of the chunks
     custom: tuple[tuple[str, str], ...] = ()
+    definitions: tuple[Definition, ...] = ()  # db3 only: those of types that no topic has, such as services
 
     @property
     def ros1(self) -> bool:

@@ -16,7 +16,10 @@ from uw_enhance_ros.messages.fields import Bytes
 
 
 class Bag(contextlib.AbstractContextManager["Bag"]):
-    """`counts` has every channel. `notes` says what is damaged or does not add up."""
+    """`counts` has every channel, `start` is in nanoseconds and `duration` in seconds.
+
+    `notes` says what is damaged or does not add up.
+    """
 
     def __init__(self, path: Path, scratch: Path | None = None) -> None:
         self.path = files.root(path)
@@ -35,11 +38,13 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
     def close(self) -> None:
         self._folders.close()
 
-    def messages(self, channels: Collection[Channel] | None = None) -> Generator[Message, None, None]:
-        """Those of `channels`, or all; file after file."""
+    def messages(
+        self, channels: Collection[Channel] | None = None, since: int | None = None
+    ) -> Generator[Message, None, None]:
+        """Those of `channels`, or all, that were recorded from `since` on; file after file."""
         for file, numbered in self._files:
             wanted = {n: channel for n, channel in numbered.items() if channels is None or channel in channels}
-            for number, time, data, sent in file.records(wanted):
+            for number, time, data, sent in file.records(wanted, since):
                 packed = self.form.compression == "message"
                 yield Message(wanted[number], time, _unpacked(data) if packed else data, sent)
 
@@ -78,6 +83,11 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
             for number, channel in numbered.items():
                 self.counts[channel] += file.counts[number]
         self._compare(stated)
+        times = [time for file in stored if file.counts.total() for time in file.span] or [0]
+        self.start, self.duration = min(times), (max(times) - min(times)) / 1e9
+        defined = {channel.type for channel in self.counts if channel.definition}
+        others = {d.type: d for file in stored for d in file.definitions if d.type not in defined}
+        self.form = self.form._replace(definitions=tuple(others.values()))
 
         with contextlib.closing(self.messages()) as messages:
             first = next(messages, None)

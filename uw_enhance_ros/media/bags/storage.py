@@ -18,7 +18,7 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
 from uw_enhance_ros.media.bags import files, mcap
-from uw_enhance_ros.media.bags.model import Channel, Record
+from uw_enhance_ros.media.bags.model import Channel, Definition, Record
 from uw_enhance_ros.media.bags.packing import PIECE, DamageError, unpack
 from uw_enhance_ros.media.bags.salvage.db3 import Db3Scanner, geometry
 from uw_enhance_ros.media.bags.salvage.mcap import McapScanner
@@ -43,6 +43,8 @@ class StorageFile:
         self._scanner: Scanner | None = None
         self.channels: dict[int, Channel] = {}
         self.counts: Counter[int] = Counter()
+        self.definitions: list[Definition] = []
+        self.span: tuple[int, ...] = ()  # The times of the first and the last message
         self.compression = self._ros1_codec() if self.kind == "bag" else ""
         try:
             with self._indexed() as reader:
@@ -50,23 +52,23 @@ class StorageFile:
         except Exception:  # rosbags meets damage with errors of every kind.
             self._salvage()
 
-    def records(self, wanted: Collection[int]) -> Iterator[Record]:
+    def records(self, wanted: Collection[int], since: int | None = None) -> Iterator[Record]:
         """The messages of these channels, by time; of a damaged file, as they were written."""
         given: Counter[tuple[int, int, int]] = Counter()
         if not self._scanner:
             count = 0
             with contextlib.suppress(Exception):  # An index can be sound where the data is not.
-                for record in self._by_index(wanted):
+                for record in self._by_index(wanted, since):
                     yield record
                     count += 1
-                if count == sum(self.counts[number] for number in wanted):
+                if since is not None or count == sum(self.counts[number] for number in wanted):
                     return
-            given.update(map(_identity, itertools.islice(self._by_index(wanted), count)))
+            given.update(map(_identity, itertools.islice(self._by_index(wanted, since), count)))
         scanner = self._scanner or self._salvage(known=True)
         for record in filter(self._is_sound, scanner.records()):
             if given and given[_identity(record)]:
                 given[_identity(record)] -= 1
-            elif record.channel in wanted:
+            elif record.channel in wanted and (since is None or record.time >= since):
                 yield record
 
     def _prepared(self, path: Path, scratch: Callable[[], Path]) -> Path:
@@ -116,7 +118,12 @@ class StorageFile:
             self.counts.update({number: statistics.channel_message_counts.get(number, 0) for number in self.channels})
             if self.counts.total() != statistics.message_count:
                 raise DamageError("the statistics are not whole")
+            self.span = min(c.message_start_time for c in reader.chunks), max(c.message_end_time for c in reader.chunks)
             return
+        if self.kind == "db3":
+            self.definitions = [Definition(d["name"], d["encoding"], d["msgdef"], d["digest"]) for d in reader.msgtypes]
+        times = reader.metadata if self.kind == "db3" else reader
+        self.span = times.start_time, times.end_time - 1
         for found in reader.connections:
             channel = Channel(found.topic, found.msgtype, found.msgdef.data, found.digest)
             if self.kind == "bag":
@@ -126,13 +133,13 @@ class StorageFile:
                 channel = channel._replace(serialization=found.ext.serialization_format, qos=qos)
             self.channels[found.id], self.counts[found.id] = channel, found.msgcount
 
-    def _by_index(self, wanted: Collection[int]) -> Iterator[Record]:
+    def _by_index(self, wanted: Collection[int], since: int | None) -> Iterator[Record]:
         with self._indexed() as reader:
             if self.kind == "mcap":
-                records = mcap.by_time(reader, wanted)
+                records = mcap.by_time(reader, wanted, since or 0)
             else:
                 connections = [connection for connection in reader.connections if connection.id in wanted]
-                found = reader.messages(connections) if connections else []
+                found = reader.messages(connections, since) if connections else []
                 records = (Record(connection.id, time, data) for connection, time, data in found)
             for record in records:
                 if not self._is_sound(record):
@@ -147,7 +154,12 @@ class StorageFile:
     def _salvage(self, *, known: bool = False) -> Scanner:
         """With `known`, the index has named the channels before it failed."""
         self._scanner = scanner = _SCANNERS[self.kind](self._path)
-        counts = Counter(record.channel for record in filter(self._is_sound, scanner.records()))
+        counts: Counter[int] = Counter()
+        span: tuple[int, ...] = ()
+        for record in filter(self._is_sound, scanner.records()):
+            counts[record.channel] += 1
+            span = min([*span, record.time]), max([*span, record.time])
+        self.span, self.definitions = span, self.definitions or list(scanner.definitions.values())
         expected = self.counts.total() if known else 0
         self.channels = self.channels if known else scanner.channels
         self.counts = Counter({number: counts[number] for number in self.channels})

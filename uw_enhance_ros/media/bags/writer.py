@@ -136,6 +136,7 @@ def _connect(storage: Any, form: Form, channels: Sequence[Channel]) -> dict[Chan
         return connections
     for connection in {c.msgtype: c for c in connections.values() if c.msgdef.data}.values():
         storage.add_msgtype(connection)
+    storage.conn.executemany("INSERT INTO message_definitions VALUES (NULL, ?, ?, ?, ?)", form.definitions)
     for channel, connection in connections.items():
         storage.add_connection(connection, metadata.qos_for(form.version, channel.qos))
     return connections

@@ -10,6 +10,7 @@ const frame = document.getElementById("frame");
 frame.onchange = () => {
   for (const image of all("img[data-of]")) image.src = pictures[image.dataset.of][frame.selectedIndex];
 };
+frame.selectedIndex = frame.length > 2 ? 1 : 0; // A dive begins on deck.
 frame.onchange();
 
 for (const input of all(".slider input")) {

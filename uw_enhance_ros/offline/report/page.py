@@ -15,6 +15,7 @@ from uw_enhance_ros.methods import METHODS
 from uw_enhance_ros.metrics import summary
 from uw_enhance_ros.offline.report import charts
 from uw_enhance_ros.offline.report.trial import RAW, Comparison, Trial
+from uw_enhance_ros.offline.report.verdict import Verdict, faults, verdicts
 
 # Key: title, decimals, and whether more is better.
 _COLUMNS = {
@@ -33,6 +34,7 @@ _LINES_AT_FIRST = 4
 def render(comparison: Comparison) -> str:
     trials = comparison.trials
     keys = [key for key in _COLUMNS if key in trials[RAW].scores]
+    named = verdicts(trials)
     unit = " s" if comparison.timed else ""
     return Template(_file("page.html")).substitute(
         style=_file("page.css") + "".join(_colour(number, name) for number, name in enumerate(trials)),
@@ -45,8 +47,9 @@ def render(comparison: Comparison) -> str:
         head="".join(_heading(*_COLUMNS[key][::2]) for key in keys),
         rows="".join(_row(name, trial, keys) for name, trial in trials.items()),
         choices="".join(f"<option>{escape(label)}</option>" for label in comparison.shown),
+        verdicts="".join(map(_verdict, named)),
         raw_charts=_histograms(trials[RAW]),
-        cards="".join(_card(name, comparison) for name in trials if name != RAW),
+        cards="".join(_card(n, comparison) for n in dict.fromkeys([*(v.method for v in named), *trials]) if n != RAW),
         legend="".join(_toggle(number, name) for number, name in enumerate(trials)),
         lines="".join(
             charts.over_time(
@@ -88,6 +91,11 @@ def _toggle(number: int, name: str) -> str:
     return f'<label class="{name}"><input type="checkbox" value="{name}"{checked}>{name}</label>'
 
 
+def _verdict(verdict: Verdict) -> str:
+    purpose, method, reasons = verdict
+    return f'<p><strong>For {purpose}: <a href="#{method}">{method}</a>.</strong> {escape(reasons)}</p>'
+
+
 def _histograms(trial: Trial) -> str:
     return f'<div class="charts">{charts.rgb_histogram(trial.levels)}{charts.hue_histogram(trial.hues)}</div>'
 
@@ -98,12 +106,14 @@ def _address(jpeg: bytes) -> str:
 
 def _card(name: str, comparison: Comparison) -> str:
     trial, text = comparison.trials[name], parameter_file(name, comparison)
+    found = faults(trial, comparison.trials[RAW])
+    remark = f" Here it {' and '.join(found)}." if found else ""
     return f"""
-<article id="{name}"><h3>{name}</h3><p>{escape(METHODS[name].summary)}</p>
+<article id="{name}"><h3>{name}</h3>
 <div class="slider"><img data-of="{name}" alt="{name}" src="{_address(trial.pictures[0])}">
 <img data-of="{RAW}" class="before" alt="raw" src="{_address(comparison.trials[RAW].pictures[0])}">
 <input type="range" value="40" aria-label="Raw on the left, {name} on the right"></div>
-{_histograms(trial)}
-<details><summary>Parameter file</summary><pre>{escape(text)}</pre>
+<p>{escape(METHODS[name].summary + remark)}</p>
+<details><summary>Histograms and parameter file</summary>{_histograms(trial)}<pre>{escape(text)}</pre>
 <p><a download="{name}.yaml" href="data:text/yaml,{quote(text)}">Save {name}.yaml</a>, then run:</p>
 <code>ros2 launch uw_enhance_ros auv.launch.py params_file:={name}.yaml</code></details></article>"""

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,24 +12,16 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, bgr, fit, grey, widened
-from uw_enhance_ros.media.bags import cameras, open_bag
-from uw_enhance_ros.media.bags.model import Message
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.footage import Video, images_in
-from uw_enhance_ros.media.photos import Photo
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
+from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.fields import MessageError
+from uw_enhance_ros.offline.report.sources import Source, open_source, photo
 from uw_enhance_ros.offline.run import kind_of
 from uw_enhance_ros.parameters import Value, pick
 
-LONGEST_SIDE = 1920  # Larger frames are reduced, or a folder of stills would take an hour.
+LONGEST_SIDE = 1280  # Larger frames are reduced, or all the methods would take minutes.
+_LONG = 30  # Frames for each sample, from which a recording is not read through
 _RESIZED = "References of another size than their frames were resized."
-
-
-class Entry(NamedTuple):
-    label: str
-    position: float  # Seconds from the start, or a picture's number
-    load: Callable[[], Array]
 
 
 class Sample(NamedTuple):
@@ -41,23 +33,32 @@ class Sample(NamedTuple):
 
 
 @dataclass
-class Source:
-    title: str
-    count: int
-    entries: Iterator[Entry]
-    pictures: list[Path] = field(default_factory=list)  # Empty for a bag or a video
-    notes: list[str] = field(default_factory=list)
-    reference: "Source | None" = None
-    decoding: Decoding = field(default_factory=Decoding)
+class Sampler:
+    source: Source
+    reference: Source | None = None
     _used: int = 0  # Frames of the reference that have been passed
 
     def samples(self, wanted: int) -> Iterator[Sample]:
-        """Evenly spread. For a frame that cannot be decoded, the next one stands in."""
-        last = max(self.count - (1 if wanted >= self.count else 2), 0)
-        due = sorted(set(np.linspace(0, last, min(wanted, self.count)).round().astype(int).tolist()), reverse=True)
+        """Evenly spread: in a long recording by time, and otherwise by number."""
+        source = self.source
+        if not source.excerpts or self.reference or source.count <= _LONG * wanted:
+            yield from self._by_number(wanted)
+            return
+        times, reached = np.linspace(0, 0.99 * source.seconds, wanted).tolist(), -1.0
+        for entries in source.excerpts(times, source.seconds / wanted / 2):
+            if entries and entries[0].position > reached:  # The times within a dropout all lead to one frame.
+                frame, *following = (fit(entry.load(), LONGEST_SIDE) for entry in entries)
+                reached = entries[0].position
+                yield Sample(entries[0].label, reached, frame, next(iter(following), None), None)
+
+    def _by_number(self, wanted: int) -> Iterator[Sample]:
+        """For a frame that cannot be decoded, the next one stands in."""
+        count = self.source.count
+        last = max(count - (1 if wanted >= count else 2), 0)
+        due = sorted(set(np.linspace(0, last, min(wanted, count)).round().astype(int).tolist()), reverse=True)
         held: Sample | None = None
         failures = []
-        for index, entry in enumerate(self.entries):
+        for index, entry in enumerate(self.source.entries):
             if not due and not held:
                 break
             if not held and index < due[-1]:
@@ -76,16 +77,16 @@ class Source:
         if held:
             yield held
         if failures:
-            self.notes.append(f"{len(failures)} frames could not be decoded. The first is {failures[0]}")
+            self.source.notes.append(f"{len(failures)} frames could not be decoded. The first is {failures[0]}")
 
     def _reference_for(self, index: int, frame: Array) -> Array | None:
         if not (other := self.reference):
             return None
         load: Callable[[], Array]
-        if _by_name(self.pictures, other.pictures):
+        if _by_name(self.source.pictures, other.pictures):
             names = {path.stem: path for path in other.pictures} | {path.name: path for path in other.pictures}
-            own = self.pictures[index]
-            load = functools.partial(_photo, names.get(own.name) or names[own.stem], other.decoding)
+            own = self.source.pictures[index]
+            load = functools.partial(photo, names.get(own.name) or names[own.stem], Decoding())
         else:
             entry = next(itertools.islice(other.entries, index - self._used, None), None)
             if not entry:
@@ -96,24 +97,24 @@ class Source:
         except MessageError as error:
             raise MediaError(f"Frame {index} of the reference {other.title} is unusable. {error}") from None
         reference = fit(grey(reference) if frame.ndim == 2 else bgr(reference), LONGEST_SIDE)
-        if reference.shape != frame.shape and _RESIZED not in self.notes:
-            self.notes.append(_RESIZED)
+        if reference.shape != frame.shape and _RESIZED not in self.source.notes:
+            self.source.notes.append(_RESIZED)
         return cv2.resize(widened(reference), frame.shape[1::-1], interpolation=cv2.INTER_AREA)
 
 
 @contextlib.contextmanager
 def opened(
     path: Path, topic: str, reference: Path | None, values: Mapping[str, Value], scratch: Path
-) -> Iterator[Source]:
+) -> Iterator[Sampler]:
     if topic and kind_of(path) != "bag":
         raise MediaError(f"--topic is for a bag, and {path} is none. Leave it out.")
     with contextlib.ExitStack() as stack:
-        source = _open(stack, path, topic, pick(Decoding, values), scratch)
+        other, source = None, open_source(stack, path, topic, pick(Decoding, values), scratch)
         if reference:
-            source.reference = other = _open(stack, reference, topic, Decoding(), scratch)
+            other = open_source(stack, reference, topic, Decoding(), scratch)
             if not _by_name(source.pictures, other.pictures):
                 _check_by_order(source, other)
-        yield source
+        yield Sampler(source, other)
 
 
 def _check_by_order(source: Source, other: Source) -> None:
@@ -132,36 +133,3 @@ def _check_by_order(source: Source, other: Source) -> None:
 
 def _by_name(pictures: list[Path], references: list[Path]) -> bool:
     return bool(pictures) and {path.stem for path in pictures} <= {path.stem for path in references}
-
-
-def _open(stack: contextlib.ExitStack, path: Path, topic: str, decoding: Decoding, scratch: Path) -> Source:
-    kind, name = kind_of(path), path.resolve().name
-    if kind == "bag":
-        bag = stack.enter_context(open_bag(path, scratch))
-        camera = cameras.one(bag, topic, decoding)
-        messages = stack.enter_context(contextlib.closing(bag.messages(camera.images)))
-        return Source(f"{camera.topic} in {name}", camera.frames, _of_bag(messages, decoding), notes=bag.notes)
-    if kind == "video":
-        video = Video(path)
-        frames = stack.enter_context(contextlib.closing(video.frames()))
-        entries = (Entry(f"{n / video.rate:.1f} s", n / video.rate, frame.copy) for n, frame in enumerate(frames))
-        return Source(name, video.count or sum(1 for _ in video.frames()), entries)
-    paths = images_in(path) if kind == "folder" else [path]
-    entries = (Entry(p.name, n + 1, functools.partial(_photo, p, decoding)) for n, p in enumerate(paths))
-    return Source(name, len(paths), entries, paths, decoding=decoding)
-
-
-def _of_bag(messages: Iterator[Message], decoding: Decoding) -> Iterator[Entry]:
-    start = None
-    for message in messages:
-        start = message.time if start is None else start
-        seconds = (message.time - start) / 1e9
-        yield Entry(f"{seconds:.1f} s", seconds, functools.partial(_frame, message, decoding))
-
-
-def _frame(message: Message, decoding: Decoding) -> Array:
-    return Decoder().decode(cameras.picture(message), decoding)
-
-
-def _photo(path: Path, decoding: Decoding) -> Array:
-    return Decoder().decode(Photo(path).message, decoding)

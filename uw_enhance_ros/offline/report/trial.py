@@ -10,18 +10,18 @@ import numpy as np
 
 from uw_enhance_ros import metrics
 from uw_enhance_ros.enhancer import Enhancer
-from uw_enhance_ros.imaging.arrays import Array, bgr, fit
+from uw_enhance_ros.imaging.arrays import Array, bgr, fit, floats, grey, widened
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.metrics import summary
 from uw_enhance_ros.metrics.features import detect, verified_matches
 from uw_enhance_ros.offline.job import Progress
-from uw_enhance_ros.offline.report.samples import Sample, Source
+from uw_enhance_ros.offline.report.samples import Sample, Sampler
 from uw_enhance_ros.parameters import Value
 
 RAW = "raw"
 HUES = 36
-SHOWN, SHOWN_SIDE = 4, 720  # Frames that the page holds as pictures, and their longest side
-_MATCHING_SIDE = 960
+SHOWN = 4  # Frames that the page holds as pictures
+_MATCHING_SIDE = 640
 
 
 @dataclass
@@ -52,13 +52,14 @@ class Comparison:
 
 
 def compare(
-    source: Source, frames: int, methods: Sequence[str], values: Mapping[str, Value], progress: Progress
+    sampler: Sampler, frames: int, methods: Sequence[str], values: Mapping[str, Value], progress: Progress
 ) -> Comparison:
+    source = sampler.source
     trials = {name: Trial() for name in (RAW, *methods)}
     comparison = Comparison(source.title, not source.pictures, values, trials, source.notes)
     expected = min(frames, source.count)
     shown = set(np.linspace(0, expected - 1, SHOWN).round().astype(int).tolist())
-    for number, sample in enumerate(source.samples(frames)):
+    for number, sample in enumerate(sampler.samples(frames)):
         comparison.size = comparison.size or sample.frame.shape[1::-1]
         comparison.labels.append(sample.label)
         comparison.positions.append(sample.position)
@@ -66,7 +67,7 @@ def compare(
         for name, trial in trials.items():
             result = _try(trial, sample, {**values, "method": name} if name != RAW else None)
             if number in shown:
-                picture = cv2.imencode(".jpg", fit(result, SHOWN_SIDE), [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
+                picture = cv2.imencode(".jpg", result, [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
                 trial.pictures.append(picture.tobytes())
         progress(number + 1, expected)
     if not comparison.labels:
@@ -88,7 +89,8 @@ def _try(trial: Trial, sample: Sample, values: Mapping[str, Value] | None) -> Ar
         scores["matches"] = len(verified_matches(*(detect(fit(f, _MATCHING_SIDE)) for f in (result, following))))
     if sample.reference is not None:
         scores |= {"psnr": metrics.psnr(sample.reference, result), "ssim": metrics.ssim(sample.reference, result)}
-    small = fit(result, summary.SIDE)
+    small = summary.reduced(result)
+    scores |= _looks(summary.reduced(sample.frame), small)
     for key, value in (scores | {key: score(small) for key, score in summary.SCORES.items()}).items():
         trial.scores.setdefault(key, []).append(value)
 
@@ -98,3 +100,13 @@ def _try(trial: Trial, sample: Sample, values: Mapping[str, Value] | None) -> Ar
     # Weighted by saturation, since the hue of a grey pixel is noise.
     trial.hues += np.bincount(hue.ravel() % 180 // (180 // HUES), saturation.ravel(), HUES) / hue.size
     return result
+
+
+def _looks(raw: Array, result: Array) -> dict[str, float]:
+    """The percentage that is lost to black or white; and the levels of detail and of colour noise."""
+    before, after = grey(raw), grey(result)
+    lost = ((before >= 16) & (after <= 6)) | ((before <= 230) & (after >= 250))
+    fine, coarse = (cv2.GaussianBlur(floats(after), (0, 0), sigma) for sigma in (1, 3))
+    colours = floats(bgr(result)) - after[..., None]
+    speckle = np.abs(colours - cv2.blur(widened(colours), (3, 3))).mean()
+    return {"lost": 100 * float(lost.mean()), "detail": float(np.abs(fine - coarse).mean()), "speckle": float(speckle)}

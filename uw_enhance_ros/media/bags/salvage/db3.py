@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from uw_enhance_ros.media.bags.model import Channel, Record
+from uw_enhance_ros.media.bags.model import Channel, Definition, Record
 from uw_enhance_ros.media.bags.packing import DamageError
 from uw_enhance_ros.media.bags.salvage.scan import FAULTS, LARGEST, Scanner
 
@@ -31,7 +31,6 @@ def geometry(path: Path) -> tuple[int, int]:
 class Db3Scanner(Scanner):
     def records(self) -> Iterator[Record]:
         self._page_size, stated = geometry(self.path)
-        definitions: dict[str, str] = {}
         with self.path.open("rb", buffering=0) as file:
             self._size = os.fstat(file.fileno()).st_size
             self.damaged |= stated != self._size
@@ -44,12 +43,13 @@ class Db3Scanner(Scanner):
                         while len(recent) > (1 if len(data) > self._page_size else 4096):
                             del recent[next(iter(recent))]
                         yield Record(number, time, data)
-                    case [None, str(kind), str(encoding), str(text), str()] if encoding in _DEFINITION_ENCODINGS:
-                        definitions[kind] = text
+                    case [None, str(kind), str(encoding), str(text), str(hashed)] if encoding in _DEFINITION_ENCODINGS:
+                        self.definitions[kind] = Definition(kind, encoding, text, hashed)
                     case [None, str(topic), str(kind), str(serialization), *rest]:
                         qos, digest = (value if isinstance(value, str) else "" for value in [*rest, "", ""][:2])
                         self.channels.setdefault(key, Channel(topic, kind, "", digest, serialization, qos))
-        self.channels = {n: c._replace(definition=definitions.get(c.type, "")) for n, c in self.channels.items()}
+        texts = {kind: definition.text for kind, definition in self.definitions.items()}
+        self.channels = {n: c._replace(definition=texts.get(c.type, "")) for n, c in self.channels.items()}
 
     def _rows(self, file: BinaryIO) -> Iterator[tuple[int, list[Any]]]:
         leaves = []

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from uw_enhance_ros.media.bags.model import Channel, Record
+from uw_enhance_ros.media.bags.model import Channel, Definition, Record
 from uw_enhance_ros.media.bags.packing import PIECE, DamageError
 
 LARGEST = 1 << 29  # Bytes of one record: more than the largest frame that can be decoded.
@@ -20,6 +20,7 @@ class Scanner:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.channels: dict[int, Channel] = {}
+        self.definitions: dict[str, Definition] = {}
         self.damaged = False
         self.compression = ""
 

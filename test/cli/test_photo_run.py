@@ -1,22 +1,14 @@
 import csv
-import fcntl
 import os
-import pty
-import shutil
-import struct
-import subprocess
-import termios
 
 import cv2
 import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
-from support.command import refused, snapshot, start, uw
+from support.command import on_a_terminal, refused, snapshot, start, uw
 from support.pictures import difference, murky, read
 from uw_enhance_ros import Enhancer, enhance, metrics
-from uw_enhance_ros.media.footage import Video
-from uw_enhance_ros.media.video_writer import CODECS
 from uw_enhance_ros.offline.table import COLUMNS
 
 
@@ -28,58 +20,6 @@ def save(path, pixels):
 
 def stored(path):
     return cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
-
-
-@pytest.fixture
-def clip(tmp_path):
-    writer = cv2.VideoWriter(str(tmp_path / "clip.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 12.5, (160, 120))
-    for number in range(10):
-        writer.write(murky(index=number))
-    writer.release()
-    return (tmp_path / "clip.avi").rename(tmp_path / "Épave 100%d.AVI")
-
-
-@pytest.mark.parametrize("suffix", CODECS)
-def test_a_video_keeps_its_rate_and_frames_and_comes_out_the_same_each_time(tmp_path, clip, suffix):
-    assert "Sound" in uw("run", clip, tmp_path / f"a{suffix}").out
-    uw("run", clip, tmp_path / f"b{suffix}")
-    assert snapshot(tmp_path / f"a{suffix}") == snapshot(tmp_path / f"b{suffix}")
-    video, enhancer = Video(tmp_path / f"a{suffix}"), Enhancer()
-    expected = [enhancer.process(frame, 1 + n / 12.5) for n, frame in enumerate(Video(clip).frames())]
-    assert video.rate == pytest.approx(12.5)
-    for frame, wanted in zip(video.frames(), expected, strict=True):
-        assert difference(frame, wanted).mean() <= (0 if suffix == ".avi" else 8)
-
-
-def test_side_by_side_has_raw_on_the_left(tmp_path, clip):
-    uw("run", clip, f"{tmp_path}/out/", "--side-by-side")
-    raw = next(Video(clip).frames())
-    np.testing.assert_array_equal(next(Video(tmp_path / "out" / clip.name).frames()), np.hstack([raw, enhance(raw)]))
-
-
-def test_a_video_that_was_cut_short_says_so(tmp_path, clip):
-    clip.write_bytes(clip.read_bytes()[: clip.stat().st_size * 2 // 3])
-    assert "states 10 frames" in uw("run", clip, tmp_path / "out.mp4").err
-
-
-def ffmpeg(*words):
-    if not shutil.which("ffmpeg"):
-        pytest.skip("needs ffmpeg")
-    subprocess.run(["ffmpeg", "-v", "error", "-f", "lavfi", "-i", "testsrc=d=2:s=160x120:r=10", *words], check=True)
-
-
-def test_an_interlaced_video_is_enhanced_or_refused_but_never_black(tmp_path):
-    ffmpeg("-vf", "setfield=tff", "-flags", "+ildct+ilme", "-c:v", "mpeg2video", tmp_path / "in.mkv")
-    error = start("run", tmp_path / "in.mkv", tmp_path / "out.avi").communicate(timeout=60)[1]
-    assert "is interlaced" in error or next(Video(tmp_path / "out.avi").frames()).mean() > 60
-
-
-@pytest.mark.skipif(cv2.__version__.startswith("4.5"), reason="this OpenCV gives no times for packets")
-def test_a_video_with_a_gap_keeps_its_length_and_odd_pixels_get_a_warning(tmp_path):
-    ffmpeg("-vf", "select='lt(n,5)+gt(n,14)',setsar=4/3", "-vsync", "vfr", tmp_path / "in.mkv")
-    ran = uw("run", tmp_path / "in.mkv", tmp_path / "out.mp4")
-    assert "rate varies" in ran.err and "not square" in ran.err
-    assert Video(tmp_path / "out.mp4").rate == pytest.approx(9 / 1.9, abs=0.01)
 
 
 @pytest.mark.parametrize("mode", ["RGBA", "LA", "CMYK"])
@@ -228,11 +168,9 @@ def test_a_mistake_gets_a_sentence_and_changes_nothing(tmp_path, monkeypatch, wo
     assert snapshot(tmp_path) == before
 
 
-def test_the_progress_bar_shows_only_on_a_terminal(tmp_path, clip):
-    assert start("run", clip, tmp_path / "quiet.mp4").communicate(timeout=60)[1] == ""
-    ours, theirs = pty.openpty()
-    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
-    process = start("run", clip, tmp_path / "out.mp4", stderr=theirs, env={**os.environ, "TQDM_MININTERVAL": "0"})
-    process.communicate(timeout=60)
-    shown = os.read(ours, 1 << 16).decode()
+def test_the_progress_bar_shows_only_on_a_terminal(tmp_path):
+    for number in range(10):
+        save(tmp_path / f"in/{number}.png", murky(index=number))
+    assert start("run", tmp_path / "in", tmp_path / "quiet").communicate(timeout=60)[1] == ""
+    shown = on_a_terminal("run", tmp_path / "in", tmp_path / "out")[1]
     assert "/10 [" in shown and "<00:0" in shown and "frames/s" in shown

@@ -1,0 +1,104 @@
+"""Opens a video as the one file that it is, and gives its packets on one unbroken clock."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import av
+
+from uw_enhance_ros.media.errors import MediaError
+
+_TEXT = ("tty", "bin", "xbin", "idf", "adf")  # FFmpeg would draw these.
+_MOST_ERRORS = 100  # In a row
+_STEP_BACK, _LEAP = 1.0, 3600.0  # Seconds beyond which the clock was set, or two recordings were joined
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """FFmpeg gets an open file and no protocol, so neither a name nor a playlist can lead it elsewhere."""
+    with io.FileIO(path) as file:
+        file.name = "video" + path.suffix.lower() * path.suffix[1:].isalnum()  # Bare streams are known by their suffix.
+        try:
+            container = av.open(file, "r", container_options={"protocol_whitelist": "none"}, metadata_errors="replace")
+        except (av.FFmpegError, OSError, ValueError):
+            raise unreadable(path) from None
+        with container:
+            if container.format.name in _TEXT or not container.streams.video:
+                raise MediaError(f"{path} is not a video or image: it holds no pictures.")
+            yield container
+
+
+def unreadable(path: Path) -> MediaError:
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if start[4:8] == b"ftyp" and b"mdat" in start and b"moov" not in start:
+        return MediaError(
+            f"No frame of {path} can be found. If its recording was cut off, the index at its end was never written: "
+            "a tool such as untrunc rebuilds that from a whole clip of the same camera."
+        )
+    if start.lstrip().startswith((b"#EXTM3U", b"ffconcat", b"v=0")):
+        return MediaError(f"{path} is not a video, but refers to others, which are never opened. Give those as inputs.")
+    return MediaError(f"{path} is not a video or image that can be read: it is damaged, or of another kind.")
+
+
+def main_stream(container: Any) -> Any:
+    """Not the cover picture, which has no rate."""
+    decodable = [stream for stream in container.streams.video if stream.codec_context] or container.streams.video
+    return max(decodable, key=lambda s: (bool(s.average_rate), s.codec_context and s.codec_context.width))
+
+
+def is_mp4(container: Any) -> bool:
+    return bool(container.format.name.startswith("mov,"))
+
+
+def origin(container: Any) -> float:
+    """The time that players show as 0."""
+    return max(container.start_time or 0, 0) / 1e6
+
+
+def seconds(item: Any, ticks: int) -> float:
+    return float(ticks * item.time_base.numerator / item.time_base.denominator)
+
+
+def demuxed(container: Any) -> Iterator[Any]:
+    """Every packet that can be read, past any damage."""
+    errors = 0
+    while errors < _MOST_ERRORS:
+        try:
+            for packet in container.demux():
+                if packet.size and packet.time_base:
+                    errors = 0
+                    yield packet
+            return
+        except (av.FFmpegError, IndexError):  # PyAV raises the latter for a stream that appears midway.
+            errors += 1
+
+
+class Clock:
+    """Gives packets times that start at 0 and never go back. A dropout stays, but a splice is closed."""
+
+    def __init__(self, container: Any, interval: float) -> None:
+        self._interval, self._stated = interval, (container.duration or 0) / 1e6
+        self._latest_offset = self._first_offset = -origin(container)
+        self._streams: dict[int, tuple[float, float]] = {}  # The offset, and when the next packet is due
+
+    def place(self, packet: Any) -> float:
+        """Shifts its times, and returns the time of showing."""
+        offset, due = self._streams.get(packet.stream.index, (self._first_offset, None))
+        if (ticks := packet.pts if packet.dts is None else packet.dts) is None:
+            ticks = packet.dts = round(((due or 0) - offset) / packet.time_base)
+        time = seconds(packet, ticks)
+        step = 0 if due is None else time + offset - due
+        timed = packet.stream.type in ("video", "audio")
+        if due is not None and timed and (step < -_STEP_BACK or (step > _LEAP and time + offset > self._stated)):
+            # Sound and picture stay in step if they cross a splice with the same offset.
+            shared = abs(time + self._latest_offset - due) < _STEP_BACK
+            offset = self._latest_offset = self._latest_offset if shared else due - time
+        usual = self._interval if packet.stream.type == "video" else seconds(packet, packet.duration or 0)
+        self._streams[packet.stream.index] = offset, time + offset + min(usual, _STEP_BACK / 2)
+        shift = round(offset / packet.time_base)
+        packet.pts = (ticks if packet.pts is None else packet.pts) + shift
+        packet.dts = None if packet.dts is None else packet.dts + shift
+        return seconds(packet, packet.pts)

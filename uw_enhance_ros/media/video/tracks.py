@@ -1,0 +1,113 @@
+"""Takes a video's sound and subtitles across to another file."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import av
+
+from uw_enhance_ros.media.video import container as files
+from uw_enhance_ros.media.video.reader import Carried
+
+_AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+
+
+class Tracks:
+    """An open container's streams beside its picture, from `start` seconds on. `notes` says what cannot stay."""
+
+    def __init__(self, source: Any, muxer: str, start: float) -> None:
+        self.notes: list[str] = []
+        self.streams: dict[int, bool] = {}  # Whether each is copied, or else is sound that becomes AAC
+        self._source, self._start = source, start
+        self._targets: dict[int, _Copy | _Aac] = {}
+        self.metadata, main = dict(source.metadata), files.main_stream(source)
+        for stream in source.streams:
+            if stream.index != main.index:
+                self._choose(stream, muxer)
+
+    def _choose(self, stream: Any, muxer: str) -> None:
+        codec = stream.codec_context and stream.type in ("audio", "subtitle") and stream.codec_context.name
+        if codec and _fits(stream, muxer):
+            self.streams[stream.index] = True
+        elif codec and stream.type == "audio" and stream.codec_context.sample_rate:
+            self.streams[stream.index] = False
+            self.notes.append(f"This kind of file cannot hold {codec} sound, so that is converted to AAC.")
+        elif "timecode" in stream.metadata:  # The muxer makes such a track of this tag.
+            self.metadata.update({} if self._start else {"timecode": stream.metadata["timecode"]})
+        else:
+            name = stream.metadata.get("handler_name", "").strip() or codec or f"number {stream.index}"
+            cure = " An output of the input's kind may hold it." * bool(codec)
+            self.notes.append(f"The {stream.type} track ({name}) is not copied.{cure}")
+
+    def add_to(self, output: Any) -> None:
+        for index, copied in self.streams.items():
+            stream = self._source.streams[index]
+            target = self._targets[index] = (_Copy if copied else _Aac)(output, stream)
+            target.stream.metadata.update({k: v for k, v in stream.metadata.items() if k in ("language", "title")})
+
+    def convert(self, carried: Carried) -> Iterator[Any]:
+        index, packet = carried
+        shift = round(self._start / packet.time_base)
+        packet.pts, packet.dts = packet.pts - shift, (packet.pts if packet.dts is None else packet.dts) - shift
+        return self._targets[index].convert(packet)
+
+    def flush(self) -> Iterator[Any]:
+        for target in self._targets.values():
+            if isinstance(target, _Aac):
+                yield from target.stream.encode(None)
+
+
+class _Copy:
+    def __init__(self, output: Any, source: Any) -> None:
+        new = hasattr(output, "add_stream_from_template")
+        self.stream = output.add_stream_from_template(source) if new else output.add_stream(template=source)
+        self._last: int | None = None
+
+    def convert(self, packet: Any) -> Iterator[Any]:
+        if self._last is not None and packet.dts <= self._last:  # Muxers take no step back.
+            packet.pts = packet.dts = self._last + max(round(Fraction(1, 1000) / packet.time_base), 1)
+        self._last, packet.stream = packet.dts, self.stream
+        yield packet
+
+
+class _Aac:
+    """The encoder counts samples, so a dropout is filled with silence."""
+
+    def __init__(self, output: Any, source: Any) -> None:
+        self._rate = source.codec_context.sample_rate if source.codec_context.sample_rate in _AAC_RATES else 48000
+        self._layout = "mono" if source.codec_context.channels == 1 else "stereo"
+        self.stream = output.add_stream("aac", self._rate)
+        self.stream.codec_context.layout = self._layout
+        self._resampler = av.AudioResampler("fltp", self._layout, self._rate)
+        self._decoder, self._samples = source.codec_context, 0
+
+    def convert(self, packet: Any) -> Iterator[Any]:
+        while (lacking := round(files.seconds(packet, packet.pts) * self._rate) - self._samples) > self._rate // 25:
+            silence = av.AudioFrame("fltp", self._layout, min(lacking, self._rate))
+            for plane in silence.planes:
+                plane.update(bytes(plane.buffer_size))
+            yield from self._encoded(silence)
+        with contextlib.suppress(av.FFmpegError, ValueError):  # Damage leaves a gap, as a dropout does.
+            for frame in self._decoder.decode(packet):
+                frame.pts = None
+                converted = self._resampler.resample(frame)
+                for each in converted if isinstance(converted, list) else filter(None, [converted]):
+                    yield from self._encoded(each)
+
+    def _encoded(self, frame: Any) -> Iterator[Any]:
+        frame.sample_rate, frame.pts, frame.time_base = self._rate, self._samples, Fraction(1, self._rate)
+        self._samples += frame.samples
+        yield from self.stream.encode(frame)
+
+
+def _fits(stream: Any, muxer: str) -> bool:
+    """Only the muxer knows."""
+    try:
+        with av.open(io.BytesIO(), "w", muxer) as trial:
+            _Copy(trial, stream)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return False
+    return True

@@ -1,0 +1,92 @@
+"""One camera's packets as frames."""
+
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import av
+
+from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.messages.fields import MAX_PIXELS, MessageError, Packet
+from uw_enhance_ros.messages.video import bitstream
+from uw_enhance_ros.messages.video.colours import Colours, colours_of, to_array
+
+T = TypeVar("T")
+BEFORE_KEY_FRAME = "It comes before the first key frame."
+DAMAGED = "The packet is damaged, or one that it depends on is missing."
+_MOST_DELAY = 32  # Packets. The standards let a decoder hold 16 frames.
+_MOST_PARAMETER_BYTES = 1 << 16
+
+
+class Decoded(NamedTuple):
+    """What became of one packet."""
+
+    tag: Any
+    frame: Array | None
+    key: bool = False
+    problem: str = ""
+
+
+def limit(decoder: Any) -> None:
+    """With threads, a decoder conceals damage differently on each run, and loses frames around it."""
+    decoder.thread_count = 1
+    decoder.options = {"max_pixels": str(MAX_PIXELS)}
+
+
+class PacketDecoder(Generic[T]):
+    """Frames come in the order of showing, each with its own packet's tag, and can come some packets late.
+
+    A packet without a picture has no result. `codec` and `colours` are those of the last frame.
+    """
+
+    def __init__(self) -> None:
+        self.codec, self.colours = "", Colours()
+        self._context: Any = None
+        self._shape: tuple[object, ...] = ()
+        self._parameters = b""
+        self._waiting: dict[int, T] = {}
+        self._count = 0
+
+    def decode(self, packet: Packet, tag: T) -> list[Decoded]:
+        try:
+            codec = bitstream.codec_of(packet)
+        except MessageError as error:
+            return [Decoded(tag, None, problem=str(error))]
+        results = self.flush() if codec != self.codec else []
+        self.codec, data = codec, self._parameters + packet.data
+        contents = bitstream.contents(data, codec)
+        if not contents.picture:
+            self._parameters = data[-_MOST_PARAMETER_BYTES:]
+            return results
+        if not self._context:
+            if not contents.entry:
+                return [*results, Decoded(tag, None, problem=BEFORE_KEY_FRAME)]
+            self._context = av.CodecContext.create(codec, "r")
+            limit(self._context)
+        self._parameters, self._count = b"", self._count + 1
+        self._waiting[self._count] = tag
+        coded = av.Packet(len(data))  # With the padding that decoders read into
+        coded.update(data)
+        coded.pts = self._count
+        return results + self._results(coded)
+
+    def flush(self) -> list[Decoded]:
+        """The frames that are still held. Decoding then starts again at a key frame."""
+        results = self._results(None) if self._context else []
+        self._context = None
+        return results
+
+    def _results(self, coded: Any) -> list[Decoded]:
+        results, overdue = [], self._count - _MOST_DELAY if coded else self._count
+        try:
+            frames = self._context.decode(coded)
+        except av.FFmpegError:
+            frames = []
+            if coded:
+                results.append(Decoded(self._waiting.pop(self._count), None, problem=DAMAGED))
+        for frame in frames:
+            if frame.pts in self._waiting:
+                if (shape := (frame.width, frame.height, frame.format.name)) != self._shape:
+                    self._shape, self.colours = shape, colours_of(frame, self._context)
+                tag = self._waiting.pop(frame.pts)
+                results.append(Decoded(tag, to_array(frame, self.colours), bool(frame.key_frame)))
+        lost = [number for number in self._waiting if number <= overdue]
+        return results + [Decoded(self._waiting.pop(number), None, problem=DAMAGED) for number in lost]
