@@ -62,7 +62,7 @@ def main(folder: Path) -> None:
     columns("Input", "Run", "Frames a second", "Time over ffmpeg's", "Time over auto's", "Peak, MB")
     out, hlg = folder / "out", folder / "hlg.mp4"
     apart("record", hlg, "1080p", *HLG)
-    for size in ("480p", "1080p"):
+    for size in ("480p", "720p", "1080p"):
         apart("record", source := folder / f"{size}.mp4", size)
         ours = [sys.executable, *UW, "run", source, out / "v.mp4"]
         coding = "-c:a", "copy", "-c:v", "libx264", *apart("settings", source).split(), "-movflags", "+faststart"

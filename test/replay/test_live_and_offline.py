@@ -34,7 +34,9 @@ def bench():
 @pytest.mark.parametrize("method", ["auto", "rghs"])
 @pytest.mark.parametrize("footage", ["simulated", "reef"])
 def test_a_bag_comes_out_as_the_live_node_publishes_it(bench, tmp_path, method, footage):
-    frames = itertools.islice(open_footage(data("video/reef.mp4")).frames(), 0, 60, 3) if footage == "reef" else r.frames(20)
+    frames = (
+        itertools.islice(open_footage(data("video/reef.mp4")).frames(), 0, 60, 3) if footage == "reef" else r.frames(20)
+    )
     messages = [image(frame, 100 + number / 10) for number, frame in enumerate(frames)]
     rows = [r.Row("/image", r.IMAGE, r.stamp(n), serialize_message(m)) for n, m in enumerate(messages)]
     uw("run", r.record(tmp_path / "in", rows), tmp_path / "out", "--method", method, "--set", "strength=0.9")

@@ -37,9 +37,11 @@ def cases(frame, random, usual=False):
         yuv.from_yuv: (mono, chroma[..., 0].copy(), chroma[..., 2].copy(), yuv.inverse(matrix)),
         yuv.yuv_planes: (even.reshape(len(even) // 2, 2, -1, 6), matrix),
         summary.shrink: (frame, rows, columns),
-        colour.lab_roots: (frame, real(0, 1, 256) ** 3, real(0, 0.6, 3, 3)),
+        colour.cast_moments: (frame, real(0, 1, 256) ** 3, real(0, 0.6, 3, 3)),
+        colour.lab_bytes: (frame, real(0, 1, 256) ** 3, real(0, 0.6, 3, 3)),
+        colour.chroma_means: (frame.transpose(2, 0, 1).copy(), real(0, 255)),
         underwater.count_opponents: (frame,),
-        underwater.band_extremes: (frame, whole(1, height, 5)),
+        underwater.block_contrasts: (frame, whole(1, min(height, width), 5)),
         scene.take_pixels: (
             layers.reshape(height * width, -1),
             np.sort(random.randint(0, mono.size, whole(1, 99, 32768), np.uint32)),

@@ -5,31 +5,26 @@ import math
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import LEVELS, Array, bgr, checked, floats, planes
+from uw_enhance_ros.imaging.arrays import LEVELS, Array, bgr, checked, floats, planes, to_bytes
 from uw_enhance_ros.imaging.histograms import counts, tails
 from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.metrics.inputs import ratio
 
 _LINEAR = floats(np.where(LEVELS <= 10, LEVELS / 255 / 12.92, ((LEVELS / 255 + 0.055) / 1.055) ** 2.4))
 # From linear sRGB, columns R, G, B. D50 is the ICC profile's, adapted by the Bradford transform.
-_XYZ_D50 = [[0.43607, 0.38507, 0.14308], [0.22250, 0.71688, 0.06062], [0.01393, 0.09710, 0.71417]]
-_XYZ_D65 = [[0.41246, 0.35758, 0.18044], [0.21267, 0.71515, 0.07218], [0.01933, 0.11919, 0.95030]]
+_D50 = [[0.43607, 0.38507, 0.14308], [0.22250, 0.71688, 0.06062], [0.01393, 0.09710, 0.71417]]
+_D65 = [[0.41246, 0.35758, 0.18044], [0.21267, 0.71515, 0.07218], [0.01933, 0.11919, 0.95030]]
+_XYZ_D50, _XYZ_D65 = (floats(np.fliplr(m) / np.sum(m, 1, keepdims=True)) for m in (_D50, _D65))  # From BGR; white is 1.
 _KNEE = 216 / 24389
 
 
-def lab(frame: Array, to_xyz: list[list[float]] = _XYZ_D65) -> tuple[Array, Array, Array]:
+def lab(frame: Array) -> tuple[Array, Array, Array]:
     """L* (0..100), a* and b* of an sRGB frame."""
-    x, y, z = _roots(frame, to_xyz)
+    x, y, z = _roots(bgr(checked(frame)), _LINEAR, _XYZ_D65)
     return 116 * y - 16, 500 * (x - y), 200 * (y - z)
 
 
-def _roots(frame: Array, to_xyz: list[list[float]]) -> Array:
-    matrix = np.array(to_xyz)[:, ::-1] / np.sum(to_xyz, 1, keepdims=True)
-    return lab_roots(bgr(checked(frame)), _LINEAR, floats(matrix))
-
-
-@kernel(lambda frame, *_: np.empty((3, *frame.shape[:2]), np.float32))
-def lab_roots(frame: Array, linear: Array, matrix: Array) -> Array:
+def _roots(frame: Array, linear: Array, matrix: Array) -> Array:
     """The planes f(X), f(Y) and f(Z) that CIELAB is made of."""
     xyz = cv2.transform(cv2.LUT(frame, linear), matrix)
     # The cube root, several times faster than NumPy's. Below the knee, its tangent takes over.
@@ -43,16 +38,26 @@ def uciqe(frame: Array) -> float:
     That is 8-bit CIELAB (D50) with the offset of 128 left in a and b, and gives the published range
     of about 0.3 to 0.7. A flat frame has a contrast of 0. Higher is better, but darkness scores too.
     """
-    x, y, z = _roots(frame, _XYZ_D50)
-    # sRGB has no a or b that 8 bits would cut off.
-    light = cv2.convertScaleAbs(y, alpha=116 * 2.55, beta=-16 * 2.55)
-    a, b = (np.rint(cv2.addWeighted(p, gain, q, -gain, 128)) for p, q, gain in ((x, y, 500), (y, z, 200)))
-    chroma = cv2.magnitude(a, b)
-    ratios = cv2.mean(chroma)[0] / chroma
-    spread = math.sqrt(cv2.norm(1 - ratios * ratios, cv2.NORM_L1) / chroma.size)
-    low, high = tails(counts(light)[0], 0.01)
-    saturation = cv2.mean(chroma / cv2.magnitude(chroma, floats(light)))[0]
-    return float(0.4680 * spread + 0.2745 * (high - low) / 255 + 0.2576 * saturation)
+    colours = lab_bytes(bgr(checked(frame)), _LINEAR, _XYZ_D50)
+    chroma = chroma_means(colours, 0)[:, 0].mean(dtype=np.float64)
+    _, saturation, spread = chroma_means(colours, chroma).mean(0, np.float64)
+    low, high = tails(counts(colours[0])[0], 0.01)
+    return float(0.4680 * math.sqrt(spread) + 0.2745 * (high - low) / 255 + 0.2576 * saturation)
+
+
+@kernel(lambda frame, *_: np.empty((3, *frame.shape[:2]), np.uint8))
+def lab_bytes(frame: Array, linear: Array, matrix: Array) -> Array:
+    x, y, z = _roots(frame, linear, matrix)
+    return to_bytes(np.stack([2.55 * (116 * y - 16), 500 * (x - y) + 128, 200 * (y - z) + 128]))
+
+
+@kernel(lambda colours, _: np.empty((colours.shape[1], 3), np.float32))
+def chroma_means(colours: Array, mean: float) -> Array:
+    """For each row of `lab_bytes`: its chroma, its saturation, and how far its chroma is from the `mean`."""
+    light, a, b = floats(colours)
+    square = np.maximum(a * a + b * b, 1)
+    values = np.sqrt(square), np.sqrt(square / (square + light * light)), np.abs(1 - float(mean) ** 2 / square)
+    return floats(np.mean(values, 2).T)
 
 
 def colour_cast(frame: Array) -> float:
@@ -61,10 +66,16 @@ def colour_cast(frame: Array) -> float:
     The spread is made of standard deviations, not the variances that the paper prints. It counts
     as at least 0.5, so a flat frame has a finite K.
     """
-    x, y, z = _roots(frame, _XYZ_D65)
-    mean_a, deviation_a = 500 * np.ravel(cv2.meanStdDev(x - y))
-    mean_b, deviation_b = 200 * np.ravel(cv2.meanStdDev(y - z))
-    return math.hypot(mean_a, mean_b) / max(math.hypot(deviation_a, deviation_b), 0.5)
+    means, squares = cast_moments(bgr(checked(frame)), _LINEAR, _XYZ_D65).mean(0, np.float64).reshape(2, 2)
+    deviations = np.sqrt(np.maximum(squares - means**2, 0))
+    return math.hypot(*(means * [500, 200])) / max(math.hypot(*(deviations * [500, 200])), 0.5)
+
+
+@kernel(lambda frame, *_: np.empty((len(frame), 4), np.float32))
+def cast_moments(frame: Array, linear: Array, matrix: Array) -> Array:
+    """For each row: the means of a* / 500 and b* / 200, and of their squares."""
+    x, y, z = _roots(frame, linear, matrix)
+    return floats(np.mean([x - y, y - z, (x - y) ** 2, (y - z) ** 2], 2).T)
 
 
 def opponents(frame: Array) -> tuple[Array, Array]:

@@ -52,19 +52,19 @@ def count_opponents(frame: Array) -> Array:
 
 def _matlab(frame: Array, block: int) -> tuple[float, float]:
     size = [math.ceil(side / block) * block for side in frame.shape[1::-1]]
-    bands = band_extremes(cv2.resize(widened(frame), size, interpolation=cv2.INTER_CUBIC), block)
-    columns = np.ascontiguousarray(bands.reshape(4, -1, block, 3).transpose(2, 0, 3, 1))
-    (low, faint), (high, strong) = floats(columns[:, ::2].min(0)), floats(columns[:, 1::2].max(0))
-    sharpness = np.dot([0.114, 0.587, 0.299], list(map(_eme, faint, strong)))
-    return float(sharpness), 3 * _amee(low, high)
+    if size != list(frame.shape[1::-1]):
+        frame = cv2.resize(widened(frame), size, interpolation=cv2.INTER_CUBIC)
+    contrast, sharpness = block_contrasts(frame, block).mean(0, np.float64)
+    return float(sharpness @ [0.114, 0.587, 0.299]), float(contrast.sum())
 
 
-@kernel(lambda frame, rows: np.empty((4, len(frame) // rows, *frame.shape[1:]), np.int16))
-def band_extremes(frame: Array, rows: int) -> Array:
-    """Down each band of `rows`: the lowest and the highest level, and the faintest and the strongest edge."""
-    edges = np.abs(cv2.filter2D(frame, cv2.CV_16S, _DIAGONAL, borderType=cv2.BORDER_REPLICATE))
-    levels, edges = (v[: len(frame) // rows * rows].reshape(-1, rows, *frame.shape[1:]) for v in (frame, edges))
-    return np.array([levels.min(1), levels.max(1), edges.min(1), edges.max(1)], np.int16)
+@kernel(lambda frame, block: np.empty((len(frame) // block, 2, 3), np.float32))
+def block_contrasts(frame: Array, block: int) -> Array:
+    """For each row of blocks and each channel: the AMEE of the levels, and the EME of the edges."""
+    colours = planes(frame)
+    edges = [np.abs(cv2.filter2D(c, -1, _DIAGONAL, borderType=cv2.BORDER_REPLICATE)) for c in colours]
+    scores = [[_amee(*_block_range(c, block)) for c in colours], [_eme(*_block_range(e, block)) for e in edges]]
+    return floats(np.mean(scores, 2).transpose(2, 0, 1))
 
 
 def _python(frame: Array, block: int) -> tuple[float, float]:
@@ -73,9 +73,9 @@ def _python(frame: Array, block: int) -> tuple[float, float]:
         c * cv2.magnitude(*(cv2.Sobel(c, -1, x, 1 - x, borderType=cv2.BORDER_REPLICATE) for x in (0, 1)))
         for c in colours
     ]
-    sharpness = np.dot([0.144, 0.587, 0.299], [_eme(*_block_range(e, block)) for e in edges])
+    sharpness = np.dot([0.144, 0.587, 0.299], [_eme(*_block_range(e, block)).mean() for e in edges])
     low, high = _block_range(colours.min(0), block)[0], _block_range(colours.max(0), block)[1]
-    return float(sharpness), _amee(low, high)
+    return float(sharpness), float(_amee(low, high).mean())
 
 
 def _block_range(plane: Array, block: int) -> tuple[Array, Array]:
@@ -85,11 +85,10 @@ def _block_range(plane: Array, block: int) -> tuple[Array, Array]:
     return low.min(1), high.max(1)
 
 
-def _eme(low: Array, high: Array) -> float:
-    ratios = np.divide(high, low, np.ones_like(low), where=low > 0)
-    return 2 * float(np.log(ratios).sum()) / low.size
+def _eme(low: Array, high: Array) -> Array:
+    return 2 * np.log(np.divide(high, low, np.ones_like(low), where=low > 0))
 
 
-def _amee(low: Array, high: Array) -> float:
+def _amee(low: Array, high: Array) -> Array:
     q = np.maximum((high - low) / np.maximum(high + low, 1), 1e-20)
-    return -float((q * np.log(q)).sum()) / low.size
+    return -q * np.log(q)

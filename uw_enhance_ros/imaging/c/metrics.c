@@ -46,19 +46,75 @@ INLINE float lab_root(float t) {
     return v * r * r + least(t - knee, 0) * (841.0f / 108);
 }
 
-KERNEL(lab_roots, 'h', "f:3,h,w B:h,w,3 f:256 f:3,3") {
-    const idx h = SIZE('h'), w = SIZE('w');
-    const float *linear = job->array[2], *matrix = job->array[3];
-    SCRATCH(float, light, 3 * w);
+/* Row y of the first argument as f(X), f(Y) and f(Z), by the table and the matrix that follow it. */
+INLINE void lab_roots(const Job *job, idx y, float *roots) {
+    const idx w = SIZE('w');
+    const u8 *in = (const u8 *)job->array[1] + y * w * 3;
+    const float *linear = job->array[2];
+    float k[3][3];
+    memcpy(k, job->array[3], sizeof k);
+    for (idx x = 0; x < w; x++)
+        for (int c = 0; c < 3; c++) roots[c * w + x] = linear[in[3 * x + c]];
+    EACH(x, w) {
+        const float b = roots[x], g = roots[w + x], r = roots[2 * w + x];
+        for (int c = 0; c < 3; c++) roots[c * w + x] = k[c][0] * b + k[c][1] * g + k[c][2] * r;
+    }
+    EACH(x, 3 * w) roots[x] = lab_root(roots[x]);
+}
+
+/* The mean of each of `rows` rows. In lanes, since the compiler may not reorder a sum. */
+INLINE void row_means(const float *values, idx rows, idx w, float *means) {
+    for (idx i = 0; i < rows; i++, values += w) {
+        float lanes[16] = {0};
+        double sum = 0;
+        idx x = 0;
+        for (; x + 16 <= w; x += 16) EACH(lane, 16) lanes[lane] += values[x + lane];
+        for (; x < w; x++) sum += values[x];
+        for (int lane = 0; lane < 16; lane++) sum += lanes[lane];
+        means[i] = sum / w;
+    }
+}
+
+KERNEL(cast_moments, 'h', "f:h,4 B:h,w,3 f:256 f:3,3") {
+    const idx w = SIZE('w');
+    SCRATCH(float, v, 4 * w);
     for (idx y = first; y < end; y++) {
-        const u8 *in = (const u8 *)job->array[1] + y * w * 3;
-        for (idx x = 0; x < w; x++)
-            for (int c = 0; c < 3; c++) light[c * w + x] = linear[in[3 * x + c]];
-        for (int c = 0; c < 3; c++) {
-            float *out = (float *)job->array[0] + (c * h + y) * w;
-            const float b = matrix[3 * c], g = matrix[3 * c + 1], r = matrix[3 * c + 2];
-            EACH(x, w) out[x] = lab_root(b * light[x] + g * light[w + x] + r * light[2 * w + x]);
+        lab_roots(job, y, v);
+        EACH(x, w) {
+            const float a = v[x] - v[w + x], b = v[w + x] - v[2 * w + x];
+            v[x] = a, v[w + x] = b, v[2 * w + x] = a * a, v[3 * w + x] = b * b;
         }
+        row_means(v, 4, w, (float *)job->array[0] + 4 * y);
+    }
+    return 1;
+}
+
+KERNEL(lab_bytes, 'h', "B:3,h,w B:h,w,3 f:256 f:3,3") {
+    const idx h = SIZE('h'), w = SIZE('w');
+    SCRATCH(float, v, 3 * w);
+    for (idx y = first; y < end; y++) {
+        u8 *light = (u8 *)job->array[0] + y * w, *a = light + h * w, *b = a + h * w;
+        lab_roots(job, y, v);
+        EACH(x, w) {
+            light[x] = to_byte(2.55f * (116 * v[w + x] - 16));
+            a[x] = to_byte(500 * (v[x] - v[w + x]) + 128), b[x] = to_byte(200 * (v[w + x] - v[2 * w + x]) + 128);
+        }
+    }
+    return 1;
+}
+
+KERNEL(chroma_means, 'h', "f:h,3 B:3,h,w #") {
+    const idx h = SIZE('h'), w = SIZE('w');
+    const float square = NUMBER(0) * NUMBER(0);
+    SCRATCH(float, v, 3 * w);
+    for (idx y = first; y < end; y++) {
+        const u8 *light = (const u8 *)job->array[1] + y * w, *a = light + h * w, *b = a + h * w;
+        EACH(x, w) {
+            const float own = most(a[x] * a[x] + b[x] * b[x], 1), apart = 1 - square / own;
+            v[x] = __builtin_sqrtf(own), v[w + x] = __builtin_sqrtf(own / (own + light[x] * light[x]));
+            v[2 * w + x] = most(apart, -apart);
+        }
+        row_means(v, 3, w, (float *)job->array[0] + 3 * y);
     }
     return 1;
 }
@@ -79,12 +135,14 @@ KERNEL(count_opponents, 'm', "I:m,2,1021 B:h,w,3") {
     return 1;
 }
 
-KERNEL(band_extremes, 'm', "h:4,m,w,3 B:h,w,3 #1,1000000000") {
-    const idx h = SIZE('h'), m = SIZE('m'), n = 3 * SIZE('w'), band = (idx)job->number[0];
+KERNEL(block_contrasts, 'm', "f:m,2,3 B:h,w,3 #1,1000000000") {
+    const idx h = SIZE('h'), n = 3 * SIZE('w'), band = (idx)job->number[0], blocks = SIZE('w') / band;
     SCRATCH(u8, rows, 3 * (n + 6));
+    SCRATCH(int16_t, low, 4 * n);
+    SCRATCH(float, lowest, 12 * blocks + 1);
+    int16_t *faint = low + n, *high = faint + n, *strong = high + n;
+    float *highest = lowest + 6 * blocks;
     for (idx i = first; i < end; i++) {
-        int16_t *low = (int16_t *)job->array[0] + i * n, *high = low + m * n;
-        int16_t *faint = high + m * n, *strong = faint + m * n;
         EACH(x, n) low[x] = faint[x] = INT16_MAX, high[x] = strong[x] = 0;
         for (idx y = i * band; y < (i + 1) * band && y < h; y++) {
             for (idx d = 0; d < 3; d++) { /* Each with its first and its last pixel repeated */
@@ -99,6 +157,19 @@ KERNEL(band_extremes, 'm', "h:4,m,w,3 B:h,w,3 #1,1000000000") {
                 faint[x] = edge < faint[x] ? edge : faint[x], strong[x] = edge > strong[x] ? edge : strong[x];
             }
         }
+        for (idx plane = 0; plane < 6; plane++) /* The levels of three channels, then their edges */
+            for (idx j = 0; j < blocks; j++) {
+                const idx at = plane / 3 * n + 3 * j * band + plane % 3;
+                int16_t a = INT16_MAX, b = 0;
+                for (idx x = at; x < at + 3 * band; x += 3) a = low[x] < a ? low[x] : a, b = high[x] > b ? high[x] : b;
+                lowest[plane * blocks + j] = a, highest[plane * blocks + j] = b;
+            }
+        EACH(j, 3 * blocks) {
+            const float q = most((highest[j] - lowest[j]) / most(highest[j] + lowest[j], 1), 1e-20f);
+            const float a = lowest[3 * blocks + j], b = highest[3 * blocks + j];
+            lowest[j] = -q * ln(q), lowest[3 * blocks + j] = 2 * ln(a > 0 ? b / most(a, 1) : 1);
+        }
+        row_means(lowest, 6, blocks, (float *)job->array[0] + 6 * i);
     }
     return 1;
 }
