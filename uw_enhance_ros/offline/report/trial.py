@@ -76,17 +76,18 @@ def compare(
 
 
 def _try(trial: Trial, sample: Sample, values: Mapping[str, Value] | None) -> Array:
-    result, following = sample.frame, sample.following
-    scores = {"time": math.nan, "matches": math.nan}
+    result, scores = sample.frame, {"time": math.nan, "matches": math.nan}
+    pair = [] if sample.following is None else [fit(f, _MATCHING_SIDE) for f in (sample.frame, sample.following)]
     if values:
         enhancer = Enhancer()
         enhancer.configure(values)
         started = time.perf_counter()
         result = enhancer.process(result)
         scores["time"] = 1000 * (time.perf_counter() - started)
-        following = None if following is None else enhancer.process(following)
-    if following is not None:
-        scores["matches"] = len(verified_matches(*(detect(fit(f, _MATCHING_SIDE)) for f in (result, following))))
+        enhancer.reset()
+        pair = list(map(enhancer.process, pair))
+    if pair:
+        scores["matches"] = len(verified_matches(*map(detect, pair)))
     if sample.reference is not None:
         scores |= {"psnr": metrics.psnr(sample.reference, result), "ssim": metrics.ssim(sample.reference, result)}
     small = summary.reduced(result)
