@@ -1,4 +1,4 @@
-"""Throws damaged messages, bags, videos, subtitles and photos at the package, under a memory cap. Ends with 1 on a finding."""
+"""Throws damaged input of every kind at the package, under a memory cap. Ends with 1 on a finding."""
 
 import argparse
 import contextlib

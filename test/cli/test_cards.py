@@ -100,7 +100,7 @@ def test_a_batch_that_release_1_0_began_is_resumed(tmp_path):
     assert "1 done, 1 skipped, 0 failed" in ran.out and not ran.err
 
 
-@pytest.mark.parametrize(("suffix", "text"), [(".ass", ASS), (".SRT", SRT)])
+@pytest.mark.parametrize(("suffix", "text"), [(".ass", ASS), (".SRT", SRT), (".srt", SRT.replace("\n", "\r"))])
 def test_subtitles_go_beside_the_output_and_stay_in_step(tmp_path, suffix, text):
     clip = f.film(tmp_path / "dive.mkv", *f.X264)
     clip.with_suffix(suffix).write_bytes(text.encode())

@@ -33,6 +33,7 @@ def of_part(path: Path, part: Part) -> bytes:
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "latin-1"
     mark = codecs.BOM_UTF8 * data.startswith(codecs.BOM_UTF8)
     text = data.removeprefix(mark).decode(encoding, "replace")
+    text = text if "\n" in text else text.replace("\r", "\n")
     return mark + (_LINE if path.suffix.lower() in SUFFIXES[:2] else _BLOCK).sub(moved, text).encode(encoding)
 
 
