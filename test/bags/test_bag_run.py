@@ -256,7 +256,7 @@ def test_a_folder_of_bags_is_not_taken_for_one(tmp_path):
     for name in ("north.mcap", "south.mcap"):
         r.write_mcap(tmp_path / name, r.dive())
     assert "2 done" in uw("run", tmp_path, tmp_path.with_name(tmp_path.name + "out")).out
-    assert "Give those as the inputs" in refused("compare", tmp_path)
+    assert "Name one, such as" in refused("compare", tmp_path)
 
 
 def test_every_real_bag_works_or_is_refused_with_its_topics(tmp_path):

@@ -93,6 +93,19 @@ def test_reordered_frames_keep_their_own_stamps(tmp_path):
     assert stamps(twin) == list(map(r.stamp, range(20))) and difference(shown(tmp_path, twin), f.dive()).mean() < 3
 
 
+def test_reordered_frames_that_were_stamped_on_arrival_pair_and_play_evenly(tmp_path):
+    sides = {"/left": f.access_units(tmp_path, "h264", "-bf", 2, "-b_strategy", 0)}
+    sides["/right"] = f.access_units(tmp_path, "h264")
+    rows = [
+        r.packet_row(topic, r.FOXGLOVE, "h264", data, r.stamp(n))
+        for topic, packets in sides.items()
+        for n, data in enumerate(packets)
+    ]
+    assert "20 pairs" in uw("run", r.record(tmp_path / "in", rows), tmp_path / "out").out
+    uw("run", tmp_path / "in", tmp_path / "out.mp4", "--topic", "/left")
+    np.testing.assert_allclose(f.times(tmp_path / "out.mp4"), np.arange(20) / 20, atol=0.001)
+
+
 def test_parameters_in_a_message_of_their_own_and_damaged_packets(tmp_path):
     packets = f.access_units(tmp_path, "h264")
     split = packets[0].index(b"\0\0\1\x65")

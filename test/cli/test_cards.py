@@ -52,12 +52,12 @@ def test_a_card_is_mirrored_and_a_second_run_adds_what_is_new(tmp_path, card):
     assert len(f.times(out / "DCIM/100CAM/A.MP4")) == 3 and snapshot(card / "DCIM/100CAM/A.MP4") == before
     assert difference(read(out / "DCIM/100CAM/B.JPG"), enhance(read(card / "DCIM/100CAM/B.JPG"))).mean() < 3
 
-    f.film(card / "DCIM/101CAM/C.MTS", *f.X264, frames=f.dive(3))
-    (card / "DCIM/101CAM/D.MP4").write_text("no video")
+    f.film(card / "DCIM/100CAM/C.MTS", *f.X264, frames=f.dive(3))
+    (card / "DCIM/D.MP4").write_text("no video")
     assert "1 done, 3 skipped, 1 failed" in uw("run", card, out, "--metrics", out / "m.csv", code=1).out
     with (out / "m.csv").open() as file:
         inputs = {row["input"] for row in csv.DictReader(file)}
-    assert inputs == {"card/", "DCIM/100CAM", "DCIM/100CAM/A.MP4", "DCIM/101CAM/C.MTS.mp4"}
+    assert inputs == {"card/", "DCIM/100CAM", "DCIM/100CAM/A.MP4", "DCIM/100CAM/C.MTS.mp4"}
 
 
 def test_no_output_may_lie_in_a_card_or_be_one_video(tmp_path, card):

@@ -1,4 +1,5 @@
 import csv
+import os
 import signal
 
 import cv2
@@ -49,13 +50,14 @@ def test_no_output_may_land_on_an_input(tmp_path, dives):
     assert snapshot(tmp_path / "monday") == before
 
 
-def test_an_interrupt_ends_the_jobs_and_removes_their_parts(tmp_path, dives):
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+def test_an_interrupt_ends_the_jobs_and_removes_their_parts(tmp_path, dives, send):
     for folder in dives[::2]:
         for number in range(30):
             cv2.imwrite(str(folder / f"{number}.bmp"), noise(480, 640, 3))
-    process = start("run", *dives[::2], tmp_path / "out", "--method", "fusion", "--jobs", "2")
+    process = start("run", *dives[::2], tmp_path / "out", "--method", "fusion", "--jobs", "2", start_new_session=True)
     wait_for(lambda: len(list(tmp_path.glob("out/.partial-*/*"))) == 2, "both jobs to run at once")
-    process.send_signal(signal.SIGTERM)
+    send(process.pid, signal.SIGTERM if send is os.kill else signal.SIGINT)
     assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
     assert not list(tmp_path.glob("out/*"))
 

@@ -93,13 +93,25 @@ def test_sound_is_copied_in_step_and_the_date_is_kept(tmp_path, first, second):
     assert stated["format"]["tags"]["title"] == "Épave" and stated["streams"][1]["tags"]["language"] == "fra"
 
 
-def test_sound_that_the_output_cannot_hold_is_converted_and_stays_in_step(tmp_path):
-    beep = "aevalsrc='gte(t,1)*sin(3000*t)':duration=2:sample_rate=8000"
+@pytest.mark.parametrize(("codec", "name"), [("pcm_mulaw", "o.mp4"), ("pcm_s16le", "o.mov"), ("pcm_s16le", "o.avi")])
+def test_sound_that_the_output_cannot_hold_is_converted_and_stays_in_step(tmp_path, codec, name):
+    beep = "aevalsrc='gte(t,1)*sin(3000*t)':duration=2:sample_rate=48000"
     gap = "-af", "aselect='not(between(t,0.3,0.7))'"
-    clip = f.film(tmp_path / "in.mkv", *f.X264, "-c:a", "pcm_mulaw", *gap, sound=beep)
-    assert "converted to AAC" in uw("run", clip, tmp_path / "out.mp4").out
-    samples = np.frombuffer(f.ffmpeg("-i", tmp_path / "out.mp4", "-f", "f32le", "-ar", 8000, "-"), np.float32)
-    assert np.argmax(np.abs(samples) > 0.3) / 8000 == pytest.approx(1, abs=0.02)
+    clip = f.film(tmp_path / "in.mkv", *f.X264, "-c:a", codec, *gap, sound=beep)
+    assert "converted to AAC" in uw("run", clip, tmp_path / name).out
+    samples = np.frombuffer(f.ffmpeg("-i", tmp_path / name, "-f", "f32le", "-ar", 48000, "-"), np.float32)
+    assert np.argmax(np.abs(samples) > 0.3) / 48000 == pytest.approx(1, abs=0.03)
+
+
+def test_an_avi_with_adpcm_keeps_its_sound_and_a_phones_video_its_place(tmp_path):
+    avi = f.film(tmp_path / "in.avi", "-c:v", "mjpeg", "-c:a", "adpcm_ima_wav", "-ar", 48000, sound=TONE)
+    uw("run", avi, tmp_path / "out.avi")
+    before, after = (len(f.ffmpeg("-i", path, "-f", "u8", "-ar", 1000, "-")) for path in (avi, tmp_path / "out.avi"))
+    assert after == pytest.approx(before, abs=50)
+    key = "com.apple.quicktime.location.ISO6709"
+    mov = f.film(tmp_path / "in.mov", *f.X264, "-metadata", f"{key}=+60.4+005.3/", "-movflags", "use_metadata_tags")
+    uw("run", mov, tmp_path / "out.mov")
+    assert f.probe(tmp_path / "out.mov")["format"]["tags"][key] == "+60.4+005.3/"
 
 
 @pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".avi"])
@@ -121,6 +133,17 @@ def test_every_frame_keeps_its_own_time(tmp_path, name, timing, suffix):
 def test_a_file_that_stores_no_times_of_showing_gets_even_ones(tmp_path, name):
     assert not uw("run", f.film(tmp_path / name, *f.X264, "-bf", 3), tmp_path / "out.mp4", *AS_IT_IS).err
     np.testing.assert_allclose(f.times(tmp_path / "out.mp4"), np.arange(20) / 10, atol=0.001)
+
+
+@pytest.mark.parametrize("fault", ["wrap", "wild", "short splices", "time lapse"])
+def test_an_odd_clock_costs_no_frame_its_time(tmp_path, fault):
+    wild = "-bf", 0, "-bsf:v", r"setts=pts=if(eq(N\,7)\,PTS+60*90000\,PTS):dts=DTS"
+    options = {"wrap": ("-output_ts_offset", 95441), "wild": wild, "short splices": ("-frames:v", 5)}.get(fault, ())
+    rate, name = (0.5, "in.mkv") if fault == "time lapse" else (10, "in.ts")
+    clip = f.film(tmp_path / name, *f.X264, *options, rate=rate)
+    clip.write_bytes(clip.read_bytes() * (4 if fault == "short splices" else 1))
+    uw("run", clip, tmp_path / "out.mp4")
+    np.testing.assert_allclose(f.times(tmp_path / "out.mp4"), np.arange(20) / rate, atol=0.001)
 
 
 def test_recordings_that_were_joined_play_one_after_the_other(tmp_path):

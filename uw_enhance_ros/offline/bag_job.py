@@ -70,9 +70,9 @@ class _Stream:
             tally.warn(twin.frames.images.advice and f"{twin.camera.topic}: {twin.frames.images.advice}")
         both = " and ".join(twin.camera.topic for twin in self.twins)
         if rig.pairs:
-            alone = f" {rig.alone} frames had no partner, and are enhanced too." * bool(rig.alone)
+            alone = f" {sum(rig.alone)} frames had no partner, and are enhanced too." * any(rig.alone)
             tally.summary.lines.append(f"Paired {both} as stereo: {rig.pairs} pairs share their correction.{alone}")
-        if len(self.twins) == 2 and rig.alone > 2 * rig.pairs:
+        if len(self.twins) == 2 and min(rig.alone) > rig.pairs:
             tally.warn(
                 f"Most stamps of {both} do not pair, so those frames may not match. For a stereo camera, raise the "
                 "tolerance, as with --set stamp_tolerance=0.02. Otherwise give --no-stereo."

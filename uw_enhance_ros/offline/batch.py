@@ -15,7 +15,7 @@ from uw_enhance_ros.media.errors import MediaError, sentence
 from uw_enhance_ros.media.video import WRITTEN
 from uw_enhance_ros.offline import table
 from uw_enhance_ros.offline.job import Job, Progress, Summary
-from uw_enhance_ros.offline.run import OPTIONS, kind_of, outputs, run
+from uw_enhance_ros.offline.run import OPTIONS, album, kind_of, outputs, run
 from uw_enhance_ros.parameters import pick
 from uw_enhance_ros.settings import Stereo, pipeline_specs
 
@@ -135,10 +135,13 @@ def _finished(job: Job, record: Path, origin: dict[str, object]) -> Outcome:
     try:
         # A record of release 1.0 lacks the later settings.
         later = {name: getattr(Job, name) for name, _, _ in OPTIONS} | {"stamp_tolerance": origin["stamp_tolerance"]}
-        if later | json.loads(record.read_text()) != origin:
+        # It also counted every file beside a folder's pictures.
+        if later | json.loads(record.read_text()) not in (origin, origin | {"bytes": size_of(job.input)}):
             return failure(job, f"{job.output} was made from another input or other settings. --force replaces it.")
     except (OSError, ValueError, TypeError):
         summary.warnings.append(f"There is no record of how {job.output} was made. --force replaces it.")
+    if missing := [path.name for path in outputs(job) if not path.exists()]:
+        summary.warnings.append(f"{len(missing)} pictures are gone, such as {missing[0]}. --force makes them again.")
     if job.metrics and not job.metrics.exists():
         summary.warnings.append("It was made without --metrics, so the table lacks it. --force makes it again.")
     return Outcome(job, "skipped", summary)
@@ -154,7 +157,8 @@ def _origin(job: Job) -> dict[str, object]:
     del known["threads"]
     changed = {name: value for name, value in job.values.items() if name in known and value != known[name].default}
     options = {name: getattr(job, name) for name, _, _ in OPTIONS}
-    origin = {"input": str(job.input.resolve()), "bytes": size_of(job.input), "values": changed}
+    size = sum(path.stat().st_size for path in album(job)) or size_of(job.input)
+    origin = {"input": str(job.input.resolve()), "bytes": size, "values": changed}
     return json.loads(json.dumps({**origin, **options, "stamp_tolerance": pick(Stereo, job.values).stamp_tolerance}))
 
 

@@ -67,10 +67,13 @@ def run(job: Job, progress: Progress = lambda _done, _expected: None) -> Summary
     return tally.summary
 
 
+def album(job: Job) -> list[Path]:
+    """The pictures of a job in a tree, which lie among the inputs and outputs of other jobs. Other jobs have none."""
+    return images_in(job.input) if job.in_tree and job.input.is_dir() and not files.is_one_bag(job.input) else []
+
+
 def outputs(job: Job) -> list[Path]:
-    """What a job writes. In a tree, a folder's pictures lie among the outputs of other jobs."""
-    among_others = job.in_tree and job.input.is_dir() and not is_bag(job.input)
-    return [job.output / path.name for path in images_in(job.input)] if among_others else [job.output]
+    return [job.output / path.name for path in album(job)] or [job.output]
 
 
 def _enhance(job: Job, kind: str, path: Path, tally: Tally) -> None:

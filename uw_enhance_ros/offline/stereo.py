@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from uw_enhance_ros.media.bags.cameras import Camera
 from uw_enhance_ros.media.bags.frames import Taken
+from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.parameters import Value, pick
 from uw_enhance_ros.pipeline import Pipeline, Result
 from uw_enhance_ros.settings import Stereo
@@ -27,7 +28,7 @@ class Rig:
     """One camera, or two. Unlike the node, it also enhances a frame that finds no partner."""
 
     def __init__(self, values: Mapping[str, Value], cameras: int) -> None:
-        self.pairs = self.alone = 0
+        self.pairs, self.alone = 0, [0] * cameras
         self._pipelines = [Pipeline(values) for _ in range(cameras)]
         self._waiting: list[deque[Taken]] = [deque() for _ in range(cameras)]
         self._tolerance = round(pick(Stereo, values).stamp_tolerance * 1e9)
@@ -44,15 +45,15 @@ class Rig:
             yield from self._next()
 
     def _next(self) -> Iterator[tuple[int, Taken, Result]]:
-        stamps = {side: own[0].fields.header.nanoseconds for side, own in enumerate(self._waiting) if own}
+        stamps = {side: own[0].stamp for side, own in enumerate(self._waiting) if own}
         earliest = min(stamps.values())
         due = {side: self._waiting[side].popleft() for side in stamps if stamps[side] - earliest <= self._tolerance}
         frames, first = [taken.frame for taken in due.values()], min(due)
-        pipeline, seconds = self._pipelines[first], due[first].fields.header.seconds
+        pipeline, seconds = self._pipelines[first], Header(*divmod(due[first].stamp, 10**9)).seconds
         if len(due) == 2:
             self.pairs, self._paired_at = self.pairs + 1, earliest
         else:
-            self.alone += 1
+            self.alone[first] += 1
         follows = first and self._paired_at is not None and abs(earliest - self._paired_at) <= _RECENT
         result = pipeline.enhance(frames, seconds, self._pipelines[0].statistics if follows else None)
         for (side, taken), raw, enhanced in zip(due.items(), result.raw, result.enhanced, strict=True):

@@ -36,7 +36,7 @@ _LEAST_STEP, _STEP_BACK, _LEAP = 1e-4, 0.5, 60.0  # Seconds
 def enhance_video(job: Job, path: Path, tally: Tally) -> None:
     video = Video(job.input)
     with container.opened(job.input) as source:
-        _enhance_video(job, video, Tracks(source, WRITTEN[path.suffix.lower()], job.start), path, tally)
+        _enhance_video(job, video, Tracks(source, job.input, WRITTEN[path.suffix.lower()], job.start), path, tally)
 
 
 def _enhance_video(job: Job, video: Video, tracks: Tracks, path: Path, tally: Tally) -> None:
@@ -101,7 +101,7 @@ def film_bag(job: Job, bag: "Bag", path: Path, tally: Tally) -> None:
 
 def _step(before: Taken, now: Taken) -> float:
     """Seconds by the stamps; by the times of recording where the stamps stand still, or their clock was set."""
-    stamped = (now.fields.header.nanoseconds - before.fields.header.nanoseconds) / 1e9
+    stamped = (now.stamp - before.stamp) / 1e9
     recorded = max(now.message.time - before.message.time, 0) / 1e9
     return stamped if abs(stamped) > _LEAST_STEP and -_STEP_BACK < stamped < recorded + _LEAP else recorded
 

@@ -24,7 +24,7 @@ def interrupt_once() -> None:
 
     def interrupt(_number: int, _frame: object) -> None:
         for number in numbers:
-            signal.signal(number, signal.SIG_IGN)
+            signal.signal(number, lambda *_: None)  # With SIG_IGN, Python complains of one that is pending.
         raise KeyboardInterrupt
 
     for number in numbers:

@@ -43,6 +43,7 @@ class Taken(NamedTuple):
     frame: Any
     key: bool = False
     problem: str = ""
+    stamp: int = 0  # When the frame is due, in nanoseconds
 
 
 class Frames:
@@ -64,7 +65,7 @@ class Frames:
             fields = fields_of(message)
             if not isinstance(fields, Packet):
                 frame: Array = self.images.decode(fields, self._decoding)
-                return [Taken(message, fields, frame)]
+                return [Taken(message, fields, frame, stamp=fields.header.nanoseconds)]
             self._catch_up()
             return self._taken(self._decoder().decode(fields, (message, fields)))
         except MessageError as error:
@@ -104,4 +105,4 @@ class Frames:
         return self.packets
 
     def _taken(self, results: Iterable[Any]) -> list[Taken]:
-        return [Taken(tag[0], tag[1], frame, key, problem) for tag, frame, key, problem in results if tag]
+        return [Taken(*tag, *rest) for tag, *rest in results if tag]

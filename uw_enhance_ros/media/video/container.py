@@ -11,8 +11,10 @@ import av
 from uw_enhance_ros.media.errors import MediaError
 
 _TEXT = ("tty", "bin", "xbin", "idf", "adf")  # FFmpeg would draw these.
+_UNKNOWN = -(2**63)  # FFmpeg's own mark, which PyAV 8 passes on
 _MOST_ERRORS = 100  # In a row
-_STEP_BACK, _LEAP = 1.0, 3600.0  # Seconds beyond which the clock was set, or two recordings were joined
+_STEP_BACK, _LEAP = 0.1, 3600.0  # Seconds beyond which the clock was set, or two recordings were joined
+_APART = 1.0  # Seconds by which sound and picture may differ at a splice
 
 
 @contextlib.contextmanager
@@ -54,8 +56,9 @@ def is_mp4(container: Any) -> bool:
 
 
 def origin(container: Any) -> float:
-    """The time that players show as 0."""
-    return max(container.start_time or 0, 0) / 1e6
+    """The time that players show as 0. It is negative where a transport stream's clock is about to wrap."""
+    start = 0 if container.start_time in (None, _UNKNOWN) else container.start_time / 1e6
+    return max(start, 0) if is_mp4(container) or "matroska" in container.format.name else start
 
 
 def seconds(item: Any, ticks: int) -> float:
@@ -82,23 +85,24 @@ class Clock:
     def __init__(self, container: Any, interval: float) -> None:
         self._interval, self._stated = interval, (container.duration or 0) / 1e6
         self._latest_offset = self._first_offset = -origin(container)
-        self._streams: dict[int, tuple[float, float]] = {}  # The offset, and when the next packet is due
+        self._streams: dict[int, tuple[float, float]] = {}  # The offset, and the last packet's time with it
 
     def place(self, packet: Any) -> float:
         """Shifts its times, and returns the time of showing."""
-        offset, due = self._streams.get(packet.stream.index, (self._first_offset, None))
-        if (ticks := packet.pts if packet.dts is None else packet.dts) is None:
-            ticks = packet.dts = round(((due or 0) - offset) / packet.time_base)
-        time = seconds(packet, ticks)
-        step = 0 if due is None else time + offset - due
-        timed = packet.stream.type in ("video", "audio")
-        if due is not None and timed and (step < -_STEP_BACK or (step > _LEAP and time + offset > self._stated)):
-            # Sound and picture stay in step if they cross a splice with the same offset.
-            shared = abs(time + self._latest_offset - due) < _STEP_BACK
-            offset = self._latest_offset = self._latest_offset if shared else due - time
+        offset, last = self._streams.get(packet.stream.index, (self._first_offset, None))
         usual = self._interval if packet.stream.type == "video" else seconds(packet, packet.duration or 0)
-        self._streams[packet.stream.index] = offset, time + offset + min(usual, _STEP_BACK / 2)
+        due = 0 if last is None else last + usual
+        if packet.dts is None and packet.pts is None:
+            packet.dts = round((due - offset) / packet.time_base)
+        if packet.dts is not None and packet.stream.type in ("video", "audio"):  # Only these times are in order.
+            time = seconds(packet, packet.dts)
+            step = 0 if last is None else time + offset - last
+            if step < -_STEP_BACK or (step > _LEAP and time + offset > self._stated):
+                # Sound and picture stay in step if they cross a splice with the same offset.
+                shared = offset != self._latest_offset and abs(time + self._latest_offset - due) < _APART
+                offset = self._latest_offset = self._latest_offset if shared else due - time
+            self._streams[packet.stream.index] = offset, time + offset
         shift = round(offset / packet.time_base)
-        packet.pts = (ticks if packet.pts is None else packet.pts) + shift
+        packet.pts = (packet.dts if packet.pts is None else packet.pts) + shift
         packet.dts = None if packet.dts is None else packet.dts + shift
         return seconds(packet, packet.pts)

@@ -1,5 +1,6 @@
 """A video stream's packets as frames at their times."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,7 +29,8 @@ class Decoding:
         self._in_order = container.format.name in _NO_TIMES_OF_SHOWING
         self._held: list[tuple[Any, float]] = []
         self._lag: int | None = None
-        self._last = -interval
+        self._last = -math.inf
+        self._pending: tuple[float, Any] | None = None
         self._errors = self._owed = 0
         self._fields = False
         self.ended = False
@@ -47,6 +49,7 @@ class Decoding:
         if not self.ended:
             yield from self._release()
             yield from self._decode(None)
+            yield from self._settle(math.inf)
         # These two drop frames without a word. Others have packets that are not meant to give one, as fields are.
         silent = self._context.name in ("h264", "hevc") and not self._fields
         self._damage.undecodable += max(self._errors, self._owed * silent)
@@ -68,7 +71,17 @@ class Decoding:
             self._errors += wanted
             return
         for frame in frames:
-            self._last = time = self._time_of(frame)
+            time = self._time_of(frame)
+            yield from self._settle(time)
+            self._pending = time, frame
+
+    def _settle(self, following: float) -> Iterator[tuple[float, Any]]:
+        """A frame waits for the next, which shows whether its time is a wild one."""
+        if self._pending:
+            (time, frame), self._pending = self._pending, None
+            if self._last < following < time:
+                time = following - min(self._interval, (following - self._last) / 2)
+            self._last = time = max(time, self._last + _LEAST_STEP)
             self.ended |= time >= self._part.end
             if self._part.holds(time):
                 self._owed -= 1
@@ -82,5 +95,6 @@ class Decoding:
             if self._lag is None:
                 self._lag = 0 if None in (frame.dts, frame.pts) else frame.dts - frame.pts
             ticks = None if frame.dts is None else frame.dts - self._lag
-        time = self._last + self._interval if ticks is None else seconds(self._stream, ticks)
-        return max(time, self._last + _LEAST_STEP)
+        if ticks is None:
+            return max(self._pending[0], self._last) + self._interval if self._pending else 0.0
+        return seconds(self._stream, ticks)

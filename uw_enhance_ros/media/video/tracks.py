@@ -2,8 +2,10 @@
 
 import contextlib
 import io
+import itertools
 from collections.abc import Iterator
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import av
@@ -11,16 +13,18 @@ import av
 from uw_enhance_ros.media.video import container as files
 from uw_enhance_ros.media.video.reader import Carried
 
+_GAP = 0.1  # Seconds
+_TRIED = 200  # Packets
 _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 
 
 class Tracks:
     """An open container's streams beside its picture, from `start` seconds on. `notes` says what cannot stay."""
 
-    def __init__(self, source: Any, muxer: str, start: float) -> None:
+    def __init__(self, source: Any, path: Path, muxer: str, start: float) -> None:
         self.notes: list[str] = []
         self.streams: dict[int, bool] = {}  # Whether each is copied, or else is sound that becomes AAC
-        self._source, self._start = source, start
+        self._source, self._path, self._start = source, path, start
         self._targets: dict[int, _Copy | _Aac] = {}
         self.metadata, main = dict(source.metadata), files.main_stream(source)
         for stream in source.streams:
@@ -29,11 +33,16 @@ class Tracks:
 
     def _choose(self, stream: Any, muxer: str) -> None:
         codec = stream.codec_context and stream.type in ("audio", "subtitle") and stream.codec_context.name
-        if codec and _fits(stream, muxer):
+        fits = codec and _fits(self._path, stream.index, muxer)
+        # These muxers count samples, and would close a dropout.
+        counted = fits and stream.type == "audio" and (muxer == "avi" or (muxer != "matroska" and "pcm" in str(codec)))
+        gaps = counted and _has_gaps(self._path, stream.index)
+        if fits and not gaps:
             self.streams[stream.index] = True
         elif codec and stream.type == "audio" and stream.codec_context.sample_rate:
             self.streams[stream.index] = False
-            self.notes.append(f"This kind of file cannot hold {codec} sound, so that is converted to AAC.")
+            what = f"{codec} sound" + " with gaps" * bool(gaps)
+            self.notes.append(f"This kind of file cannot hold {what}, so that is converted to AAC.")
         elif "timecode" in stream.metadata:  # The muxer makes such a track of this tag.
             self.metadata.update({} if self._start else {"timecode": stream.metadata["timecode"]})
         else:
@@ -50,7 +59,7 @@ class Tracks:
     def convert(self, carried: Carried) -> Iterator[Any]:
         index, packet = carried
         shift = round(self._start / packet.time_base)
-        packet.pts, packet.dts = packet.pts - shift, (packet.pts if packet.dts is None else packet.dts) - shift
+        packet.pts, packet.dts = packet.pts - shift, None if packet.dts is None else packet.dts - shift
         return self._targets[index].convert(packet)
 
     def flush(self) -> Iterator[Any]:
@@ -66,6 +75,7 @@ class _Copy:
         self._last: int | None = None
 
     def convert(self, packet: Any) -> Iterator[Any]:
+        packet.dts = packet.pts if packet.dts is None else packet.dts
         if self._last is not None and packet.dts <= self._last:  # Muxers take no step back.
             packet.pts = packet.dts = self._last + max(round(Fraction(1, 1000) / packet.time_base), 1)
         self._last, packet.stream = packet.dts, self.stream
@@ -102,12 +112,27 @@ class _Aac:
         yield from self.stream.encode(frame)
 
 
-def _fits(stream: Any, muxer: str) -> bool:
+def _fits(path: Path, index: int, muxer: str) -> bool:
     """Only the muxer knows."""
     try:
-        with av.open(io.BytesIO(), "w", muxer) as trial:
-            _Copy(trial, stream)
+        with files.opened(path) as source, av.open(io.BytesIO(), "w", muxer) as trial:
+            copy, clock = _Copy(trial, source.streams[index]), files.Clock(source, 0)
             trial.start_encoding()
+            for packet in itertools.islice(files.demuxed(source), _TRIED):
+                if packet.stream.index == index:
+                    clock.place(packet)
+                    trial.mux(list(copy.convert(packet)))
     except (av.FFmpegError, ValueError):
         return False
     return True
+
+
+def _has_gaps(path: Path, index: int) -> bool:
+    with files.opened(path) as source:
+        clock, due = files.Clock(source, 0), 0.0
+        for packet in files.demuxed(source):
+            if packet.stream.index == index:
+                if (time := clock.place(packet)) > due + _GAP and packet.duration:
+                    return True
+                due = time + files.seconds(packet, packet.duration or 0)
+    return False

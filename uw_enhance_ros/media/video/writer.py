@@ -51,7 +51,9 @@ def x264_options(form: Form, pixels: int) -> dict[str, str]:
 def write_video(path: Path, items: Iterable[Any], form: Form, tracks: Tracks | None = None) -> int:
     """`items` are `Shot`s, and what is `Carried` of the `tracks`. Returns the number of frames, all of one size."""
     muxer, count = WRITTEN[path.suffix.lower()], 0
-    options = {"fflags": "+bitexact"} | ({"movflags": "+faststart"} if muxer in ("mp4", "mov") else {})
+    # Phones and cameras keep their model and their place under names such as com.apple.quicktime.model.
+    flags = "+faststart" + "+use_metadata_tags" * any("." in key for key in form.metadata)
+    options = {"fflags": "+bitexact"} | ({"movflags": flags} if muxer in ("mp4", "mov") else {})
     output: Any = av.open(f"file:{path.absolute()}", "w", muxer, container_options=options)
     try:
         early: list[Any] = []

@@ -13,6 +13,7 @@ T = TypeVar("T")
 BEFORE_KEY_FRAME = "It comes before the first key frame."
 DAMAGED = "The packet is damaged, or one that it depends on is missing."
 _MOST_DELAY = 32  # Packets. The standards let a decoder hold 16 frames.
+_REORDERED = 8  # Packets
 _MOST_PARAMETER_BYTES = 1 << 16
 
 
@@ -23,6 +24,7 @@ class Decoded(NamedTuple):
     frame: Array | None
     key: bool = False
     problem: str = ""
+    stamp: int = 0  # When it is due: its packet's stamp, unless reordered packets were stamped as they arrived
 
 
 def limit(decoder: Any) -> None:
@@ -43,6 +45,7 @@ class PacketDecoder(Generic[T]):
         self._shape: tuple[object, ...] = ()
         self._parameters = b""
         self._waiting: dict[int, T] = {}
+        self._stamps: dict[int, int] = {}
         self._count = 0
 
     def decode(self, packet: Packet, tag: T) -> list[Decoded]:
@@ -62,7 +65,7 @@ class PacketDecoder(Generic[T]):
             self._context = av.CodecContext.create(codec, "r")
             limit(self._context)
         self._parameters, self._count = b"", self._count + 1
-        self._waiting[self._count] = tag
+        self._waiting[self._count], self._stamps[self._count] = tag, packet.header.nanoseconds
         coded = av.Packet(len(data))  # With the padding that decoders read into
         coded.update(data)
         coded.pts = self._count
@@ -81,12 +84,23 @@ class PacketDecoder(Generic[T]):
         except av.FFmpegError:
             frames = []
             if coded:
-                results.append(Decoded(self._waiting.pop(self._count), None, problem=DAMAGED))
+                results.append(self._lost(self._count))
         for frame in frames:
             if frame.pts in self._waiting:
                 if (shape := (frame.width, frame.height, frame.format.name)) != self._shape:
                     self._shape, self.colours = shape, colours_of(frame, self._context)
-                tag = self._waiting.pop(frame.pts)
-                results.append(Decoded(tag, to_array(frame, self.colours), bool(frame.key_frame)))
+                tag, stamp = self._waiting.pop(frame.pts), self._due(frame.pts)
+                results.append(Decoded(tag, to_array(frame, self.colours), bool(frame.key_frame), "", stamp))
         lost = [number for number in self._waiting if number <= overdue]
-        return results + [Decoded(self._waiting.pop(number), None, problem=DAMAGED) for number in lost]
+        return results + list(map(self._lost, lost))
+
+    def _lost(self, number: int) -> Decoded:
+        del self._stamps[number]
+        return Decoded(self._waiting.pop(number), None, problem=DAMAGED)
+
+    def _due(self, number: int) -> int:
+        """The frame trades stamps with a packet that it has overtaken, or that has overtaken it."""
+        near = [n for n in self._stamps if abs(n - number) <= _REORDERED * bool(self._context.has_b_frames)]
+        first = min(near, key=self._stamps.__getitem__)
+        self._stamps[first], self._stamps[number] = self._stamps[number], self._stamps[first]
+        return self._stamps.pop(number)

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import cv2
 
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.media import tree
 from uw_enhance_ros.media.bags import cameras, open_bag
 from uw_enhance_ros.media.bags.frames import Frames, Taken
 from uw_enhance_ros.media.bags.model import Message
+from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.footage import images_in
 from uw_enhance_ros.media.part import Part
 from uw_enhance_ros.media.photos import Photo
@@ -46,6 +48,8 @@ class Source:
 
 def open_source(stack: contextlib.ExitStack, path: Path, topic: str, decoding: Decoding, scratch: Path) -> Source:
     kind, name = kind_of(path), path.resolve().name
+    if (found := tree.walk(path)) and path not in found.albums:
+        raise MediaError(f"{path} holds several inputs. Name one, such as {[*found.recordings, *found.albums][0]}.")
     if kind == "bag":
         return _of_bag(stack, stack.enter_context(open_bag(path, scratch)), name, topic, decoding)
     if kind == "video":
