@@ -26,7 +26,7 @@ BEST_EFFORT = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 def isolate() -> None:
     """This process and its children stay on this machine, with the shipped profile."""
-    os.environ.update(transport.local_environment(80 + os.getpid() % 20) | transport.profile_environment())
+    transport.stay_local(80 + os.getpid() % 20)
 
 
 def node_command(executable: str, **parameters: object) -> list[str]:

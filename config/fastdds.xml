@@ -4,6 +4,8 @@
 
     export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/fastdds.xml   (Humble, Jazzy)
     export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/fastdds.xml    (Kilted and later)
+
+  With ROS_LOCALHOST_ONLY=1, use fastdds_localhost.xml instead: this file would open the process to the network.
 -->
 <dds xmlns="http://www.eprosima.com">
   <profiles>

@@ -25,7 +25,7 @@ for name in (
     "ROS_DISCOVERY_SERVER",
 ):
     os.environ.pop(name, None)
-os.environ.update(transport.local_environment(1 + os.getpid() % 100) | transport.profile_environment())
+transport.stay_local(1 + os.getpid() % 100)
 _logs = tempfile.TemporaryDirectory(prefix="uw_enhance_logs_")
 os.environ["ROS_LOG_DIR"] = _logs.name
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 # Fast DDS 2 reads the first name, and Fast DDS 3 the second.
 _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+_OPEN, _LOCAL = "fastdds.xml", "fastdds_localhost.xml"
 _DEFAULT_FILES = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
 
 
@@ -18,12 +19,27 @@ def config_file(name: str) -> Path:
     raise FileNotFoundError(f"config/{name} is missing. Install uw_enhance_ros again.")
 
 
+def profile_name() -> str:
+    """The shipped profile that suits this process. Humble's ROS_LOCALHOST_ONLY does not confine a profile's UDP."""
+    return _LOCAL if os.environ.get("ROS_LOCALHOST_ONLY", "").startswith("1") else _OPEN
+
+
 def profile_environment() -> dict[str, str]:
-    """What selects the shipped Fast DDS profile; nothing if the user has set transports up."""
-    chosen = any(os.environ.get(name) for name in (*_PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS"))
-    if chosen or any(map(os.path.exists, _DEFAULT_FILES)):
+    """What selects that profile. The user's own transports stay, but our open profile gives way to the local one."""
+    name, given = profile_name(), [path for variable in _PROFILE_VARIABLES if (path := os.environ.get(variable))]
+    others = given or os.environ.get("FASTDDS_BUILTIN_TRANSPORTS") or any(map(os.path.exists, _DEFAULT_FILES))
+    if others and not (name == _LOCAL and any(map(_is_our_open_profile, given))):
         return {}
-    return dict.fromkeys(_PROFILE_VARIABLES, str(config_file("fastdds.xml")))
+    return dict.fromkeys(_PROFILE_VARIABLES, str(config_file(name)))
+
+
+def _is_our_open_profile(path: str) -> bool:
+    """Also a copy of it, or that of an earlier release."""
+    try:
+        text = Path(path).read_bytes()
+    except OSError:
+        return False
+    return b"uw_enhance_udp" in text and b"interfaceWhiteList" not in text
 
 
 def local_environment(domain: int) -> dict[str, str]:
@@ -32,3 +48,9 @@ def local_environment(domain: int) -> dict[str, str]:
     if os.environ.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
     return environment
+
+
+def stay_local(domain: int) -> None:
+    """Set this process and its children up so, with the profile that suits it."""
+    os.environ.update(local_environment(domain))
+    os.environ.update(profile_environment())

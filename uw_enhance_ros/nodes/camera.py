@@ -15,10 +15,11 @@ from uw_enhance_ros.nodes import topics
 from uw_enhance_ros.nodes.health import Finding, Level, Pulse
 from uw_enhance_ros.nodes.loss import LossDetector
 from uw_enhance_ros.parameters import ParameterError
+from uw_enhance_ros.transport import profile_name
 
 _CURE = (
     "Give the camera's process the Fast DDS profile too (FASTRTPS_DEFAULT_PROFILES_FILE, "
-    "config/fastdds.xml), or make the camera reliable."
+    f"config/{profile_name()}), or make the camera reliable."
 )
 _LISTED_TOPICS = 12
 

@@ -57,7 +57,7 @@ def main() -> int:
     parser.add_argument("input", nargs="?", default="", help="a bag, video, image or folder (default: simulated)")
     parser.add_argument("--out", type=Path, default=Path("demo.png"), help="where the before/after picture goes")
     arguments = parser.parse_args()
-    os.environ.update(transport.local_environment(60 + os.getpid() % 20) | transport.profile_environment())
+    transport.stay_local(60 + os.getpid() % 20)
 
     with contextlib.ExitStack() as stack:
         source = ["-p", "source:='{}'".format(arguments.input.replace("'", "''"))] if arguments.input else []

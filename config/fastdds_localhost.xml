@@ -1,0 +1,40 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!--
+  fastdds.xml for ROS_LOCALHOST_ONLY=1. That variable does not confine a profile's own transports, so this one does.
+-->
+<dds xmlns="http://www.eprosima.com">
+  <profiles>
+    <transport_descriptors>
+      <!-- On one host. The default segment, 512 kB, is smaller than a frame. -->
+      <transport_descriptor>
+        <transport_id>uw_enhance_shm</transport_id>
+        <type>SHM</type>
+        <maxMessageSize>8388608</maxMessageSize>
+        <segment_size>33554432</segment_size>
+        <port_queue_capacity>4096</port_queue_capacity>
+      </transport_descriptor>
+      <!-- For discovery, and for processes that share no /dev/shm -->
+      <transport_descriptor>
+        <transport_id>uw_enhance_udp</transport_id>
+        <type>UDPv4</type>
+        <non_blocking_send>true</non_blocking_send>
+        <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+      </transport_descriptor>
+    </transport_descriptors>
+    <participant profile_name="uw_enhance" is_default_profile="true">
+      <rtps>
+        <!-- A node that misses the first announcement waits for the next: 1 s instead of 3 s. -->
+        <builtin>
+          <discovery_config>
+            <leaseAnnouncement><sec>1</sec></leaseAnnouncement>
+          </discovery_config>
+        </builtin>
+        <userTransports>
+          <transport_id>uw_enhance_shm</transport_id>
+          <transport_id>uw_enhance_udp</transport_id>
+        </userTransports>
+        <useBuiltinTransports>false</useBuiltinTransports>
+      </rtps>
+    </participant>
+  </profiles>
+</dds>

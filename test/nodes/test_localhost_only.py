@@ -1,0 +1,89 @@
+"""A node that is asked to stay on its machine, in network namespaces that reach nothing else."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
+
+from support.waiting import wait_for
+from uw_enhance_ros import transport
+
+VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+# Humble's rmw adds only loopback transports for ROS_LOCALHOST_ONLY. Later ones treat it as a range of discovery, which
+# would hide the profile's part. So there the node chooses its profile, and then rcl is not told.
+NODE = """
+import os, sys, rclpy, uw_enhance_ros.nodes.main as m
+init = rclpy.init
+def like_humble(**options):
+    if os.environ.get("ROS_DISTRO") != "humble":
+        os.environ.pop("ROS_LOCALHOST_ONLY")
+    init(**options)
+rclpy.init = like_humble
+sys.exit(m.enhance_node())
+"""
+LISTENER = """
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+rclpy.init()
+node = rclpy.create_node("listener")
+node.create_subscription(DiagnosticArray, "/diagnostics", lambda m: print(m.status[0].name, flush=True), 10)
+rclpy.spin(node)
+"""
+
+
+@pytest.fixture
+def hosts():
+    names = [f"uw-test-{name}-{os.getpid()}" for name in ("vehicle", "topside")]
+
+    def ip(*words):
+        return subprocess.run(["ip", *words], capture_output=True).returncode == 0
+
+    with contextlib.ExitStack() as stack:
+        for name in names:
+            if not (shutil.which("ip") and ip("netns", "add", name)):
+                pytest.skip("needs root and iproute2")
+            stack.callback(ip, "netns", "delete", name)
+        assert ip("-n", names[0], "link", "add", "tether", "type", "veth", "peer", "name", "tether", "netns", names[1])
+        for number, name in enumerate(names, 1):
+            assert ip("-n", name, "address", "add", f"192.0.2.{number}/30", "dev", "tether")
+            assert all(ip("-n", name, "link", "set", device, "up") for device in ("lo", "tether"))
+            assert ip("-n", name, "route", "add", "default", "dev", "tether")  # For multicast
+        yield names
+
+
+@pytest.mark.parametrize("exported", [False, True], ids=["by default", "with the open profile exported"])
+def test_topside_hears_an_open_node_and_not_a_local_one(hosts, tmp_path, exported):
+    plain = {name: value for name, value in os.environ.items() if name not in (*VARIABLES, "ROS_LOCALHOST_ONLY")}
+    plain["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"  # That of the two namespaces
+    profile = dict.fromkeys(VARIABLES * exported, str(transport.config_file("fastdds.xml")))
+    with contextlib.ExitStack() as stack:
+
+        def start(host, log, code, *arguments, **variables):
+            apart = ["sh", "-c", 'mount -t tmpfs tmpfs /dev/shm && exec "$@"', "sh"]
+            command = ["ip", "netns", "exec", host, *apart, sys.executable, "-c", code, "--ros-args", *arguments]
+            output = stack.enter_context((tmp_path / log).open("w"))
+            process = stack.enter_context(subprocess.Popen(command, stdout=output, env=plain | variables))
+            stack.callback(process.kill)
+            return process
+
+        def heard(log, name):
+            return (tmp_path / log).read_text().count(f"/{name}:")
+
+        local = start(hosts[0], "local", NODE, "-r", "__node:=local", ROS_LOCALHOST_ONLY="1", **profile)
+        start(hosts[0], "open", NODE, "-r", "__node:=open", ROS_LOCALHOST_ONLY="0", **profile)
+        start(hosts[1], "topside", LISTENER)
+        wait_for(lambda: heard("topside", "open") >= 4, "the open node")
+        assert not heard("topside", "local") and local.poll() is None
+
+
+def test_a_local_node_still_serves_its_own_machine(bench, monkeypatch):
+    monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")
+    received = bench.consumer()
+    bench.run("enhance_node")
+    bench.run("source_node")
+    wait_for(lambda: len(received) > 10, "enhanced frames")
