@@ -58,6 +58,11 @@ class Pipeline:
         return self._decoders[0].advice or self._decoders[1].advice
 
     @property
+    def damaged(self) -> int:
+        """How many of the last messages held a damaged picture."""
+        return sum(decoder.damaged for decoder in self._decoders)
+
+    @property
     def statistics(self) -> Statistics:
         """Those that the last frame, or the left one of the last pair, was enhanced with."""
         return self._enhancer.statistics

@@ -4,6 +4,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging import clahe, cube, filters, guided, histograms, hsi, maps, retinex, scene, yuv
 from uw_enhance_ros.imaging.arrays import floats, grey
+from uw_enhance_ros.messages import jpeg
 from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rypro, slam
 from uw_enhance_ros.methods.auto import render
 from uw_enhance_ros.metrics import colour, summary, underwater
@@ -33,7 +34,14 @@ def cases(frame, random, usual=False):
     chroma = frame[:: whole(1, 4, 2), :: whole(1, 4, 2)]
     even = np.pad(frame, ((0, height % 2), (0, width % 2), (0, 0)), "edge")
     matrix = yuv.encoding(real(0.2, 0.3), real(0.05, 0.12), full_range=bool(whole(0, 1, 0)))
+    runs, coded = whole(1, 4, 1), np.r_[mono.ravel()[:20000], [0] * 4].astype(np.uint8)
+    codes = 256 * random.randint(1, 9, (2, 1 << 16)) + random.choice([1, 1, 128, whole(1, 40, 1)], (2, 1 << 16))
+    ends, units = (
+        (np.arange(1, runs + 1) * (len(coded) - 4) // runs).astype(np.uint32),
+        np.full(runs, whole(0, 9, 4000), np.uint32),
+    )
     return {
+        jpeg.bytes_left: (coded, ends, units, codes.astype(np.uint16), np.array([[0, 1], [1, 0]], np.uint8)),
         yuv.from_yuv: (mono, chroma[..., 0].copy(), chroma[..., 2].copy(), yuv.inverse(matrix)),
         yuv.yuv_planes: (even.reshape(len(even) // 2, 2, -1, 6), matrix),
         summary.shrink: (frame, rows, columns),

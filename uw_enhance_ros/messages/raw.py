@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.encodings import Layout
+from uw_enhance_ros.messages.encodings import Layout, other_readings
 from uw_enhance_ros.messages.fields import Image, MessageError, check_size, quoted
 
 # BT.601 at video range, which OpenCV uses for the subsampled layouts. Columns Y, U, V, offset.
@@ -14,7 +14,7 @@ _HALF_PLANES = {"yuv420": 3, "yuv444": 6}  # The whole buffer, in halves of the 
 
 
 def samples(image: Image, layout: Layout) -> Array:
-    """The buffer without its padding: (rows, width, channels), uint8 or uint16. Often a view."""
+    """The buffer without its padding: (rows, width, channels), uint8, uint16 or float32. Often a view."""
     check_size(image.width, image.height)
     what = f"{image.width} x {image.height} {quoted(image.encoding)}"
     if (layout.family in ("yuv422", "yuv420") and image.width % 2) or (layout.family == "yuv420" and image.height % 2):
@@ -26,7 +26,7 @@ def samples(image: Image, layout: Layout) -> Array:
     if halves > 2 and step * 2 == row * halves and len(image.data) == rows * row:
         step = row  # The driver gave the size of all planes over the height.
     if step < row:
-        raise MessageError(f"{what} needs {row} bytes a row, but step is {step}. If mislabelled, set input_encoding.")
+        raise MessageError(f"{what} needs {row} bytes a row, but step is {step}. {other_readings(image)}")
     last_padding = (step - row) * (2 if layout.family == "yuv444" else 1)  # Some drivers leave it out.
     if len(image.data) < step * rows - last_padding:
         raise MessageError(f"{what} with step {step} needs {step * rows} bytes, but has {len(image.data)}.")
@@ -36,7 +36,7 @@ def samples(image: Image, layout: Layout) -> Array:
         chroma = np.ndarray((image.height, row, 2), np.uint8, image.data, step * image.height, (2 * step, 2, 1))
         return np.concatenate([luma, chroma], 2)
     size = layout.sample_bytes
-    kind = np.dtype(f"{'>' if image.is_bigendian else '<'}u{size}")
+    kind = np.dtype(f"{'>' if image.is_bigendian else '<'}{'f' if size == 4 else 'u'}{size}")
     view = np.ndarray((rows, image.width, layout.channels), kind, image.data, 0, (step, layout.channels * size, size))
     return np.require(view, kind.newbyteorder("="), ["C", "A"])
 

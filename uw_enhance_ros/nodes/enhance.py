@@ -120,6 +120,7 @@ class EnhanceNode(BaseNode):
         first, (height, width) = job.messages[0], result.raw[0].shape[:2]
         encoding = first.format if isinstance(first, CompressedImage) else first.encoding
         self._last_frame = {"width": width, "height": height, "encoding": encoding[:60]}
+        self._health.count("damaged", self._pipeline.damaged)
         if result.failure:
             self._health.count("failed", len(job.messages), result.failure)
             text = f"{job.values['method']} failed, so the raw frame went out: {result.failure}"

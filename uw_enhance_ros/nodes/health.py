@@ -8,8 +8,8 @@ import time
 from collections import deque
 from typing import NamedTuple
 
-# Each received frame ends as one of the next four. A failed frame is published too, unenhanced.
-COUNTERS = ("received", "published", "dropped", "rejected", "idle", "failed")
+# Each received frame ends as one of the next four. Failed frames are published too, unenhanced, as are damaged ones.
+COUNTERS = ("received", "published", "dropped", "rejected", "idle", "failed", "damaged")
 WINDOW = 3  # Reports, a second apart, over which rates and latencies are taken and a fault stays in view.
 SILENCE = 2.0  # Seconds without a frame that count as none coming; more for a slow camera.
 
@@ -75,6 +75,10 @@ class Health:
         if recent["rejected"]:
             level = Level.WARN if recent["published"] else Level.ERROR
             findings.append(Finding(level, f"Frames are rejected. {reasons['rejected']}"))
+        if recent["damaged"]:
+            text = f"{recent['damaged']} of the last {recent['published']} JPEG frames are damaged inside. The likely "
+            text += "cause is the camera's own link: check its cable, or lower its resolution or rate."
+            findings.append(Finding(Level.WARN, text))
         if recent["failed"]:
             text = f"The method failed, so raw frames go out ({reasons['failed']}). Try another method."
             findings.append(Finding(Level.ERROR, text))

@@ -10,6 +10,7 @@
     X(take_pixels) X(through_tables) X(through_cube) X(blend_tiles) X(scale_hsi) X(render_retinex) \
     X(from_yuv) X(yuv_planes) \
     X(shrink) X(cast_moments) X(lab_bytes) X(chroma_means) X(count_opponents) X(block_contrasts) \
+    X(bytes_left) \
     X(restore) X(local_contrast) \
     X(differential_histograms) X(adaptive_gray_world) \
     X(red_difference) X(least_transmission) X(dehaze_and_look_up) \
