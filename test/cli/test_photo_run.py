@@ -155,6 +155,8 @@ def test_a_jpeg_keeps_exif_and_xmp_byte_for_byte(tmp_path):
     ],
 )
 def test_a_mistake_gets_a_sentence_and_changes_nothing(tmp_path, monkeypatch, words, reason):
+    if words.startswith("text.mp4"):
+        pytest.importorskip("av", reason="needs PyAV")
     monkeypatch.chdir(tmp_path)
     save(tmp_path / "in/a.png", murky())
     for name in ("empty", "links"):

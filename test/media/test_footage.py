@@ -36,6 +36,8 @@ def test_a_real_video_gives_its_frames_and_rate():
     ],
 )
 def test_unusable_footage_is_explained(tmp_path, name, reason):
+    if name == "a.mp4":
+        pytest.importorskip("av", reason="needs PyAV")
     (tmp_path / "a.png").touch()
     (tmp_path / "a.mp4").write_text("no video")
     (tmp_path / "empty").mkdir()

@@ -59,6 +59,8 @@ def test_a_mistake_at_start_gets_a_sentence_and_exit_code_2(bench, executable, a
 
 @pytest.mark.parametrize("kind", ["image", "folder", "video"])
 def test_the_source_loops_footage(bench, tmp_path, kind):
+    if kind == "video":
+        pytest.importorskip("av", reason="needs PyAV")
     frames = [cv2.blur(noise(48, 64, 3, seed=n), (9, 9)) // (n + 1) for n in range(1 if kind == "image" else 3)]
     video = cv2.VideoWriter(str(tmp_path / "clip.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 20, (64, 48))
     for n, frame in enumerate(frames):

@@ -35,6 +35,7 @@ def dive(count=20, size=(160, 120)):
 
 def film(path, *options, frames=None, rate=10, sound=""):
     """The simulated dive, unless `frames` are given. `sound` is a lavfi source."""
+    pytest.importorskip("av", reason="needs PyAV")  # To read it
     frames = dive() if frames is None else np.asarray(frames)
     source = "-f", "rawvideo", "-pix_fmt", "bgr24", "-s", "{1}x{0}".format(*frames.shape[1:]), "-r", rate, "-i", "-"
     path.parent.mkdir(parents=True, exist_ok=True)
