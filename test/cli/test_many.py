@@ -1,6 +1,8 @@
 import csv
 import os
 import signal
+import subprocess
+import sys
 
 import cv2
 import numpy as np
@@ -60,6 +62,20 @@ def test_an_interrupt_ends_the_jobs_and_removes_their_parts(tmp_path, dives, sen
     send(process.pid, signal.SIGTERM if send is os.kill else signal.SIGINT)
     assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
     assert not list(tmp_path.glob("out/*"))
+
+
+def test_an_interrupt_that_was_swallowed_still_ends_the_job(tmp_path, dives):
+    code = """
+import contextlib, signal, sys
+from uw_enhance_ros.cli.main import main
+from uw_enhance_ros.offline.workers import interrupt_once
+interrupt_once()
+with contextlib.suppress(KeyboardInterrupt):
+    signal.raise_signal(signal.SIGTERM)
+sys.exit(main(sys.argv[1:]))
+"""
+    ran = subprocess.run([sys.executable, "-c", code, "run", dives[0], tmp_path / "out"], capture_output=True)
+    assert ran.returncode == 130 and not (tmp_path / "out").exists()
 
 
 def test_the_same_jobs_run_on_a_dask_cluster(tmp_path, dives, monkeypatch):

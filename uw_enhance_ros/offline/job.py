@@ -1,6 +1,7 @@
 """One input to one output: what is asked, and what came of it."""
 
 import math
+import threading
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from uw_enhance_ros.offline.table import Table
 from uw_enhance_ros.parameters import Value, pick
 from uw_enhance_ros.pipeline import Result
 
+INTERRUPTED = threading.Event()  # An import or a destructor can swallow the KeyboardInterrupt itself.
 START = 1  # Seconds that are added to the times of footage. A stamp of zero would count as none.
 
 Progress = Callable[[int, int], None]
@@ -94,6 +96,8 @@ class Tally:
     def _count(
         self, stream: str, name: str, stamp: int | None, status: str, reason: str, frames: tuple[Array, Array] | None
     ) -> None:
+        if INTERRUPTED.is_set():
+            raise KeyboardInterrupt
         counts = self._counts.setdefault(stream, Counter())
         if self._table:
             self._table.add(name, counts.total(), stamp, status, frames)

@@ -13,7 +13,7 @@ import cv2
 
 from uw_enhance_ros.media.errors import MediaError, sentence
 from uw_enhance_ros.offline.batch import Outcome, attempt, failure
-from uw_enhance_ros.offline.job import Job
+from uw_enhance_ros.offline.job import INTERRUPTED, Job
 
 _REPORT_INTERVAL = 0.2  # Seconds
 
@@ -25,6 +25,7 @@ def interrupt_once() -> None:
     def interrupt(_number: int, _frame: object) -> None:
         for number in numbers:
             signal.signal(number, lambda *_: None)  # With SIG_IGN, Python complains of one that is pending.
+        INTERRUPTED.set()
         raise KeyboardInterrupt
 
     for number in numbers:
