@@ -128,3 +128,17 @@ def test_random_damage_gives_an_output_or_a_sentence(tmp_path, name):
             (tmp_path / "out.mp4").unlink()
             written += 1
     assert written
+
+
+@pytest.mark.parametrize("output", ["out.mov", "out.mkv"])
+def test_sound_with_a_damaged_header_is_left_out_and_the_output_opens(tmp_path, output):
+    clip = f.film(tmp_path / "in.mov", *f.X264, "-c:a", "pcm_mulaw", sound="sine=duration=2")
+    stored = bytearray(clip.read_bytes())
+    channels = stored.rindex(b"ulaw") + 20
+    stored[channels : channels + 2] = b"\xff\xff"
+    stored[stored.rindex(b"chan") : stored.rindex(b"chan") + 4] = b"free"
+    clip.write_bytes(stored)
+    ran = uw("run", clip, tmp_path / output)
+    assert "header is damaged" in ran.out
+    # FFmpeg's reader ends early on such a file.
+    assert 10 < len(f.times(tmp_path / output)) == 20 - (lost(ran.err) if ran.err else 0)

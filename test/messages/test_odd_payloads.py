@@ -128,3 +128,12 @@ def test_an_unknown_label_is_offered_the_encodings_of_its_size():
 def test_a_format_is_read_as_its_writer_means_it(label, kind, written, expected):
     frame, _ = decoded(coded(np.ascontiguousarray(written), kind=kind), label)
     assert frame.shape == expected.shape and difference(frame, expected).mean() < 3
+
+
+def test_a_png_chunk_that_claims_gigabytes_never_reaches_opencv(monkeypatch):
+    data = bytearray(coded(kind=".png"))
+    assert (decoded(bytes(data) + b"padding after the end")[0] == FRAME).all()
+    data[data.index(b"IDAT") - 4] = 0x7F
+    monkeypatch.setattr(cv2, "imdecode", lambda *_: pytest.fail("OpenCV would fill 2 GB first"))
+    with pytest.raises(MessageError, match="damaged or cut short"):
+        decoded(bytes(data), "png")

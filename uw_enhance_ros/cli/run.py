@@ -16,7 +16,7 @@ from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.video import WRITTEN
 from uw_enhance_ros.methods import names
-from uw_enhance_ros.offline import batch, workers
+from uw_enhance_ros.offline import batch, records, workers
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.run import kind_of, run
 from uw_enhance_ros.offline.values import without_effect
@@ -112,9 +112,9 @@ def _many(template: Job, arguments: argparse.Namespace) -> int:
             f"{template.input} holds several inputs, so the output is a folder, not {template.output.name}."
         )
     jobs, skipped = batch.plan(arguments.inputs, template, mirror=lone)
-    finished: dict[str, batch.Outcome] = {}
+    finished: dict[str, records.Outcome] = {}
     # Time goes roughly by bytes.
-    sizes, done = {job.name: 1 + batch.size_of(job.input) for job in jobs}, dict.fromkeys((j.name for j in jobs), 0.0)
+    sizes, done = {job.name: 1 + records.size_of(job.input) for job in jobs}, dict.fromkeys((j.name for j in jobs), 0.0)
     with contextlib.ExitStack() as stack:
         show = stack.enter_context(share_bar())
 
@@ -134,7 +134,7 @@ def _many(template: Job, arguments: argparse.Namespace) -> int:
                 complain(f"{name} failed. {warning}") if outcome.status == "failed" else warn(f"{name}: {warning}")
             progress(outcome.job, 1.0)
     if template.metrics:
-        batch.join_tables([finished[job.name] for job in jobs], template.metrics, template.output)
+        records.join_tables([finished[job.name] for job in jobs], template.metrics, template.output)
     if skipped:
         say(tree.about_skipped(skipped))
     counts = Counter(outcome.status for outcome in finished.values())

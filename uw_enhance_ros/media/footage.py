@@ -12,6 +12,7 @@ import numpy as np
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.errors import MediaError, pip_hint
 from uw_enhance_ros.media.video import open_video
+from uw_enhance_ros.messages.compressed import by_opencv
 
 if TYPE_CHECKING:
     from uw_enhance_ros.media.video.reader import Video
@@ -67,12 +68,9 @@ def _decode_heif(path: Path) -> Array | None:
 
 
 def decode_file(path: Path, flags: int) -> Array:
-    data = np.fromfile(path, np.uint8)
-    try:
-        image = cv2.imdecode(data, flags) if data.size else None
-    except cv2.error:
-        image = None
-    if image is None and bytes(data[4:8]) == b"ftyp" and (image := _decode_heif(path)) is not None:
+    data = path.read_bytes()
+    image = by_opencv(data, flags)
+    if image is None and data[4:8] == b"ftyp" and (image := _decode_heif(path)) is not None:
         image = image if flags == cv2.IMREAD_UNCHANGED else image[..., :3]
     if image is None:
         raise MediaError(f"{path} cannot be decoded: it is damaged, or not an image.")

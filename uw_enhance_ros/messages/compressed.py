@@ -38,7 +38,7 @@ def samples(image: CompressedImage, override: str) -> Payload:
         raise MessageError(f"{quoted(image.format)} is a depth image. Use the camera's colour or mono topic.")
     width, height = stated_size(image.data)
     check_size(width, height)
-    decoded, damaged = _from_jpeg(bytes(image.data)) if is_jpeg(image.data) else (_by_opencv(image.data), False)
+    decoded, damaged = _from_jpeg(bytes(image.data)) if is_jpeg(image.data) else (by_opencv(image.data), False)
     if decoded is None or decoded.dtype not in (np.uint8, np.uint16):
         raise MessageError(f"The {width} x {height} picture of {len(image.data)} bytes is damaged or cut short.")
 
@@ -72,7 +72,7 @@ def _from_jpeg(data: bytes) -> tuple[Array | None, bool]:
     """The pixels, and whether they are damaged. Some cameras leave out the end marker."""
     ended = data.rfind(jpeg.END) > data.rfind(jpeg.SCAN)  # A thumbnail before the picture has both too.
     if jpeg.is_whole(data):
-        return _by_opencv(data if ended else data + jpeg.END), False
+        return by_opencv(data if ended else data + jpeg.END), False
     # Unlike OpenCV, Pillow prints nothing about each damaged frame.
     picture = _by_pillow(data, ["JPEG"], load=True) if ended else None
     if not picture or picture.mode not in ("L", "RGB"):
@@ -80,11 +80,23 @@ def _from_jpeg(data: bytes) -> tuple[Array | None, bool]:
     return np.ascontiguousarray(np.atleast_3d(picture)[..., ::-1]), True
 
 
-def _by_opencv(data: Bytes) -> Array | None:
+def by_opencv(data: Bytes, flags: int = cv2.IMREAD_UNCHANGED) -> Array | None:
+    """The pixels of a file of any kind, or None."""
+    if not len(data) or (is_png(data) and _overruns(data)):
+        return None
     try:
-        return cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+        return cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error:
         return None
+
+
+def _overruns(png: Bytes) -> bool:
+    """Whether a chunk claims more than there is. OpenCV would first fill that much memory, which takes seconds."""
+    at, name = len(_PNG), b""
+    while at + 8 <= len(png) and name != b"IEND":
+        length, name = struct.unpack_from(">I4s", png, at)
+        at += 12 + length
+    return at > len(png)
 
 
 def _by_pillow(data: Bytes, formats: Any, *, load: bool = False) -> Any:

@@ -12,8 +12,8 @@ from typing import Any
 import cv2
 
 from uw_enhance_ros.media.errors import MediaError, sentence
-from uw_enhance_ros.offline.batch import Outcome, attempt, failure
 from uw_enhance_ros.offline.job import INTERRUPTED, Job
+from uw_enhance_ros.offline.records import Outcome, attempt, failure
 
 _REPORT_INTERVAL = 0.2  # Seconds
 

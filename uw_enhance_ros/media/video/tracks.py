@@ -15,6 +15,7 @@ from uw_enhance_ros.media.video.reader import Carried
 
 _GAP = 0.1  # Seconds
 _TRIED = 200  # Packets
+_MOST_CHANNELS = 64
 _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 
 
@@ -33,13 +34,16 @@ class Tracks:
 
     def _choose(self, stream: Any, muxer: str) -> None:
         codec = stream.codec_context and stream.type in ("audio", "subtitle") and stream.codec_context.name
+        if codec and stream.type == "audio" and not _is_playable(stream.codec_context):
+            self.notes.append(f"The sound of track {stream.index} is left out: it is empty, or its header is damaged.")
+            return
         fits = codec and _fits(self._path, stream.index, muxer)
         # These muxers count samples, and would close a dropout.
         counted = fits and stream.type == "audio" and (muxer == "avi" or (muxer != "matroska" and "pcm" in str(codec)))
         gaps = counted and _has_gaps(self._path, stream.index)
         if fits and not gaps:
             self.streams[stream.index] = True
-        elif codec and stream.type == "audio" and stream.codec_context.sample_rate:
+        elif codec and stream.type == "audio":
             self.streams[stream.index] = False
             what = f"{codec} sound" + " with gaps" * bool(gaps)
             self.notes.append(f"This kind of file cannot hold {what}, so that is converted to AAC.")
@@ -110,6 +114,11 @@ class _Aac:
         frame.sample_rate, frame.pts, frame.time_base = self._rate, self._samples, Fraction(1, self._rate)
         self._samples += frame.samples
         yield from self.stream.encode(frame)
+
+
+def _is_playable(sound: Any) -> bool:
+    """A muxer takes any header, and players then refuse the whole file."""
+    return bool(sound.sample_rate > 0 and 0 < sound.channels <= _MOST_CHANNELS)
 
 
 def _fits(path: Path, index: int, muxer: str) -> bool:
