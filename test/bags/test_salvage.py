@@ -1,5 +1,7 @@
+import contextlib
 import random
 import shutil
+import sqlite3
 import struct
 
 import pytest
@@ -143,3 +145,12 @@ def test_any_damage_gives_a_sound_bag_or_a_sentence(tmp_path, storage, codec):
             continue
         written += bool(rows_of(tmp_path / str(number)))
     assert written > 5
+
+
+@pytest.mark.parametrize("column", ["name", "type"])
+def test_a_topic_that_has_lost_its_name_or_type_costs_only_its_own_messages(tmp_path, column):
+    _, _, file = recorded(tmp_path, "db3", count=5)
+    with contextlib.closing(sqlite3.connect(file)) as database, database:
+        database.execute(f"UPDATE topics SET {column} = NULL WHERE name = '/sonar'")
+    ran = uw("run", file, tmp_path / "out")
+    assert "5 of 5 frames" in ran.out and "5 more have lost their topic" in ran.err

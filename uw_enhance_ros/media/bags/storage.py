@@ -126,6 +126,8 @@ class StorageFile:
         self.span = times.start_time, times.end_time - 1
         for found in reader.connections:
             channel = Channel(found.topic, found.msgtype, found.msgdef.data, found.digest)
+            if not all(isinstance(text, str) for text in (found.topic, found.msgtype)):
+                raise DamageError("a topic without its name or type")
             if self.kind == "bag":
                 channel = channel._replace(serialization="ros1", caller=found.ext.callerid, latching=found.ext.latching)
             else:
