@@ -5,6 +5,7 @@ import measures
 from support.pictures import data, difference, murky
 from uw_enhance_ros import METHODS, Enhancer, enhance
 from uw_enhance_ros.methods import names
+from uw_enhance_ros.pipeline import Pipeline
 
 BEFORE = murky(320, 240)
 AFTER = BEFORE.copy()
@@ -45,6 +46,48 @@ def test_smoothing_goes_by_the_stamps_not_by_the_frame_count():
 @pytest.mark.parametrize("stamp", [None, 0, 7.5, float("nan")])
 def test_missing_zero_and_repeated_stamps_count_as_thirty_hertz(stamp):
     assert difference(after([stamp] * 16), after(np.linspace(5, 5.5, 16))).max() <= 1
+
+
+COUNT, CHANCE = np.arange(100), np.random.RandomState(0)
+GOOD = 1000 + COUNT / 30
+BAD_STAMPS = {
+    "microseconds": 1000 + COUNT / 1e6,
+    "two clocks": GOOD + 500 * (COUNT % 2),
+    "two values": np.where(COUNT % 2, 5.0, 100.0),
+    "glitches": np.where(COUNT % 10 == 5, 2e9, GOOD),
+    "random": CHANCE.uniform(1, 1e4, 100),
+    "jitter": GOOD + CHANCE.uniform(-0.2, 0.2, 100),
+}
+
+
+def through_pipeline(stamps):
+    """The change comes ten frames before the end."""
+    pipeline = Pipeline({"method": "white_patch"})
+    frames = [pipeline.enhance([BEFORE if n < len(stamps) - 10 else AFTER], s) for n, s in enumerate(stamps)]
+    return frames[-1].enhanced[0], pipeline.stamp_advice
+
+
+@pytest.mark.parametrize("name", BAD_STAMPS)
+def test_stamps_that_crawl_or_leap_give_the_picture_of_good_ones_and_advice(name):
+    (frame, advice), (expected, _) = through_pipeline(BAD_STAMPS[name]), through_pipeline(GOOD)
+    assert difference(frame, expected).max() <= 1 and "stamps" in advice
+    assert all(difference(expected, other).max() > 5 for other in (enhance(AFTER, "white_patch"), after([1, 1.001])))
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        np.tile(GOOD[:10], 10),
+        np.delete(np.tile(GOOD[:20], 5), [19, 40, 41]),
+        np.tile(COUNT[1:6] * 10.0, 10),
+        np.r_[GOOD[:50], GOOD[:50] - 100],
+        np.where(COUNT % 25 < 20, GOOD[COUNT // 25 * 25 + 20] - (20 - COUNT % 25) / 1e6, GOOD),
+        1000 + COUNT / 1000,
+    ],
+    ids=["loop", "loop with losses", "slow loop", "clock set back", "bursts", "fast"],
+)
+def test_loops_seeks_and_bursts_get_no_advice(stamps):
+    assert not through_pipeline(stamps)[1]
 
 
 @pytest.mark.parametrize(

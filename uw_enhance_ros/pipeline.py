@@ -28,6 +28,10 @@ class _Sharing(Enhancer):
     def statistics(self) -> Statistics:
         return self._memory.statistics[0]
 
+    @property
+    def stamp_advice(self) -> str:
+        return self._memory.timing.advice if self._common.smoothing_time else ""
+
     def process_with(self, frame: Array, shared: Statistics) -> Array:
         with kernels.threads(self._common.threads):
             return self._apply(checked(frame), Scene(self._common.roi, shared=shared))
@@ -56,6 +60,11 @@ class Pipeline:
     def advice(self) -> str:
         """A sentence on a setting that does not seem to fit the stream, or nothing."""
         return self._decoders[0].advice or self._decoders[1].advice
+
+    @property
+    def stamp_advice(self) -> str:
+        """A sentence on stamps that the smoothing cannot go by, or nothing."""
+        return self._enhancer.stamp_advice
 
     @property
     def damaged(self) -> int:

@@ -281,3 +281,8 @@ def test_compare_reads_a_bag_past_its_broken_frames(tmp_path):
     ran = uw("compare", r.record(tmp_path / "in", rows), "--methods", "auto", "--out", tmp_path / "r.html")
     assert "5 frames of /<b>/image_raw" in ran.out and "1 frames could not be decoded" in ran.err
     assert "<b>" not in (tmp_path / "r.html").read_text()
+
+
+def test_stamps_that_crawl_get_one_warning(tmp_path):
+    rows = [r.image_row("/cam/image", frame, r.START + 1000 * n) for n, frame in enumerate(r.frames(40))]
+    assert uw("run", r.record(tmp_path / "in", rows, "db3"), tmp_path / "out").err.count("only microseconds") == 1

@@ -4,17 +4,16 @@ A correction that changes at once shows wherever the picture holds still. So it 
 when no part of the picture does: on a cut, or while the light changes everywhere.
 """
 
-import math
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from uw_enhance_ros.enhancing.timing import Timing
 from uw_enhance_ros.imaging.arrays import Array, bgr, floats, grey, widened
 from uw_enhance_ros.imaging.scene import WHOLE, Roi, Scene, Statistics
 from uw_enhance_ros.imaging.steadying import AFRESH, Pace, Track, follow
 
-USUAL_INTERVAL = 1 / 30  # Seconds between frames, until stamps tell better.
 LONG_GAP = 2.0  # Seconds; or three smoothing times, if that is longer.
 CELLS = (16, 9)
 SAMPLE_PIXELS = 96 * 54
@@ -42,34 +41,24 @@ class Memory:
     def __init__(self) -> None:
         self.statistics: list[Statistics] = [{}, {}]  # For each camera of a pair
         self._shape: tuple[int, ...] = ()
-        self._stamp: float | None = None
-        self._interval = USUAL_INTERVAL
+        self.timing = Timing()
         self._cells: Track | None = None  # Of the whole frame, and of its region of interest
         self._motion, self._cutting = np.zeros(2), 0.0
 
     def watch(self, frame: Array, roi: Roi, stamp: float | None, smoothing_time: float) -> tuple[Pace, Light]:
         """The pace for `frame`, and its light. Cuts and changes of light are judged in the region of interest."""
-        elapsed = self._elapsed(stamp)
+        elapsed = self.timing.elapsed(stamp, max(LONG_GAP, 3 * smoothing_time))
         whole = _colours(frame, WHOLE)
         now = np.stack([whole, whole if roi == WHOLE else _colours(frame, roi)])
         reshaped, self._shape = frame.shape != self._shape, frame.shape
-        if self._cells is None or reshaped or not 0 < elapsed <= max(LONG_GAP, 3 * smoothing_time):
+        if self._cells is None or reshaped or elapsed is None:
             self._motion, pace, before = np.zeros(2), AFRESH, now
         else:
-            self._interval, before = elapsed, self._cells.measured
+            before = self._cells.measured
             at_once, light = self._judge(*(a[1].reshape(-1, 3).T.copy() for a in (before, now, self._cells.value)))
             pace = Pace(elapsed / smoothing_time, at_once, _moved(before[0], whole), light)
         self._cells = follow(self._cells, now, pace)
         return pace, Light(grey(before[0]), grey(whole), grey(floats(self._cells.value[0])))
-
-    def _elapsed(self, stamp: float | None) -> float:
-        """Seconds since the last frame. Missing, zero and repeated stamps keep the last pace."""
-        if stamp is not None and (stamp == 0 or not math.isfinite(stamp)):
-            stamp = None
-        earlier, self._stamp = self._stamp, stamp
-        if stamp is None or earlier is None or stamp == earlier:
-            return self._interval
-        return stamp - earlier
 
     def _judge(self, before: Array, now: Array, remembered: Array) -> tuple[float, float]:
         """`at_once` and `light` of the pace, from (3, cells)."""
@@ -82,7 +71,7 @@ class Memory:
         light = max(float(signed[few]), -float(signed[-1 - few]), 0.0)  # A moving camera changes cells both ways.
         motion = np.array([sizes[count // 2], np.abs(change.sum(1)).max() / count])
         cut = sizes[few] >= STILL_LEVELS and (motion > np.maximum(CUT_LEVELS, CUT_SURPRISE * self._motion)).any()
-        self._cutting = self._cutting + self._interval if cut else 0.0
+        self._cutting = self._cutting + self.timing.interval if cut else 0.0
         if not cut or self._cutting > LONGEST_CUT:
             self._motion = self._motion + 0.3 * (motion - self._motion)
         if cut:

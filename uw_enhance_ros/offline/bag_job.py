@@ -69,6 +69,7 @@ class _Stream:
             count += tally.conclude(twin.camera.topic, twin.image_out.topic if twin.image_out else "the same topic")
             tally.warn(twin.frames.images.advice and f"{twin.camera.topic}: {twin.frames.images.advice}")
         both = " and ".join(twin.camera.topic for twin in self.twins)
+        tally.warn(rig.stamp_advice and f"{both}: {rig.stamp_advice}")
         if rig.pairs:
             alone = f" {sum(rig.alone)} frames had no partner, and are enhanced too." * any(rig.alone)
             tally.summary.lines.append(f"Paired {both} as stereo: {rig.pairs} pairs share their correction.{alone}")

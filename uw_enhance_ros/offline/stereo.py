@@ -34,6 +34,10 @@ class Rig:
         self._tolerance = round(pick(Stereo, values).stamp_tolerance * 1e9)
         self._paired_at: int | None = None
 
+    @property
+    def stamp_advice(self) -> str:
+        return self._pipelines[0].stamp_advice
+
     def add(self, side: int, taken: Taken) -> Iterator[tuple[int, Taken, Result]]:
         """Each frame that is due, with its side."""
         self._waiting[side].append(taken)
