@@ -10,7 +10,7 @@ from PIL import Image as Pillow
 
 from support.pictures import difference, murky, noise
 from uw_enhance_ros.imaging import kernels
-from uw_enhance_ros.messages import jpeg
+from uw_enhance_ros.messages import compressed, jpeg
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import as_image
 from uw_enhance_ros.messages.fields import CompressedImage, Header, MessageError
@@ -48,17 +48,22 @@ WHOLE = {
     "progressive": by_pillow(progressive=True),
     "usb": without_tables(coded()),
     "padded": coded()[:-2] + bytes(100) + jpeg.END + bytes(1000),
+    "padded runs": coded(FRAME, cv2.IMWRITE_JPEG_RST_INTERVAL, 5).replace(b"\xff\xd3", bytes(12) + b"\xff\xd3"),
+    "stray bytes": coded()[:20] + b"junk" + coded()[20:],
+    "odd version": coded()[:11] + b"\2" + coded()[12:],
+    "odd scan": coded().replace(b"\3\x11\0\x3f\0", b"\3\x11\0\0\0"),
 }
 
 
 @pytest.mark.parametrize("name", WHOLE)
-def test_a_whole_jpeg_is_no_damaged_one_with_or_without_its_end_marker(name):
+def test_a_whole_jpeg_is_no_damaged_one_with_or_without_its_end_marker(name, capfd):
     data = WHOLE[name]
     expected = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+    capfd.readouterr()
     for form in data, data[: data.rindex(jpeg.END)]:
         frame, damaged = decoded(form)
         np.testing.assert_array_equal(frame, expected)
-        assert not damaged
+        assert not damaged and not capfd.readouterr().err
 
 
 @compiled
@@ -135,5 +140,13 @@ def test_a_png_chunk_that_claims_gigabytes_never_reaches_opencv(monkeypatch):
     assert (decoded(bytes(data) + b"padding after the end")[0] == FRAME).all()
     data[data.index(b"IDAT") - 4] = 0x7F
     monkeypatch.setattr(cv2, "imdecode", lambda *_: pytest.fail("OpenCV would fill 2 GB first"))
-    with pytest.raises(MessageError, match="damaged or cut short"):
-        decoded(bytes(data), "png")
+    assert compressed.by_opencv(bytes(data)) is None
+
+
+def test_libpng_has_nothing_to_say_about_a_bad_comment_or_bad_pixels(capfd):
+    data = coded(kind=".png")
+    assert (decoded(data[:33] + b"\0\0\0\3tEXta\0b\0\0\0\0" + data[33:])[0] == FRAME).all()
+    for damaged in (data[:5000] + bytes(99) + data[5099:], data[:5000]):
+        with pytest.raises(MessageError, match="damaged or cut short"):
+            decoded(damaged, "png")
+    assert not capfd.readouterr().err

@@ -9,11 +9,10 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages import jpeg
+from uw_enhance_ros.messages import jpeg, png
 from uw_enhance_ros.messages.encodings import LAYOUTS, Layout, is_depth
-from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MessageError, check_size, quoted
+from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MalformedError, MessageError, check_size, quoted
 
-_PNG = b"\x89PNG\r\n\x1a\n"
 _OTHERS = ("TIFF", "BMP", "PPM", "WEBP")  # cv_bridge writes these too.
 
 
@@ -24,7 +23,7 @@ class Payload(NamedTuple):
 
 
 def is_png(data: Bytes) -> bool:
-    return bytes(data[:8]) == _PNG
+    return bytes(data[:8]) == png.START
 
 
 def is_jpeg(data: Bytes) -> bool:
@@ -38,9 +37,12 @@ def samples(image: CompressedImage, override: str) -> Payload:
         raise MessageError(f"{quoted(image.format)} is a depth image. Use the camera's colour or mono topic.")
     width, height = stated_size(image.data)
     check_size(width, height)
-    decoded, damaged = _from_jpeg(bytes(image.data)) if is_jpeg(image.data) else (by_opencv(image.data), False)
+    if is_jpeg(image.data):
+        decoded, damaged = _from_jpeg(bytes(image.data))
+    else:
+        decoded, damaged = by_opencv(png.bare(image.data) if is_png(image.data) else image.data), False
     if decoded is None or decoded.dtype not in (np.uint8, np.uint16):
-        raise MessageError(f"The {width} x {height} picture of {len(image.data)} bytes is damaged or cut short.")
+        raise MalformedError(f"The {width} x {height} picture of {len(image.data)} bytes is damaged or cut short.")
 
     pixels = np.atleast_3d(decoded)
     channels = pixels.shape[2]
@@ -62,7 +64,7 @@ def stated_size(data: Bytes) -> tuple[int, int]:
         if is_jpeg(data):
             return jpeg.size(data)
     except (struct.error, IndexError):
-        raise MessageError(f"The picture of {len(data)} bytes ends within its header.") from None
+        raise MalformedError(f"The picture of {len(data)} bytes ends within its header.") from None
     if other := _by_pillow(data, _OTHERS):
         return int(other.width), int(other.height)
     raise MessageError(f"The payload of {len(data)} bytes is neither JPEG nor PNG nor TIFF. Set the camera to one.")
@@ -71,32 +73,31 @@ def stated_size(data: Bytes) -> tuple[int, int]:
 def _from_jpeg(data: bytes) -> tuple[Array | None, bool]:
     """The pixels, and whether they are damaged. Some cameras leave out the end marker."""
     ended = data.rfind(jpeg.END) > data.rfind(jpeg.SCAN)  # A thumbnail before the picture has both too.
-    if jpeg.is_whole(data):
-        return by_opencv(data if ended else data + jpeg.END), False
-    # Unlike OpenCV, Pillow prints nothing about each damaged frame.
-    picture = _by_pillow(data, ["JPEG"], load=True) if ended else None
-    if not picture or picture.mode not in ("L", "RGB"):
+    state = jpeg.state(data)
+    damaged = state == jpeg.State.DAMAGED
+    if state == jpeg.State.TIDY:
+        return by_opencv(data), False
+    if damaged and not ended:
         return None, True
-    return np.ascontiguousarray(np.atleast_3d(picture)[..., ::-1]), True
+    # Pillow is slower than OpenCV, but prints nothing about each frame.
+    picture = _by_pillow(data if ended else data + jpeg.END, ["JPEG"], load=True)
+    if not picture:
+        return None, True
+    if picture.mode == "L":
+        return np.asarray(picture), damaged
+    return cv2.cvtColor(
+        np.asarray(picture if picture.mode == "RGB" else picture.convert("RGB")), cv2.COLOR_RGB2BGR
+    ), damaged
 
 
 def by_opencv(data: Bytes, flags: int = cv2.IMREAD_UNCHANGED) -> Array | None:
     """The pixels of a file of any kind, or None."""
-    if not len(data) or (is_png(data) and _overruns(data)):
+    if not len(data) or (is_png(data) and png.overruns(data)):
         return None
     try:
         return cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error:
         return None
-
-
-def _overruns(png: Bytes) -> bool:
-    """Whether a chunk claims more than there is. OpenCV would first fill that much memory, which takes seconds."""
-    at, name = len(_PNG), b""
-    while at + 8 <= len(png) and name != b"IEND":
-        length, name = struct.unpack_from(">I4s", png, at)
-        at += 12 + length
-    return at > len(png)
 
 
 def _by_pillow(data: Bytes, formats: Any, *, load: bool = False) -> Any:

@@ -7,7 +7,11 @@ MAX_PIXELS = 64_000_000
 
 
 class MessageError(ValueError):
-    """A message that holds no usable picture. The text says why."""
+    """A message that holds no usable picture. The text says why, and what to change."""
+
+
+class MalformedError(MessageError):
+    """One that no setting would mend. The text only says why."""
 
 
 class Header(NamedTuple):
@@ -58,7 +62,7 @@ class Packet(NamedTuple):
 
 def check_size(width: int, height: int) -> None:
     if width <= 0 or height <= 0:
-        raise MessageError(f"The image is empty: {width} x {height} pixels.")
+        raise MalformedError(f"The image is empty: {width} x {height} pixels.")
     if width * height > MAX_PIXELS:
         raise MessageError(
             f"{width} x {height} is {width * height / 1e6:.1f} megapixels, over the limit of "

@@ -1,6 +1,8 @@
 """A JPEG's size, and whether it is whole. Decoders paint over damage, and tell only the terminal."""
 
+import enum
 import functools
+import itertools
 import math
 import re
 import struct
@@ -11,16 +13,22 @@ import numpy as np
 
 from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.fields import Bytes, MessageError
+from uw_enhance_ros.messages.fields import Bytes, MalformedError
 
 START, SCAN, END = b"\xff\xd8", b"\xff\xda", b"\xff\xd9"
 _FRAMES, _SEQUENTIAL = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}, (0xC0, 0xC1)
 _BARE = {0x00, 0x01, *range(0xD0, 0xD9)}
-_TABLES, _SCAN, _INTERVAL = 0xC4, 0xDA, 0xDD
+_TABLES, _SCAN, _INTERVAL, _JFIF, _ADOBE = 0xC4, 0xDA, 0xDD, 0xE0, 0xEE
 _MOST_MARKERS = 10_000
 _PADDING = 8  # Bytes that cameras leave after the last block, besides zeros
 _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
 _INVALID, _END_OF_BLOCK = 0, 128
+
+
+class State(enum.Enum):
+    TIDY = enum.auto()
+    UNTIDY = enum.auto()  # Whole, but libjpeg may complain of it on the terminal.
+    DAMAGED = enum.auto()
 
 
 def size(data: Bytes) -> tuple[int, int]:
@@ -29,20 +37,20 @@ def size(data: Bytes) -> tuple[int, int]:
         if marker in _FRAMES:
             height, width = struct.unpack_from(">HH", data, at + 1)
             return width, height
-    raise MessageError(f"The JPEG of {len(data)} bytes is damaged: it states no size.")
+    raise MalformedError(f"The JPEG of {len(data)} bytes is damaged: it states no size.")
 
 
-def is_whole(data: bytes) -> bool:
-    """Whether the codes add up to the picture's blocks. Where that cannot be told, it is taken to be.
+def state(data: bytes) -> State:
+    """By whether the codes add up to the picture's blocks.
 
-    That is so for a progressive JPEG, and without the C loops.
+    That cannot be told of a progressive JPEG, nor without the C loops: those count as untidy.
     """
     if kernels.IN_USE == "numpy":
-        return True
+        return State.UNTIDY
     try:
-        return _adds_up(data)
+        return _state(data)
     except (LookupError, ValueError, struct.error, ZeroDivisionError):
-        return False
+        return State.DAMAGED
 
 
 def _segments(data: Bytes) -> Iterator[tuple[int, int, int]]:
@@ -60,12 +68,12 @@ def _segments(data: Bytes) -> Iterator[tuple[int, int, int]]:
                 return
 
 
-def _adds_up(data: bytes) -> bool:
+def _state(data: bytes) -> State:
     found = list(_segments(data))
     fields = {marker: data[start:end] for marker, start, end in found}
     frame, scan = next((fields[marker] for marker in _SEQUENTIAL if marker in fields), None), fields[_SCAN]
     if not frame or scan[0] != frame[5]:
-        return True
+        return State.UNTIDY
     # One unit holds each channel's blocks in turn. Those of a grey picture stand alone.
     shapes = [divmod(sampling, 16) for sampling in frame[7::3]] if scan[0] > 1 else [(1, 1)]
     sides = zip(size(data), np.max(shapes, 0).tolist(), strict=True)
@@ -80,10 +88,20 @@ def _adds_up(data: bytes) -> bool:
     runs = [run.replace(b"\xff\0", b"\xff") for run in (_RESTART.split(coded) if interval < units else [coded])]
     counts = np.diff(np.r_[0:units:interval, units]).astype(np.uint32)
     if len(runs) < len(counts) or any(map(_is_more_than_padding, runs[len(counts) :])):
-        return False
+        return State.DAMAGED
     ends = np.cumsum([len(run) for run in runs[: len(counts)]], dtype=np.uint32)
     left = bytes_left(np.frombuffer(b"".join([*runs, bytes(4)]), np.uint8), ends, counts, codes, blocks)
-    return left.min() >= 0 and not any(_is_more_than_padding(runs[n][-left[n] :]) for n in np.flatnonzero(left))
+    if left.min() < 0 or any(_is_more_than_padding(runs[n][-left[n] :]) for n in np.flatnonzero(left)):
+        return State.DAMAGED
+    exact = ended and not left.any() and len(runs) == len(counts)
+    return State.TIDY if exact and _has_plain_header(found, fields) else State.UNTIDY
+
+
+def _has_plain_header(found: list[tuple[int, int, int]], fields: dict[int, bytes]) -> bool:
+    joined = found[0][1] == 6 and all(start == end + 4 for (_, _, end), (_, start, _) in itertools.pairwise(found))
+    first = fields.get(_JFIF, b"")
+    odd = (first.startswith(b"JFIF") and first[5] != 1) or _ADOBE in fields
+    return joined and not odd and fields[_SCAN].endswith(b"\0\x3f\0")
 
 
 def _is_more_than_padding(rest: bytes) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.encodings import Layout, other_readings
-from uw_enhance_ros.messages.fields import Image, MessageError, check_size, quoted
+from uw_enhance_ros.messages.fields import Image, MalformedError, MessageError, check_size, quoted
 
 # BT.601 at video range, which OpenCV uses for the subsampled layouts. Columns Y, U, V, offset.
 _YUV = np.array([[1.164, 2.018, 0], [1.164, -0.391, -0.813], [1.164, 0, 1.596]])
@@ -18,7 +18,7 @@ def samples(image: Image, layout: Layout) -> Array:
     check_size(image.width, image.height)
     what = f"{image.width} x {image.height} {quoted(image.encoding)}"
     if (layout.family in ("yuv422", "yuv420") and image.width % 2) or (layout.family == "yuv420" and image.height % 2):
-        raise MessageError(f"{what} has an odd side, which its shared chroma does not allow.")
+        raise MalformedError(f"{what} has an odd side, which its shared chroma does not allow.")
 
     row = image.width * layout.channels * layout.sample_bytes
     halves = _HALF_PLANES.get(layout.family, 2)
@@ -29,7 +29,7 @@ def samples(image: Image, layout: Layout) -> Array:
         raise MessageError(f"{what} needs {row} bytes a row, but step is {step}. {other_readings(image)}")
     last_padding = (step - row) * (2 if layout.family == "yuv444" else 1)  # Some drivers leave it out.
     if len(image.data) < step * rows - last_padding:
-        raise MessageError(f"{what} with step {step} needs {step * rows} bytes, but has {len(image.data)}.")
+        raise MalformedError(f"{what} with step {step} needs {step * rows} bytes, but has {len(image.data)}.")
 
     if layout.family == "yuv444":
         luma = np.ndarray((image.height, row, 1), np.uint8, image.data, 0, (step, 1, 1))
@@ -49,5 +49,5 @@ def to_frame(pixels: Array, layout: Layout) -> Array:
     if layout.to_bgr is None:
         return pixels[..., 0] if layout.channels == 1 else pixels
     if layout.family == "packed" and layout.channels == 1 and min(pixels.shape[:2]) < 3:
-        raise MessageError(f"A Bayer mosaic needs 3 x 3 pixels, not {pixels.shape[1]} x {pixels.shape[0]}.")
+        raise MalformedError(f"A Bayer mosaic needs 3 x 3 pixels, not {pixels.shape[1]} x {pixels.shape[0]}.")
     return cv2.cvtColor(pixels, layout.to_bgr)

@@ -6,7 +6,16 @@ would copy them several times.
 
 import struct
 
-from uw_enhance_ros.messages.fields import Bytes, CompressedImage, Header, Image, MessageError, Packet, Picture
+from uw_enhance_ros.messages.fields import (
+    Bytes,
+    CompressedImage,
+    Header,
+    Image,
+    MalformedError,
+    MessageError,
+    Packet,
+    Picture,
+)
 
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
 
@@ -15,7 +24,7 @@ class _Reader:
     def __init__(self, serialized: Bytes, ros1: bool) -> None:
         view = memoryview(serialized)
         if not ros1 and (len(view) < 4 or view[0] != 0 or view[1] > 1):
-            raise MessageError(f"The message is not plain CDR: it starts with {bytes(view[:4]).hex()!r}.")
+            raise MalformedError(f"The message is not plain CDR: it starts with {bytes(view[:4]).hex()!r}.")
         self._ros1 = ros1
         self._order = "<" if ros1 or view[1] else ">"
         self._view = view if ros1 else view[4:]
@@ -24,7 +33,7 @@ class _Reader:
     def take(self, count: int) -> memoryview:
         start, self._at = self._at, self._at + count
         if self._at > len(self._view):
-            raise MessageError(f"The message is cut short: {len(self._view)} bytes of at least {self._at}.")
+            raise MalformedError(f"The message is cut short: {len(self._view)} bytes of at least {self._at}.")
         return self._view[start : self._at]
 
     def number(self, code: str = "I") -> int:
