@@ -39,9 +39,9 @@ sanitize: $(READY)
 # The tests that need no ROS, on Humble's versions and on the newest. PyAV has no wheel as old as Humble's.
 PYTHON_oldest ?= python3.10
 PYTHON_newest ?= $(PYTHON)
-PINS_oldest := numpy==1.21.5 opencv-python-headless==4.5.4.60 Pillow==9.0.1 av==12.0.0
+PINS_oldest := numpy==1.21.5 opencv-python-headless==4.5.4.60 Pillow==9.0.1 av==12.0.0 setuptools==59.6.0
 test-oldest test-newest: test-%: .venv-%/ready
-	.venv-$*/bin/python -m pytest -q --ignore test/test_colcon.py $(ARGS)
+	PATH="$(CURDIR)/.venv-$*/bin:$$PATH" python -m pytest -q --ignore test/test_colcon.py $(ARGS)
 
 .venv-%/ready: $(SOURCES) test/requirements.txt
 	$(PYTHON_$*) -m venv --clear $(@D)

@@ -16,6 +16,7 @@
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-pil</exec_depend>
@@ -33,6 +34,7 @@
   <test_depend>python3-scipy</test_depend>
   <test_depend>python3-skimage</test_depend>
   <test_depend>ros2component</test_depend>
+  <test_depend>ros2lifecycle</test_depend>
   <test_depend>ros2param</test_depend>
   <test_depend>ros2run</test_depend>
 

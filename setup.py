@@ -1,15 +1,54 @@
+import re
 import runpy
+import subprocess
 from glob import glob
+from pathlib import Path
 from xml.etree import ElementTree
 
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.command.develop import develop
+from setuptools.command.install_scripts import install_scripts
 
 PACKAGE = "uw_enhance_ros"
 MATH = ("no-math-errno", "no-trapping-math", "no-signed-zeros", "finite-math-only")
 manifest = ElementTree.parse("package.xml")
 registry = runpy.run_path(f"{PACKAGE}/methods/names.py")
-nodes = [*registry["WITH_NODE"], "enhance", "stereo", "source", "feature_probe"]
+nodes = [*registry["WITH_NODE"], "enhance", "managed", "stereo", "source", "feature_probe"]
 classes = [registry["class_name"](node) for node in nodes]
+scripts = {f"{node}_node": f"nodes.main:{node}_node" for node in nodes}
+scripts |= {"component_container": "nodes.main:component_container", "uw-enhance": "cli.main:main"}
+
+
+class BuildExt(build_ext):
+    def copy_extensions_to_source(self):
+        """Humble's setuptools also tries to copy an optional extension that it could not build."""
+        if all(Path(self.build_lib, self.get_ext_filename(e.name)).exists() for e in self.extensions):
+            super().copy_extensions_to_source()
+
+
+def hold_signals(folder):
+    """Python meets a Ctrl-C during its start with a traceback. So it waits until the executables take it."""
+    holder = "/usr/bin/env -S --block-signal=INT,TERM"
+    if not folder or subprocess.run(f"{holder} true", shell=True, capture_output=True).returncode:
+        return
+    for path in filter(Path.is_file, (Path(folder, name) for name in scripts)):
+        first, _, rest = path.read_text().partition("\n")
+        if re.fullmatch(r"#![\w/.+-]{1,200}", first):  # Nothing that env would split or the kernel cut off
+            path.write_text(f"#!{holder} {first[2:]}\n{rest}")
+
+
+class InstallScripts(install_scripts):
+    def run(self):
+        super().run()
+        hold_signals(self.install_dir)
+
+
+class Develop(develop):
+    def run(self):
+        super().run()
+        hold_signals(getattr(self, "script_dir", None))
+
 
 setup(
     name=PACKAGE,
@@ -66,12 +105,9 @@ setup(
         "test": ["pytest"],  # Tells colcon which runner to use. test/requirements.txt has the rest.
     },
     entry_points={
-        "console_scripts": [
-            *(f"{node}_node = {PACKAGE}.nodes.main:{node}_node" for node in nodes),
-            f"component_container = {PACKAGE}.nodes.main:component_container",
-            f"uw-enhance = {PACKAGE}.cli.main:main",
-        ],
+        "console_scripts": [f"{name} = {PACKAGE}.{function}" for name, function in scripts.items()],
         "rclpy_components": [f"{PACKAGE}::{name} = {PACKAGE}.nodes:{name}" for name in classes],
     },
+    cmdclass={"build_ext": BuildExt, "develop": Develop, "install_scripts": InstallScripts},
     zip_safe=False,
 )

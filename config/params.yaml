@@ -38,6 +38,8 @@
     metrics_rate: 1.0
     # Diagnostics warn when the p95 of processing exceeds this; 0 is off. (0 to 60000)
     latency_budget_ms: 100.0
+    # Seconds without a frame before diagnostics say so; 0 goes by the camera's pace. (0 to 86400)
+    frame_timeout: 0.0
 
     # Seconds by which the stamps of a pair may differ. (0 to 1)
     stamp_tolerance: 0.005

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from support.workspace import build
+from support.workspace import build, interrupts_are_quiet
 from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.methods import names
 
@@ -24,3 +24,4 @@ def test_colcon_installs_what_ros_looks_for(tmp_path, flags):
     node = [prefix / "lib/uw_enhance_ros/enhance_node", "--ros-args", "-p", "strength:=7"]
     ran = subprocess.run(node, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert ran.returncode == 2 and ("strength must be" in ran.stderr or "No module named 'rclpy'" in ran.stderr)
+    interrupts_are_quiet(prefix, environment)

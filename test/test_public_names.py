@@ -18,7 +18,7 @@ WITH_NODE = "auto slam agw_dhe rghs dehaze_cc rypro imsrcr"
 PARAMETERS = {
     "": "method enabled strength smoothing_time roi_x roi_y roi_width roi_height threads input_encoding "
     "significant_bits output_encoding jpeg_quality image_transport lazy metrics_rate "
-    "latency_budget_ms stamp_tolerance source topic publish_clock rate speed loop frame_id width "
+    "latency_budget_ms frame_timeout stamp_tolerance source topic publish_clock rate speed loop frame_id width "
     "height turbidity",
     "auto.": "colour contrast denoise evenness",
     "slam.": "contrast scale shading noise_limit blur",
@@ -79,11 +79,11 @@ def test_python():
 
 def test_executables_and_components():
     entries = distribution("uw_enhance_ros").entry_points
-    nodes = [*WITH_NODE.split(), "enhance", "stereo", "source", "feature_probe"]
+    nodes = [*WITH_NODE.split(), "enhance", "managed", "stereo", "source", "feature_probe"]
     assert entries.select(group="console_scripts").names == {"uw-enhance", "component_container"} | {
         f"{name}_node" for name in nodes
     }
-    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr Enhance Stereo Source FeatureProbe"
+    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr Enhance Managed Stereo Source FeatureProbe"
     assert entries.select(group="rclpy_components").names == {f"uw_enhance_ros::{c}Node" for c in classes.split()}
 
 

@@ -1,24 +1,27 @@
 """The parts of the nodes that need no ROS."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from uw_enhance_ros.nodes.loss import LossDetector
-from uw_enhance_ros.nodes.pairing import Pairer
+from uw_enhance_ros.nodes.parts import health, journal
+from uw_enhance_ros.nodes.parts.loss import Losses
+from uw_enhance_ros.nodes.parts.pairing import Pairer
 
 RANDOM = np.random.RandomState(0)
 STEADY = 10 + np.arange(120) / 30
 
 
 def share_lost(images, infos=()):
-    detector = LossDetector()
+    detector = Losses(told=False)
     for stamp in infos:
         detector.info(stamp)
     for stamp in images:
         detector.image(stamp)
-    return detector.share_lost()
+    return detector.share(0)
 
 
 @pytest.mark.parametrize(
@@ -30,11 +33,14 @@ def share_lost(images, infos=()):
         np.zeros(120),
         np.r_[STEADY, STEADY],
         np.r_[STEADY, STEADY + 60],
+        STEADY[::6],
+        np.delete(STEADY, np.s_[::3]),
+        STEADY[(np.arange(100) * 1.2).astype(int)],
     ],
-    ids=["steady", "jitter", "uneven", "zero", "looping", "paused"],
+    ids=["steady", "jitter", "uneven", "zero", "looping", "paused", "a sixth", "two in three", "five in six"],
 )
 def test_a_whole_stream_shows_no_loss(stamps):
-    assert share_lost(stamps, stamps) == 0
+    assert share_lost(stamps) == share_lost(stamps, stamps) == share_lost(stamps, STEADY) == 0
 
 
 def test_info_on_a_clock_of_its_own_shows_no_loss():
@@ -47,8 +53,76 @@ def test_random_loss_is_measured_from_stamps(share):
     assert share_lost(kept) == pytest.approx(1 - len(kept) / 120, abs=0.04)
 
 
-def test_regular_loss_is_measured_from_info():
-    assert share_lost(STEADY[::40], STEADY) == pytest.approx(117 / 120)
+def test_frames_that_lack_their_info_too_were_never_sent():
+    kept = STEADY[np.random.RandomState(1).rand(120) > 0.3]
+    assert share_lost(kept, kept) == 0 and share_lost(kept, STEADY) == share_lost(kept) > 0.2
+
+
+def test_what_the_middleware_reports_wins_over_the_stamps_also_behind_a_slow_camera():
+    losses, shares = Losses(told=True), []
+    for stamp in STEADY[np.random.RandomState(1).rand(120) > 0.3]:
+        losses.image(stamp)
+    assert losses.share(0) == 0
+    for second in range(60):
+        if second % 6 == 0:
+            losses.image(second)
+        shares.append(losses.share(int(second % 6 == 3)))
+    assert shares[-1] == 0.5
+
+
+class Log(list):
+    warning = error = list.append
+
+
+def test_a_fault_is_logged_once_then_counted_and_anew_once_it_had_ended(monkeypatch):
+    log, now = Log(), [0.0]
+    monkeypatch.setattr(journal, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    faults = journal.Journal(log)
+    for frame in range(30 * 100):
+        now[0] = frame / 30
+        faults.note(f"Only {frame} bytes.", 1)
+    for now[0] in (120, 181):
+        faults.sum_up()
+    faults.note("Only 7 bytes.", 1)
+    assert log == [
+        "Only 0 bytes.",
+        "1799 more frames in the last 60 s: Only 1799 bytes.",
+        "1200 more frames in the last 60 s: Only 2999 bytes.",
+        "Only 7 bytes.",
+    ]
+
+
+def test_faults_that_never_repeat_do_not_fill_the_log_either():
+    faults = journal.Journal(log := Log())
+    for length in range(500):
+        faults.note("x" * length + "!", 1)
+    assert 1 < len(log) < 10
+
+
+@pytest.mark.parametrize(
+    "gaps",
+    [[5.0] * 60, [10.0] * 30, [0.03, 0.03, 0.03, 2.5] * 100, RANDOM.uniform(0.01, 1.9, 300), RANDOM.uniform(2, 4, 100)],
+    ids=["slow", "slower", "bursts", "uneven", "slow and uneven"],
+)
+def test_silence_goes_by_the_cameras_own_pace(monkeypatch, gaps):
+    now = [0.0]
+    monkeypatch.setattr(health, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    pulse, alarms = health.Pulse(), 0
+    for gap in gaps:
+        pulse.beat()
+        now[0] += gap
+        alarms += bool(pulse.silence(may_be_slow=True))
+    assert alarms == 0
+    now[0] += 3 * max(gaps)
+    assert pulse.silence(may_be_slow=True) and not pulse.silence(timeout=100)
+
+
+def test_a_fault_stays_in_view_until_a_good_frame_follows():
+    counts = health.Health()
+    counts.count("rejected", 1, "No good.")
+    assert all(counts.report(1, 0)[1] for _ in range(10))
+    counts.count("published")
+    assert not counts.report(1, 0)[1]
 
 
 @given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 9))))

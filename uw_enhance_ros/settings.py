@@ -22,6 +22,9 @@ class Live:
     latency_budget_ms: float = parameter(
         100.0, "Diagnostics warn when the p95 of processing exceeds this; 0 is off.", (0, 60000)
     )
+    frame_timeout: float = parameter(
+        0.0, "Seconds without a frame before diagnostics say so; 0 goes by the camera's pace.", (0, 86400)
+    )
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Environment variables that set up DDS."""
+"""Environment variables that set up DDS, and advice on them."""
 
 import os
 from pathlib import Path
@@ -40,6 +40,25 @@ def _is_our_open_profile(path: str) -> bool:
     except OSError:
         return False
     return b"uw_enhance_udp" in text and b"interfaceWhiteList" not in text
+
+
+def reports_loss(middleware: str) -> bool:
+    """Whether it is known to count lost messages. Cyclone DDS accepts the question, and always says 0."""
+    return middleware.startswith("rmw_fastrtps")
+
+
+def cure_for_loss(middleware: str) -> str:
+    """For large frames that get lost, under the middleware of this identifier."""
+    smaller = "take its compressed topic (image_transport compressed)."
+    if middleware.startswith("rmw_fastrtps"):
+        profile = f"{_PROFILE_VARIABLES[0]}, config/{profile_name()}"
+        return f"Give the camera's process the Fast DDS profile too ({profile}). Over a network, {smaller}"
+    if middleware.startswith("rmw_cyclonedds"):
+        return (
+            "Give Cyclone DDS a larger receive buffer in this process (CYCLONEDDS_URI, config/cyclonedds.xml, with "
+            f"net.core.rmem_max at 4194304 or more). Over a network, {smaller}"
+        )
+    return f"Send less through {middleware}: lower the camera's resolution, or {smaller}"
 
 
 def local_environment(domain: int) -> dict[str, str]:

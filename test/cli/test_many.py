@@ -66,16 +66,18 @@ def test_an_interrupt_ends_the_jobs_and_removes_their_parts(tmp_path, dives, sen
 
 def test_an_interrupt_that_was_swallowed_still_ends_the_job(tmp_path, dives):
     code = """
-import contextlib, signal, sys
+import signal, sys
 from uw_enhance_ros.cli.main import main
 from uw_enhance_ros.offline.workers import interrupt_once
 interrupt_once()
-with contextlib.suppress(KeyboardInterrupt):
-    signal.raise_signal(signal.SIGTERM)
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+Finalised()
 sys.exit(main(sys.argv[1:]))
 """
     ran = subprocess.run([sys.executable, "-c", code, "run", dives[0], tmp_path / "out"], capture_output=True)
-    assert ran.returncode == 130 and not (tmp_path / "out").exists()
+    assert ran.returncode == 130 and not (tmp_path / "out").exists() and b"Traceback" not in ran.stderr
 
 
 def test_the_same_jobs_run_on_a_dask_cluster(tmp_path, dives, monkeypatch):

@@ -11,7 +11,7 @@ require_launch()
 
 import numpy as np
 
-from support.bench import Bench, image, pixels
+from support.bench import Bench, image, pixels, saying
 from support.launching import ros2
 from support.pictures import murky
 from support.waiting import wait_for
@@ -82,11 +82,30 @@ def test_a_killed_node_is_restarted_with_the_shipped_profile(bench, monkeypatch)
     [
         ("method:=best", "must be one of"),
         ("params_file:=/no/such.yaml", "Cannot read"),
+        ("managed:=maybe", "true or false"),
         ("output:=/camera/image_raw", "both input and output"),
     ],
 )
 def test_a_mistake_ends_the_launch_with_its_reason(bench, argument, reason):
     assert reason in command(*LAUNCH, argument)
+
+
+@pytest.mark.parametrize("hosted", [False, True], ids=["process", "component"])
+def test_ros2_lifecycle_drives_the_managed_node(bench, hosted):
+    if hosted:
+        bench.command(str(share() / "../../lib/uw_enhance_ros/component_container"))
+    where = ["container:=/ComponentManager"] * hosted
+    with ros2(bench, *LAUNCH, "managed:=true", "method:=rghs", "camera_info:=/lens", *where):
+        bench.status(saying("unconfigured"))
+        assert "unconfigured" in direct("lifecycle", "get", "/enhance")
+        for step in ("configure", "activate"):
+            assert not bench.node.count_subscribers("/camera/image_raw")
+            assert "successful" in direct("lifecycle", "set", "/enhance", step)
+        comes_out(bench, bench.camera("/camera/image_raw"), bench.consumer(), enhance(murky(), "rghs"))
+        assert bench.node.count_subscribers("/lens")
+        for step in ("deactivate", "cleanup", "shutdown"):
+            assert "successful" in direct("lifecycle", "set", "/enhance", step)
+            wait_for(lambda: not bench.node.count_subscribers("/camera/image_raw"), "the subscription to go")
 
 
 def test_the_help_says_that_a_cpp_container_will_not_do(bench):
@@ -108,8 +127,12 @@ def test_components_are_loaded_listed_and_unloaded(bench):
 @pytest.mark.parametrize(
     ("name", "own"),
     [
-        ("auv", "image output image_transport use_sim_time container"),
-        ("stereo", "left_image right_image left_output right_output image_transport use_sim_time container"),
+        ("auv", "image output camera_info managed image_transport use_sim_time container"),
+        (
+            "stereo",
+            "left_image right_image left_output right_output left_camera_info right_camera_info "
+            "image_transport use_sim_time container",
+        ),
         ("replay", "bag rate loop image output player"),
         ("demo", "source domain_id"),
     ],

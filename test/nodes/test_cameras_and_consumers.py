@@ -12,20 +12,14 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
-from support.bench import BEST_EFFORT, OK, RELIABLE, WARN, image, pixels, stamp_of
+from support.bench import BEST_EFFORT, RELIABLE, image, info, pixels, stamp_of
 from support.pictures import murky, noise
 from support.waiting import wait_for
 from uw_enhance_ros import enhance, nodes
-from uw_enhance_ros.nodes import camera as camera_module
+from uw_enhance_ros.nodes.parts import outlet
 
 FRAME = murky()
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-
-
-def info(stamp=0, focal=500.0):
-    return CameraInfo(
-        header=image(FRAME, stamp).header, width=160, height=120, k=[focal, 0, 80, 0, focal, 60, 0, 0, 1.0]
-    )
 
 
 def reliability(bench, topic="/image"):
@@ -87,7 +81,7 @@ def test_zero_repeated_and_backward_stamps_all_pass_untouched(bench, chain):
 
 
 def test_frames_and_diagnostics_go_on_under_a_stopped_clock(bench, chain):
-    camera, received, node = chain({"use_sim_time": True})
+    camera, received, node = chain({"use_sim_time": True, "frame_timeout": 2})
     clock = bench.camera("/clock", kind=Clock)
     bench.stream(
         lambda _: clock.publish(Clock(clock=image(FRAME, 50).header.stamp)), lambda: node.get_clock().now().nanoseconds
@@ -170,33 +164,11 @@ def test_compressed_topics_follow_a_remapped_base(bench):
 
 
 def test_nothing_is_compressed_while_nobody_listens(bench, chain, monkeypatch):
-    calls, real = [], camera_module.to_compressed
-    monkeypatch.setattr(camera_module, "to_compressed", lambda *a: calls.append(1) or real(*a))
+    calls, real = [], outlet.to_compressed
+    monkeypatch.setattr(outlet, "to_compressed", lambda *a: calls.append(1) or real(*a))
     camera, received, _ = chain()
     for _ in range(3):
         bench.through(camera, received, image(FRAME))
     assert not calls
     compressed = bench.consumer("enhanced/image/compressed", CompressedImage)
     bench.stream(lambda _: camera.publish(image(FRAME)), lambda: compressed and calls)
-
-
-def test_gaps_in_the_stamps_are_reported_with_the_cure(bench, chain):
-    camera, _, _ = chain()
-    status = bench.status(
-        lambda s: "lost" in s["message"], publish=lambda n: n % 3 and camera.publish(image(FRAME, n / 30))
-    )
-    assert status["level"] == WARN and "fastdds.xml" in status["message"]
-    bench.status(lambda s: s["level"] == OK, publish=lambda n: camera.publish(image(FRAME, 100 + n / 30)))
-
-
-@pytest.mark.parametrize("every", [4, 10**9])
-def test_info_without_its_images_is_reported_with_the_cure(bench, chain, every):
-    camera, _, _ = chain()
-    infos = bench.camera("camera_info", kind=CameraInfo)
-
-    def publish(n):
-        infos.publish(info(n / 30))
-        if n % every == 0:
-            camera.publish(image(FRAME, n / 30))
-
-    assert "fastdds.xml" in bench.status(lambda s: "lost on the way" in s["message"], publish=publish)["message"]

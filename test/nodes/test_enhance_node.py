@@ -141,8 +141,10 @@ def test_silence_names_the_topics_that_exist(bench):
     bench.start(nodes.EnhanceNode)
     status = bench.status(lambda s: s["level"] == WARN)
     assert "No frames on /image" in status["message"] and "exist: /bow/image_color." in status["message"]
-    bench.camera().publish(image(FRAME))
-    bench.status(lambda s: s["level"] == OK)
+    camera = bench.camera()
+    bench.status(
+        lambda s: s["level"] == OK and s["frames_published"] > 1, publish=lambda _: camera.publish(image(FRAME))
+    )
     bench.status(lambda s: s["level"] == ERROR and "No frames" in s["message"])
 
 

@@ -45,7 +45,7 @@ def test_stamps_that_never_pair_are_explained(bench, rig):
 
     assert bench.status(lambda s: "stamp_tolerance" in s["message"], publish=publish)["level"] == ERROR
     assert not left_out and bench.set("stamp_tolerance", 0.2, "/stereo").successful
-    bench.stream(publish, lambda: left_out)
+    assert bench.status(lambda s: s["level"] == OK, publish=publish) and left_out
 
 
 def test_the_probe_shows_that_enhancement_helps_in_murky_water(bench):

@@ -14,8 +14,9 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from support import camera as camera_script
 from support.waiting import wait_for
 
 RELIABLE = QoSProfile(depth=10)
@@ -46,6 +47,28 @@ def pixels(message):
 
 def stamp_of(message):
     return round(message.header.stamp.sec + message.header.stamp.nanosec / 1e9, 6)
+
+
+def info(stamp=0, focal=500.0, **fields):
+    matrix = [focal, 0, 80, 0, focal, 60, 0, 0, 1.0]
+    return CameraInfo(header=image(np.zeros((1, 1)), stamp).header, k=matrix, **{"width": 160, "height": 120} | fields)
+
+
+def compressed(data, stamp=1.0, label="jpeg"):
+    return CompressedImage(header=image(np.zeros((1, 1)), stamp).header, format=label, data=array.array("B", data))
+
+
+def is_ok(status):
+    return status["level"] == OK and status["frames_published"] > 0
+
+
+def saying(words):
+    return lambda status: words in status["message"]
+
+
+def cpu_seconds(process):
+    with open(f"/proc/{process.pid}/stat") as stat:
+        return sum(map(int, stat.read().rpartition(")")[2].split()[11:13])) / os.sysconf("SC_CLK_TCK")
 
 
 def overrides(parameters):
@@ -88,7 +111,7 @@ class Bench:
         for process in self._processes:
             process.terminate()
             try:
-                process.communicate(timeout=10)
+                print(process.communicate(timeout=10)[0])  # Shown if the test has failed
             finally:
                 process.kill()
         for spinner in reversed(self._spinners):
@@ -117,8 +140,13 @@ class Bench:
     def python(self, code, *arguments):
         return self.command(sys.executable, "-c", code, *arguments)
 
-    def command(self, *words):
-        self._processes.append(subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True))
+    def remote_camera(self, *words, **options):
+        """See support/camera.py."""
+        return self.command(sys.executable, camera_script.__file__, *map(str, words), **options)
+
+    def command(self, *words, **options):
+        output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        self._processes.append(subprocess.Popen(words, **output, **options))
         return self._processes[-1]
 
     def camera(self, topic="image", qos=RELIABLE, kind=Image):
@@ -150,6 +178,10 @@ class Bench:
                 fields = {"level": status.level, "message": status.message, "name": status.name}
                 return {v.key: _number(v.value) for v in status.values} | fields | {"hardware_id": status.hardware_id}
         return None
+
+    def history(self):
+        """The level and message of each status since the last call of `status`."""
+        return [(status.level, status.message) for status in self._statuses]
 
     def status(self, condition=lambda _: True, name="", publish=lambda _: None):
         """The first status from now on that meets the condition."""

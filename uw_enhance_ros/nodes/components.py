@@ -2,11 +2,12 @@
 
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.nodes.enhance import EnhanceNode
+from uw_enhance_ros.nodes.managed import ManagedNode
 from uw_enhance_ros.nodes.probe import FeatureProbeNode
 from uw_enhance_ros.nodes.source import SourceNode
 from uw_enhance_ros.nodes.stereo import StereoNode
 
-__all__ = ["EnhanceNode", "FeatureProbeNode", "SourceNode", "StereoNode"]
+__all__ = ["EnhanceNode", "FeatureProbeNode", "ManagedNode", "SourceNode", "StereoNode"]
 
 for _method in names.WITH_NODE:
     _name = names.class_name(_method)

@@ -7,7 +7,7 @@ from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from uw_enhance_ros.nodes.loader import Loader, LoadError
+from uw_enhance_ros.nodes.parts.loader import Loader, LoadError
 
 
 class Container(Node):  # type: ignore[misc]

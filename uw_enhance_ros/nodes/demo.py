@@ -20,7 +20,7 @@ from uw_enhance_ros.imaging.arrays import bgr
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.fields import Picture
-from uw_enhance_ros.nodes.pairing import Pairer
+from uw_enhance_ros.nodes.parts.pairing import Pairer
 
 SECONDS = 4
 _PATIENCE = 60

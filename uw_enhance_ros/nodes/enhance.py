@@ -5,19 +5,26 @@ import functools
 import math
 import time
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.fields import CompressedImage, MessageError, Picture
+from uw_enhance_ros.messages.fields import CompressedImage, MalformedError, MessageError, Picture
 from uw_enhance_ros.metrics import summary
-from uw_enhance_ros.nodes.base import LOG_INTERVAL, BaseNode
-from uw_enhance_ros.nodes.camera import Camera
-from uw_enhance_ros.nodes.health import Finding, Health, Level
-from uw_enhance_ros.nodes.topics import FOLLOW_INTERVAL
+from uw_enhance_ros.nodes.parts.base import BaseNode
+from uw_enhance_ros.nodes.parts.camera import Camera
+from uw_enhance_ros.nodes.parts.health import Finding, Health, Level
+from uw_enhance_ros.nodes.parts.listener import FOLLOW_INTERVAL
+from uw_enhance_ros.nodes.parts.outlet import Outlet, check_apart
 from uw_enhance_ros.parameters import Spec, Value, specs
 from uw_enhance_ros.pipeline import Pipeline, Result
 from uw_enhance_ros.settings import Live, pipeline_specs
+
+_MALFORMED = "It was sent that way: check the driver's settings and the camera's cable."
+_DAMAGED = (
+    "JPEG frames are damaged inside. The likely cause is the camera's own link: check its cable, or lower its "
+    "resolution or rate."
+)
 
 
 class _Job(NamedTuple):
@@ -34,25 +41,53 @@ class EnhanceNode(BaseNode):
     NAME = "enhance"
     METHOD: ClassVar[str | None] = None  # Set in the classes that hold one method.
     CAMERAS: ClassVar[tuple[str, ...]] = ("",)
+    _cameras: Sequence[Camera] = ()  # While it listens
+    _follower: Any = None
 
     def _start(self) -> None:
         self._declare(self._own_specs(), fixed=["method"] if self.METHOD else [])
-        self._pipeline = Pipeline(self._values())
+        for prefix in self.CAMERAS:
+            check_apart(self, prefix)
         self._health = Health()
         self._last_frame: dict[str, object] = {"width": 0, "height": 0, "encoding": ""}
         self._scores = dict.fromkeys(summary.KEYS, math.nan)
-        self._scored_at = -math.inf
-        self._advised = False
+        self._report_every_second(self._diagnose)
+        self._begin()
+
+    def _begin(self) -> None:
+        self._advertise()
+        self._listen()
+
+    def destroy_node(self) -> None:
+        self._rest()
+        super().destroy_node()
+
+    def _advertise(self) -> None:
+        self._outlets = [Outlet(self, prefix) for prefix in self.CAMERAS]
+
+    def _listen(self) -> None:
+        self._pipeline, self._scored_at = Pipeline(self._values()), -math.inf
+        self._scorer = self._worker("metrics", self._score)
+        self._enhancer = self._worker("frames", self._process)
         self._cameras = [
             Camera(self, prefix, functools.partial(self._on_image, side)) for side, prefix in enumerate(self.CAMERAS)
         ]
-        self._scorer = self._worker("metrics", self._score)
-        self._enhancer = self._worker("frames", self._process)
         self._follower = self._every(FOLLOW_INTERVAL, self._follow)
         self._follow()
-        self._report_every_second(self._diagnose)
         method = self.get_parameter("method").value
         self.get_logger().info(f"Enhancing {self._inputs} with {method}; kernels: {kernels.IN_USE}.")
+
+    def _rest(self) -> None:
+        """Undo `_listen`. No frame goes out after this."""
+        if not self._cameras:
+            return
+        self.destroy_timer(self._follower)
+        for camera in self._cameras:
+            camera.close()
+        self._health.count("dropped", len(self._cameras) * self._enhancer.close())
+        self._end_workers()
+        self._cameras, self._scores = (), dict.fromkeys(summary.KEYS, math.nan)
+        del self._pipeline
 
     def _own_specs(self) -> dict[str, Spec]:
         if not self.METHOD:
@@ -63,11 +98,11 @@ class EnhanceNode(BaseNode):
 
     @property
     def _inputs(self) -> str:
-        return " and ".join(camera.images.topic for camera in self._cameras)
+        return " and ".join(camera.images.topic for camera in self._cameras) or self.resolve_topic_name("image")
 
     @property
     def _idle(self) -> bool:
-        return bool(self.get_parameter("lazy").value) and not any(c.has_listeners for c in self._cameras)
+        return bool(self.get_parameter("lazy").value) and not any(o.has_listeners for o in self._outlets)
 
     def _follow(self) -> None:
         for camera in self._cameras:
@@ -97,9 +132,10 @@ class EnhanceNode(BaseNode):
         try:
             self._pipeline.configure(job.values)
             result = self._pipeline.run(job.messages)
-            outputs = list(zip(self._cameras, job.messages, result.enhanced, strict=True))
-            for camera, message, frame in outputs:
-                camera.publish(message.header, frame, self._pipeline.output)
+            outputs = list(zip(self._cameras, self._outlets, job.messages, result.enhanced, strict=True))
+            for camera, outlet, message, frame in outputs:
+                info = camera.calibration.for_frame(message.header, frame.shape)
+                outlet.publish(message.header, frame, info, self._pipeline.output)
         except MessageError as error:
             self._reject(frames, error)
             return
@@ -110,8 +146,8 @@ class EnhanceNode(BaseNode):
         stamp = job.messages[0].header.nanoseconds
         age = (self.get_clock().now().nanoseconds - stamp) / 1e9 if stamp else None
         try:
-            for camera, message, frame in outputs:
-                camera.publish_compressed(message.header, frame, self._pipeline.output)
+            for _, outlet, message, frame in outputs:
+                outlet.publish_compressed(message.header, frame, self._pipeline.output)
         finally:
             self._health.time(time.perf_counter() - started, age)
             self._note(job, result)
@@ -120,14 +156,13 @@ class EnhanceNode(BaseNode):
         first, (height, width) = job.messages[0], result.raw[0].shape[:2]
         encoding = first.format if isinstance(first, CompressedImage) else first.encoding
         self._last_frame = {"width": width, "height": height, "encoding": encoding[:60]}
-        self._health.count("damaged", self._pipeline.damaged)
+        if damaged := self._pipeline.damaged:
+            self._health.count("damaged", damaged, _DAMAGED)
+            self.journal.note(_DAMAGED, damaged)
         if result.failure:
             self._health.count("failed", len(job.messages), result.failure)
             text = f"{job.values['method']} failed, so the raw frame went out: {result.failure}"
-            self.get_logger().error(text, throttle_duration_sec=LOG_INTERVAL)
-        if self._pipeline.advice and not self._advised:
-            self.get_logger().warning(self._pipeline.advice, throttle_duration_sec=LOG_INTERVAL)
-        self._advised = bool(self._pipeline.advice)
+            self.journal.note(text, len(job.messages), error=True)
 
         rate, now = float(job.values["metrics_rate"]), time.monotonic()
         if rate == 0:
@@ -140,28 +175,39 @@ class EnhanceNode(BaseNode):
         self._scores = summary.before_and_after(*frames)
 
     def _reject(self, frames: int, error: MessageError) -> None:
-        self._health.count("rejected", frames, str(error))
-        self.get_logger().warning(f"Rejected a frame on {self._inputs}. {error}", throttle_duration_sec=LOG_INTERVAL)
+        reason = f"{error} {_MALFORMED}" if isinstance(error, MalformedError) else str(error)
+        self._health.count("rejected", frames, reason)
+        self.journal.note(f"Rejected a frame on {self._inputs}. {reason}", frames)
 
     def _findings(self) -> list[Finding]:
-        findings = [finding for camera in self._cameras for finding in camera.findings()]
-        if self._pipeline.advice:
-            findings.append(Finding(Level.WARN, self._pipeline.advice))
+        """What is wrong with the input. Call it once a second."""
+        findings = []
+        for camera in self._cameras:
+            lost, found = camera.report(float(self._values()["frame_timeout"]))
+            self._health.count("lost", lost)
+            findings += found
+        if self._cameras and not any(camera.is_silent for camera in self._cameras):
+            mixed = any(camera.is_mixed for camera in self._cameras)  # That explains their stamps.
+            advice = self._pipeline.advice, "" if mixed else self._pipeline.stamp_advice
+            findings += [Finding(Level.WARN, text) for text in advice if text]
         return findings
 
-    def _diagnose(self) -> None:
+    def _state(self) -> Finding:
         values = self._values()
-        measured, findings = self._health.report(len(self._cameras), float(values["latency_budget_ms"]))
-        findings = self._findings() + findings
-        if findings and not any(camera.pulse.seen for camera in self._cameras):
-            self.get_logger().warning(findings[0].text, throttle_duration_sec=6 * LOG_INTERVAL)
-
         if self._idle:
-            state = "The node is idle: nobody listens to its output."
-        elif not any(camera.pulse.seen for camera in self._cameras):
-            state = f"Waiting for the first frame on {self._inputs}."
-        else:
-            state = f"Enhancing with {values['method']}." if values["enabled"] else "Passing frames through."
+            return Finding(Level.OK, "The node is idle: nobody listens to its output.")
+        if not any(camera.pulse.seen for camera in self._cameras):
+            return Finding(Level.OK, f"Waiting for the first frame on {self._inputs}.")
+        return Finding(
+            Level.OK, f"Enhancing with {values['method']}." if values["enabled"] else "Passing frames through."
+        )
+
+    def _diagnose(self) -> None:
+        values, findings = self._values(), self._findings()
+        for finding in findings:
+            if finding.level:
+                self.journal.note(finding.text)
+        measured, faults = self._health.report(len(self.CAMERAS), float(values["latency_budget_ms"]))
         reported = {
             "method": values["method"],
             "kernels": kernels.IN_USE,
@@ -169,4 +215,6 @@ class EnhanceNode(BaseNode):
             **measured,
             **self._scores,
         }
-        self._report("enhancement", self._inputs, [*findings, Finding(Level.OK, state)], reported)
+        self._report(
+            "enhancement", self._inputs, [self._state(), *findings, *(faults if self._cameras else [])], reported
+        )

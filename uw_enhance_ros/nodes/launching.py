@@ -11,7 +11,7 @@ from launch_ros.descriptions import ComposableNode
 from uw_enhance_ros import parameter_file, transport
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.nodes.main import USAGE_ERROR
-from uw_enhance_ros.parameters import specs
+from uw_enhance_ros.parameters import ParameterError, specs
 from uw_enhance_ros.settings import Live, pipeline_specs
 
 PACKAGE = "uw_enhance_ros"
@@ -44,8 +44,17 @@ def given(context: LaunchContext, name: str) -> str:
     return str(context.launch_configurations.get(name, ""))
 
 
-def enhancer(context: LaunchContext, kind: str, remaps: Mapping[str, str], **preset: Any) -> list[Any]:
-    """The `enhance` or `stereo` node, as a process or in a container."""
+def is_on(context: LaunchContext, name: str) -> bool:
+    if (text := given(context, name).lower()) not in ("true", "false"):
+        raise ParameterError(f"{name} must be true or false, not {given(context, name)!r}.")
+    return text == "true"
+
+
+def enhancer(
+    context: LaunchContext, kind: str, remaps: Mapping[str, str], *, managed: bool = False, **preset: Any
+) -> list[Any]:
+    """The `enhance` or `stereo` node, as a process or in a container. An empty remap is left out."""
+    executable = "managed" if managed else kind
     namespace = given(context, "namespace")
     pushed = "" if namespace.startswith("/") else given(context, "ros_namespace")
     full_name = "/" + "/".join(part.strip("/") for part in (pushed, namespace, kind) if part.strip("/"))
@@ -64,13 +73,13 @@ def enhancer(context: LaunchContext, kind: str, remaps: Mapping[str, str], **pre
     values = {name: known[name].check(name, value) if name in known else value for name, value in values.items()}
     values = {name: value if isinstance(value, bool | int | float) else str(value) for name, value in values.items()}
 
-    options = {"name": kind, "namespace": namespace or None, "remappings": list(remaps.items())}
+    options = {"name": kind, "namespace": namespace or None, "remappings": [rule for rule in remaps.items() if rule[1]]}
     if container := given(context, "container"):
-        plugin = f"{PACKAGE}::{names.class_name(kind)}"
+        plugin = f"{PACKAGE}::{names.class_name(executable)}"
         component = ComposableNode(package=PACKAGE, plugin=plugin, parameters=[values], **options)
         return [*actions, LoadComposableNodes(target_container=container, composable_node_descriptions=[component])]
     options["namespace"] = full_name.rpartition("/")[0] or "/"
-    return [*actions, _restarting(lambda on_exit: process(f"{kind}_node", values, on_exit=on_exit, **options))]
+    return [*actions, _restarting(lambda on_exit: process(f"{executable}_node", values, on_exit=on_exit, **options))]
 
 
 def process(executable: str, values: Mapping[str, Any], **options: Any) -> Node:

@@ -8,8 +8,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from uw_enhance_ros import nodes, transport
-from uw_enhance_ros.imaging import heap
+from uw_enhance_ros import nodes
 
 USAGE_ERROR = 2  # The launch files do not restart a node that ends with this.
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -35,6 +34,11 @@ def _run(create: Callable[[Any], Any]) -> int:
     stop: list[int] = []
     for number in _SIGNALS:
         signal.signal(number, lambda received, _frame: stop.append(received))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)  # An installed script starts with them held back.
+    from uw_enhance_ros import transport
+    from uw_enhance_ros.imaging import heap
+
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # It would write a line for each damaged frame.
     os.environ.update(transport.profile_environment())
     heap.share_between_threads()
     try:

@@ -4,14 +4,15 @@ import functools
 import math
 import statistics
 from collections import deque
+from collections.abc import Sequence
 
 from sensor_msgs.msg import Image
 
 from uw_enhance_ros.metrics.features import Features, detect, verified_matches
-from uw_enhance_ros.nodes.base import LOG_INTERVAL, BaseNode
-from uw_enhance_ros.nodes.health import Finding, Level, Pulse
-from uw_enhance_ros.nodes.pairing import Pairer
-from uw_enhance_ros.nodes.topics import FOLLOW_INTERVAL, Listener
+from uw_enhance_ros.nodes.parts.base import BaseNode
+from uw_enhance_ros.nodes.parts.health import Finding, Level, Pulse
+from uw_enhance_ros.nodes.parts.listener import FOLLOW_INTERVAL, Listener
+from uw_enhance_ros.nodes.parts.pairing import Pairer
 
 _TOPICS = ("image", "enhanced/image")
 _MOST_WAITING = 15
@@ -22,6 +23,7 @@ class FeatureProbeNode(BaseNode):
     """Matches ORB features between the same two moments on `image` and on `enhanced/image`."""
 
     NAME = "feature_probe"
+    _listeners: Sequence[Listener] = ()
 
     def _start(self) -> None:
         from cv_bridge import CvBridge  # Only this node needs it.
@@ -39,6 +41,11 @@ class FeatureProbeNode(BaseNode):
         self._follow()
         self._every(FOLLOW_INTERVAL, self._follow)
         self._report_every_second(self._diagnose)
+
+    def destroy_node(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+        super().destroy_node()
 
     def _follow(self) -> None:
         for listener, topic in zip(self._listeners, _TOPICS, strict=True):
@@ -59,7 +66,7 @@ class FeatureProbeNode(BaseNode):
             features = [detect(frame) for frame in frames]
         except Exception as error:  # cv_bridge raises many kinds.
             self._fault = f"cv_bridge cannot read {pair[0].encoding[:60]!r} frames: {error}"
-            self.get_logger().warning(self._fault, throttle_duration_sec=LOG_INTERVAL)
+            self.journal.note(self._fault, 1)
             return
         if self._previous:
             self._matches.append([len(verified_matches(*f)) for f in zip(self._previous, features, strict=True)])
@@ -69,7 +76,7 @@ class FeatureProbeNode(BaseNode):
     def _diagnose(self) -> None:
         raw, enhanced = map(statistics.fmean, zip(*(list(self._matches) or [[math.nan] * 2]), strict=True))
         topics = " and ".join(listener.topic for listener in self._listeners)
-        if self._pulse.silence:
+        if self._pulse.silence(may_be_slow=all(listener.publishers for listener in self._listeners)):
             finding = Finding(Level.WARN, f"No frames with equal stamps on {topics}. Check the remaps.")
         elif self._fault:
             finding = Finding(Level.WARN, self._fault)

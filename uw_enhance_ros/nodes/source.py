@@ -13,9 +13,9 @@ from uw_enhance_ros.media.footage import Stills, open_footage
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
-from uw_enhance_ros.nodes import topics
-from uw_enhance_ros.nodes.base import BaseNode
-from uw_enhance_ros.nodes.player import DEPTH, BagPlayer
+from uw_enhance_ros.nodes.parts import topics
+from uw_enhance_ros.nodes.parts.base import BaseNode
+from uw_enhance_ros.nodes.parts.player import DEPTH, BagPlayer
 from uw_enhance_ros.parameters import pick, specs
 from uw_enhance_ros.settings import Source
 
@@ -27,6 +27,7 @@ class SourceNode(BaseNode):
     """
 
     NAME = "source"
+    STAMPS_FRAMES = True
     _player: BagPlayer | None = None
 
     def _start(self) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from uw_enhance_ros.messages.fields import Picture
 from uw_enhance_ros.nodes.enhance import EnhanceNode
-from uw_enhance_ros.nodes.health import Finding, Level, Pulse
-from uw_enhance_ros.nodes.pairing import Pairer
+from uw_enhance_ros.nodes.parts.health import Finding, Level, Pulse
+from uw_enhance_ros.nodes.parts.pairing import Pairer
 from uw_enhance_ros.parameters import Spec, specs
 from uw_enhance_ros.settings import Stereo
 
@@ -20,7 +20,7 @@ class StereoNode(EnhanceNode):
 
     def _start(self) -> None:
         self._pairer: Pairer[Picture] = Pairer(_MOST_WAITING)
-        self._pairs = Pulse()
+        self._pairs, self._unpaired = Pulse(), 0
         super()._start()
 
     def _own_specs(self) -> dict[str, Spec]:
@@ -30,14 +30,15 @@ class StereoNode(EnhanceNode):
         tolerance = round(self.get_parameter("stamp_tolerance").value * 1e9)
         pair, dropped = self._pairer.add(side, message.header.nanoseconds, message, tolerance)
         self._health.count("dropped", dropped)
+        self._unpaired = 0 if pair else self._unpaired + dropped
         if pair:
             self._pairs.beat()
         return pair
 
     def _findings(self) -> list[Finding]:
         findings = super()._findings()
-        both = all(camera.pulse.seen and not camera.pulse.silence for camera in self._cameras)
-        if both and self._pairs.silence and not self._idle:
+        both = all(camera.pulse.seen and not camera.is_silent for camera in self._cameras)
+        if both and self._unpaired > 1 and self._pairs.silence() and not self._idle:
             text = "Both cameras send, but their stamps do not pair. Synchronise them, or raise stamp_tolerance."
             findings.append(Finding(Level.ERROR, text))
         return findings

@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import signal
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
@@ -28,8 +29,15 @@ def interrupt_once() -> None:
         INTERRUPTED.set()
         raise KeyboardInterrupt
 
+    def unraisable(report: Any) -> None:
+        """An interrupt that lands in a finaliser is swallowed. The job sees INTERRUPTED all the same."""
+        if report.exc_type is not KeyboardInterrupt:
+            sys.__unraisablehook__(report)
+
+    sys.unraisablehook = unraisable
     for number in numbers:
         signal.signal(number, interrupt)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)  # An installed script starts with them held back.
 
 
 def on_this_machine(

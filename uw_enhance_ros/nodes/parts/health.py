@@ -9,9 +9,12 @@ from collections import deque
 from typing import NamedTuple
 
 # Each received frame ends as one of the next four. Failed frames are published too, unenhanced, as are damaged ones.
-COUNTERS = ("received", "published", "dropped", "rejected", "idle", "failed", "damaged")
+# Lost ones never arrived.
+COUNTERS = ("received", "published", "dropped", "rejected", "idle", "failed", "damaged", "lost")
 WINDOW = 3  # Reports, a second apart, over which rates and latencies are taken and a fault stays in view.
 SILENCE = 2.0  # Seconds without a frame that count as none coming; more for a slow camera.
+FIRST_FRAME, SECOND_FRAME = 6.0, 12.0  # Seconds that a publisher gets while its pace is not known
+_KNOWN = 10  # Gaps between frames that show it
 
 
 class Level(enum.IntEnum):
@@ -39,12 +42,17 @@ class Health:
         self._lock = threading.Lock()
         self._counts = dict.fromkeys(COUNTERS, 0)
         self._reasons: dict[str, str] = {}
+        self._standing: set[str] = set()  # Faults that no good frame has followed, as behind a slow camera
         self._intervals = deque([self._new_interval()], maxlen=WINDOW)
 
     def count(self, what: str, frames: int = 1, reason: str = "") -> None:
         with self._lock:
             self._counts[what] += frames
-            self._reasons[what] = reason
+            if what == "published":
+                self._standing.clear()
+            elif reason and frames:
+                self._reasons[what] = reason
+                self._standing.add(what)
 
     def time(self, latency: float, age: float | None) -> None:
         with self._lock:
@@ -57,6 +65,7 @@ class Health:
         with self._lock:
             now, reasons, intervals = (self._new_interval(), dict(self._reasons), list(self._intervals))
             self._intervals.append(now)
+            standing = set(self._standing)
         recent = {name: count - intervals[0].counts[name] for name, count in now.counts.items()}
         seconds = max(now.start - intervals[0].start, 1e-3) * cameras
         latencies = sorted(v for interval in intervals for v in interval.latencies) or [math.nan]
@@ -71,20 +80,21 @@ class Health:
             "frame_age_ms": statistics.median([v for i in intervals for v in i.ages] or [math.nan]),
         }
 
-        findings = []
-        if recent["rejected"]:
+        findings, faults = [], {name for name in reasons if recent[name]} | standing
+        if "rejected" in faults:
             level = Level.WARN if recent["published"] else Level.ERROR
             findings.append(Finding(level, f"Frames are rejected. {reasons['rejected']}"))
-        if recent["damaged"]:
-            text = f"{recent['damaged']} of the last {recent['published']} JPEG frames are damaged inside. The likely "
-            text += "cause is the camera's own link: check its cable, or lower its resolution or rate."
-            findings.append(Finding(Level.WARN, text))
-        if recent["failed"]:
+        if "damaged" in faults:
+            share = f" That is {recent['damaged']} of the last {recent['published']}." * bool(recent["damaged"])
+            findings.append(Finding(Level.WARN, reasons["damaged"] + share))
+        if "failed" in faults:
             text = f"The method failed, so raw frames go out ({reasons['failed']}). Try another method."
             findings.append(Finding(Level.ERROR, text))
         if 0 < budget_ms < p95:
             text = f"Processing takes {p95:.1f} ms (p95), over the latency budget of {budget_ms:g} ms."
-            findings.append(Finding(Level.WARN, text + " Use a faster method or smaller frames."))
+            findings.append(
+                Finding(Level.WARN, text + " Use a faster method or smaller frames, or raise latency_budget_ms.")
+            )
         return values, findings
 
     def _new_interval(self) -> _Interval:
@@ -97,7 +107,7 @@ class Pulse:
     def __init__(self) -> None:
         self.seen = False
         self._last = time.monotonic()
-        self._gaps: deque[float] = deque(maxlen=5)
+        self._gaps: deque[float] = deque(maxlen=64)
 
     def beat(self) -> None:
         now = time.monotonic()
@@ -108,8 +118,15 @@ class Pulse:
     def within(self, seconds: float) -> bool:
         return self.seen and time.monotonic() - self._last < seconds
 
-    @property
-    def silence(self) -> float:
-        """Seconds since the last beat if that is too long, or else 0."""
+    def silence(self, timeout: float = 0.0, *, may_be_slow: bool = False) -> float:
+        """Seconds since the last beat if that is too long, or else 0. A `timeout` of 0 goes by the pace so far."""
         quiet = time.monotonic() - self._last
-        return quiet if quiet > max(SILENCE, 3 * statistics.median_low(self._gaps or [0])) else 0.0
+        return quiet if quiet > (timeout or (self._patience() if may_be_slow else SILENCE)) else 0.0
+
+    def _patience(self) -> float:
+        if not self._gaps:
+            return SECOND_FRAME if self.seen else FIRST_FRAME
+        gaps = sorted(self._gaps)
+        # One long gap was a dropout. Two are the way of this camera.
+        recurring = gaps[-2] if len(gaps) >= _KNOWN else max(gaps[-1], FIRST_FRAME / 2)
+        return max(SILENCE, 3 * statistics.median_low(list(self._gaps)[-5:]), 2 * recurring)

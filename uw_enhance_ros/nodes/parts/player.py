@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from builtin_interfaces.msg import Time
-from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CompressedImage
 
@@ -19,8 +18,8 @@ from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Packet
-from uw_enhance_ros.nodes import topics
-from uw_enhance_ros.nodes.base import LOG_INTERVAL
+from uw_enhance_ros.nodes.parts import topics
+from uw_enhance_ros.nodes.parts.base import BaseNode
 from uw_enhance_ros.settings import Source
 
 DEPTH = 5
@@ -32,9 +31,9 @@ _LAG = 0.1  # Seconds of delay that are made up for. More would go out as a burs
 class BagPlayer:
     """Starts once someone listens. Video goes out decoded, and so do compressed frames while someone listens."""
 
-    def __init__(self, node: Node, path: Path, settings: Callable[[], Source], images: Any, infos: Any) -> None:
+    def __init__(self, node: BaseNode, path: Path, settings: Callable[[], Source], images: Any, infos: Any) -> None:
         self._logger, self._settings, self._images, self._infos = node.get_logger(), settings, images, infos
-        self._stopped, self._frames = threading.Event(), Frames(Decoding())
+        self._journal, self._stopped, self._frames = node.journal, threading.Event(), Frames(Decoding())
         with contextlib.ExitStack() as stack:
             self._bag = stack.enter_context(open_bag(path))
             self._camera = cameras.one(self._bag, settings().topic, Decoding())
@@ -76,7 +75,7 @@ class BagPlayer:
                 try:
                     self._publish(message) if is_image else self._infos.publish(cameras.info_as_cdr(message))
                 except Exception as error:  # One damaged message must not end the replay.
-                    self._logger.warning(f"Left out a message. {error}", throttle_duration_sec=LOG_INTERVAL)
+                    self._journal.note(f"Left out a message. {error}", 1)
         self._publish_decoded(self._frames.flush())
         return max((due - started) / self._camera.frames, _TICK)
 
@@ -100,6 +99,6 @@ class BagPlayer:
     def _publish_decoded(self, frames: list[Taken]) -> None:
         for taken in frames:
             if taken.frame is None:
-                self._logger.warning(f"Left out a frame. {taken.problem}", throttle_duration_sec=LOG_INTERVAL)
+                self._journal.note(f"Left out a frame. {taken.problem}", 1)
             elif not self._stopped.is_set():
                 self._images.publish(wire.write(to_image(taken.fields.header, taken.frame, Output())))

@@ -22,12 +22,13 @@ class Worker(Generic[T]):
             self._changed.notify()
             return bool(displaced)
 
-    def close(self) -> None:
-        """Finish the item in hand, and end the thread."""
+    def close(self) -> bool:
+        """Finish the item in hand, and end the thread. True if one was still waiting."""
         with self._changed:
-            self._closed, self._waiting = True, []
+            left, self._closed, self._waiting = self._waiting, True, []
             self._changed.notify()
         self._thread.join()
+        return bool(left)
 
     def _run(self, work: Callable[[T], None], on_error: Callable[[Exception], None]) -> None:
         while True:

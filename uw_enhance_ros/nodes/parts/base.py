@@ -10,23 +10,27 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from uw_enhance_ros.nodes.health import Finding, Level
-from uw_enhance_ros.nodes.worker import Worker
+from uw_enhance_ros.nodes.parts.health import Finding, Level
+from uw_enhance_ros.nodes.parts.journal import Journal
+from uw_enhance_ros.nodes.parts.rationing import Rationed
+from uw_enhance_ros.nodes.parts.worker import Worker
 from uw_enhance_ros.parameters import ParameterError, Spec, Value
 from uw_enhance_ros.settings import unknown_keys
 
 T = TypeVar("T")
-LOG_INTERVAL = 5.0  # Seconds between two warnings of one kind.
+_CLOCK_RATION = 0.01  # Seconds
 
 
 class BaseNode(Node):  # type: ignore[misc]
     """Takes the keywords of `rclpy.node.Node`. Subclasses set themselves up in `_start`."""
 
     NAME: ClassVar[str]
+    STAMPS_FRAMES: ClassVar[bool] = False  # Whether it needs every tick of a simulated clock
     finished = False  # An executable ends once its node sets this.
 
     def __init__(self, node_name: str | None = None, **options: Any) -> None:
         super().__init__(node_name or self.NAME, **options)
+        self.journal = Journal(self.get_logger())
         self._specs: Mapping[str, Spec] = {}
         self._stored: dict[str, Value] | None = None
         self._workers: list[Worker[Any]] = []
@@ -40,15 +44,24 @@ class BaseNode(Node):  # type: ignore[misc]
     def _start(self) -> None:
         raise NotImplementedError
 
+    def create_subscription(self, msg_type: Any, topic: str, *arguments: Any, **options: Any) -> Any:
+        # rclpy's own, under use_sim_time. A simulator ticks a thousand times a second, and Python pays for each.
+        if topic == "/clock" and not options and not self.STAMPS_FRAMES:
+            options = {"callback_group": Rationed(_CLOCK_RATION)}
+        return super().create_subscription(msg_type, topic, *arguments, **options)
+
     def destroy_node(self) -> None:
+        self._end_workers()
+        super().destroy_node()
+
+    def _end_workers(self) -> None:
         while self._workers:
             self._workers.pop().close()
-        super().destroy_node()
 
     def _worker(self, name: str, work: Callable[[T], None]) -> Worker[T]:
         def report(error: Exception) -> None:
             if self.context.ok():
-                self.get_logger().error(f"{name} failed: {error!r}", throttle_duration_sec=LOG_INTERVAL)
+                self.journal.note(f"{name} failed: {error!r}", 1, error=True)
 
         worker = Worker(f"{self.get_name()}:{name}", work, report)
         self._workers.append(worker)
@@ -98,6 +111,7 @@ class BaseNode(Node):  # type: ignore[misc]
 
     def _report(self, task: str, hardware: str, findings: Sequence[Finding], values: Mapping[str, object]) -> None:
         """Publish one status, with the gravest findings. Viewers render HTML, so text is escaped."""
+        self.journal.sum_up()
         level = max(finding.level for finding in findings)
         shown = sorted((f for f in findings if f.level or level == Level.OK), key=lambda f: -f.level)
         status = DiagnosticStatus(

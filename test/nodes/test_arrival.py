@@ -1,0 +1,147 @@
+"""Frames that do not arrive: the status names the true cause, its cure works, and a healthy camera raises nothing."""
+
+import os
+import random
+import time
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
+
+import cv2
+from rclpy.time_source import TimeSource
+from rclpy.utilities import get_rmw_implementation_identifier
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+
+from support.bench import BEST_EFFORT, ERROR, OK, WARN, compressed, image, info, is_ok, saying, stamp_of
+from support.pictures import murky
+from support.waiting import wait_for
+from uw_enhance_ros import nodes, transport
+from uw_enhance_ros.nodes.parts import camera as camera_part
+
+FRAME = murky()
+JPEG = compressed(cv2.imencode(".jpg", FRAME)[1].tobytes(), 0)
+CYCLONE = "cyclonedds" in get_rmw_implementation_identifier()
+LIGHT = ("-p", "enabled:=false", "-p", "metrics_rate:=0", "-p", "latency_budget_ms:=0")
+
+
+def without_profile():
+    return {name: value for name, value in os.environ.items() if not name.endswith("DEFAULT_PROFILES_FILE")}
+
+
+def test_throttled_uneven_and_slow_cameras_raise_no_warning_beside_info_at_full_rate(bench):
+    paces = {"sixth": lambda n: n % 6 == 0, "most": lambda n: n % 3, "slow": lambda n: n % 100 == 1}
+    paces |= {} if CYCLONE else {"uneven": lambda n: n * n % 11 > 3}  # There it cannot be told from loss.
+    for name in paces:
+        bench.start(nodes.EnhanceNode, {"latency_budget_ms": 0}, namespace=name)
+    cameras = {
+        name: (bench.camera(f"{name}/image"), bench.camera(f"{name}/camera_info", kind=CameraInfo)) for name in paces
+    }
+
+    def publish(n):
+        for name, (images, infos) in cameras.items():
+            infos.publish(info(n / 30))
+            if paces[name](n):
+                images.publish(image(FRAME, n / 30))
+
+    bench.status(lambda s: s["frames_published"] == 3, "/slow", publish)
+    assert len(bench.history()) > 20 and {level for level, _ in bench.history()} == {OK}
+
+
+@pytest.mark.parametrize("cure", ["profile", "compressed"])
+def test_frames_that_are_really_lost_are_reported_and_this_middlewares_cure_works(bench, monkeypatch, cure):
+    node, camera = bench.run("enhance_node", *LIGHT), bench.remote_camera(1920, 1080, "jpeg", env=without_profile())
+    status = bench.status(saying("lost on the way"))
+    assert status["level"] != OK and ("cyclonedds.xml" if CYCLONE else "fastdds.xml") in status["message"]
+    assert ("guess" in status["message"], status["frames_lost"] == 0) == (CYCLONE, CYCLONE)
+    if cure == "compressed":
+        assert bench.set("image_transport", "compressed").successful
+    else:
+        (node if CYCLONE else camera).terminate()
+        monkeypatch.setenv("CYCLONEDDS_URI", str(transport.config_file("cyclonedds.xml")))
+        bench.run("enhance_node", *LIGHT) if CYCLONE else bench.remote_camera(1920, 1080)
+    bench.status(lambda s: is_ok(s) and s["rate_in_hz"] > 20)
+
+
+@pytest.mark.parametrize("middleware", ["rmw_cyclonedds_cpp", "rmw_zenoh_cpp"])
+def test_where_the_middleware_tells_nothing_gaps_in_the_stamps_are_a_guess(bench, chain, monkeypatch, middleware):
+    monkeypatch.setattr(camera_part, "get_rmw_implementation_identifier", lambda: middleware)
+    camera, _, _ = chain()
+    chance = random.Random(0)
+    status = bench.status(
+        saying("lost"), publish=lambda n: chance.random() > 0.3 and camera.publish(image(FRAME, n / 30))
+    )
+    assert status["level"] == WARN and "guess" in status["message"]
+    assert middleware.split("_")[1] in status["message"] and "fast" not in status["message"].lower()
+
+
+def test_info_without_any_image_is_a_guess_and_frame_timeout_allows_for_a_slow_camera(bench, chain):
+    camera, received, _ = chain({"frame_timeout": 0.5})
+    infos = bench.camera("camera_info", kind=CameraInfo)
+    status = bench.status(saying("lost on the way"), publish=lambda n: infos.publish(info(n / 30)))
+    assert status["level"] == WARN and "guess" in status["message"] and "raise frame_timeout" in status["message"]
+    bench.through(camera, received, image(FRAME))
+    assert bench.status(saying("its camera has stopped"))["level"] == ERROR
+    assert bench.set("frame_timeout", 600).successful and bench.status(is_ok)
+
+
+@pytest.mark.parametrize(
+    ("kind", "topic", "before", "after"),
+    [(CompressedImage, "image", "raw", "compressed"), (Image, "image", "compressed", "raw")],
+)
+def test_the_other_image_type_is_named_with_the_setting_that_takes_it(bench, kind, topic, before, after):
+    bench.run("enhance_node", "-p", f"image_transport:={before}")
+    camera, message = bench.node.create_publisher(kind, topic, 5), image(FRAME, 0) if kind is Image else JPEG
+    status = bench.status(saying(f"sensor_msgs/msg/{kind.__name__}: set image_transport to {after}"))
+    assert status["level"] == WARN and "lost" not in status["message"]
+    assert bench.set("image_transport", after).successful
+    bench.status(is_ok, publish=lambda _: camera.publish(message))
+
+
+def test_any_other_type_is_named_also_within_one_process(bench):
+    bench.node.create_publisher(Clock, "image", 5)
+    bench.start(nodes.EnhanceNode)
+    assert "Remap image" in bench.status(saying("rosgraph_msgs/msg/Clock"))["message"]
+    bench.start(nodes.EnhanceNode, remaps=["image:=/bow"], namespace="cured")
+    camera = bench.camera("bow")
+    bench.status(is_ok, "/cured", lambda _: camera.publish(image(FRAME, 0)))
+
+
+def test_an_override_that_the_camera_cannot_meet_is_named(bench):
+    camera = bench.node.create_publisher(Image, "image", BEST_EFFORT)
+    bench.start(nodes.EnhanceNode, {"qos_overrides./image.subscription.reliability": "reliable"})
+    bench.start(nodes.EnhanceNode, remaps=["__node:=cured", "enhanced/image:=cured/image"])
+    for name, condition in ("/enhance", saying("Remove that override")), ("/cured", is_ok):
+        bench.status(condition, name, lambda _: camera.publish(image(FRAME, 0)))
+
+
+@pytest.mark.parametrize("reliability", ["best_effort", "reliable"])
+def test_a_camera_that_starts_later_gets_no_warning_and_each_frame_arrives_once(bench, reliability):
+    bench.start(nodes.EnhanceNode, {"enabled": False})
+    plain, received = bench.consumer("image", qos=BEST_EFFORT), bench.consumer()
+    bench.status()
+    camera = bench.remote_camera(64, 48, reliability, "hz=15")
+    wait_for(lambda: len(plain) > 20, "frames")
+    status = bench.status()
+    first, *numbers = [round(30 * stamp_of(message)) for message in (plain[0], *received)]
+    # The two subscribers may find the camera on either side of a frame.
+    assert numbers[0] <= first + 1 + status["frames_dropped"] and numbers == sorted(set(numbers))
+    assert numbers[-1] + 1 - numbers[0] - len(numbers) <= status["frames_dropped"]
+    camera.terminate()
+    assert "QoS" not in camera.communicate(timeout=30)[0]
+
+
+def test_a_fast_simulated_clock_wakes_the_node_rarely_and_still_reaches_it(bench, monkeypatch):
+    ticks, tick = [], TimeSource.clock_callback
+    monkeypatch.setattr(TimeSource, "clock_callback", lambda self, message: ticks.append(1) or tick(self, message))
+    node, clock = bench.start(nodes.EnhanceNode, {"use_sim_time": True}), bench.camera("/clock", kind=Clock)
+    started, sent = time.monotonic(), []
+
+    def publish(n):
+        sent.append(n)
+        clock.publish(Clock(clock=image(FRAME[:1], n).header.stamp))
+
+    bench.stream(publish, lambda: len(sent) == 1000, interval=0.001)
+    wait_for(lambda: node.get_clock().now().nanoseconds == 1000 * 10**9, "the last tick")
+    assert len(ticks) < 60 * (time.monotonic() - started)

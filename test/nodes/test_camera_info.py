@@ -1,0 +1,60 @@
+import pytest
+
+pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
+
+import cv2
+from sensor_msgs.msg import CameraInfo, CompressedImage, RegionOfInterest
+
+from support.bench import OK, WARN, compressed, image, info, is_ok, saying
+from support.pictures import murky
+from uw_enhance_ros import nodes
+
+FRAME = murky()
+
+
+def test_info_beside_a_compressed_topic_is_found(bench):
+    infos, source = bench.consumer("enhanced/camera_info", CameraInfo), bench.node.create_publisher
+    bench.start(nodes.EnhanceNode, {"image_transport": "compressed"}, ["image:=/cam/color/compressed"])
+    camera, publisher = (
+        source(CompressedImage, "/cam/color/compressed", 5),
+        source(CameraInfo, "/cam/color/camera_info", 5),
+    )
+    message = compressed(cv2.imencode(".jpg", FRAME)[1].tobytes(), 3)
+    bench.stream(lambda _: publisher.publish(info(3)) or camera.publish(message), lambda: infos)
+    assert infos[0] == info(3)
+
+
+def test_info_that_is_elsewhere_is_named_and_the_remap_works(bench, chain):
+    publisher = bench.node.create_publisher(CameraInfo, "/calibration/bow", 5)
+    camera, _, _ = chain()
+
+    def publish(_):
+        publisher.publish(info())
+        camera.publish(image(FRAME, 0))
+
+    assert bench.status(saying("/calibration/bow, remap camera_info"), publish=publish)["level"] == OK
+    bench.start(nodes.EnhanceNode, remaps=["image:=/image", "camera_info:=/calibration/bow"], namespace="cured")
+    infos = bench.consumer("/cured/enhanced/camera_info", CameraInfo)
+    status = bench.status(lambda s: is_ok(s) and infos, "/cured", publish)
+    assert "camera_info" not in status["message"]
+
+
+def test_info_of_another_size_is_passed_on_with_a_warning_unless_binning_and_roi_explain_it(bench, chain):
+    infos = bench.consumer("enhanced/camera_info", CameraInfo)
+    camera, _, _ = chain()
+    publisher = bench.camera("camera_info", kind=CameraInfo)
+
+    def status_with(sent):
+        def publish(_):
+            publisher.publish(sent)
+            camera.publish(image(FRAME, 0))
+
+        bench.stream(publish, lambda: infos[-2:] == [sent] * 2)
+        return bench.status(publish=publish)
+
+    region, large = RegionOfInterest(width=320, height=120), {"width": 641, "height": 480}
+    for fields in ({}, {"binning_x": 2, "binning_y": 2}):
+        status = status_with(info(**large, **fields))
+        assert status["level"] == WARN and "641 x 480" in status["message"] and "160 x 120" in status["message"]
+    for fields in (large | {"binning_x": 4, "binning_y": 4}, large | {"binning_x": 2, "roi": region}, {"width": 0}, {}):
+        assert is_ok(status_with(info(**fields)))

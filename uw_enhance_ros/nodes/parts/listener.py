@@ -1,0 +1,172 @@
+"""A subscription that follows its publishers."""
+
+import contextlib
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.subscription import Subscription
+
+from uw_enhance_ros.nodes.parts.topics import POLICIES, type_name
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+DEPTH = 3  # Frames that DDS keeps. Few, since 1080p is 6 MB; but a frame that it overwrites goes uncounted.
+FOLLOW_INTERVAL = 0.1  # Seconds between two looks at the publishers.
+_WITH_INFO = hasattr(Subscription, "CallbackType")  # Humble gives a callback the message alone.
+_OVERLAP = 1.0  # Seconds for which a subscription may stand in for its successor
+
+
+class Listener:
+    """Best-effort, which suits any publisher that may come, and reliable while all that there are can be.
+
+    With `latched` it is also transient-local where all publishers are, and so gets a message that was sent once,
+    earlier. A policy that the user overrides stays as given. A change of policy loses and repeats no message.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        callback: Callable[[Any], None],
+        *,
+        raw: bool = False,
+        latched: bool = False,
+        depth: int = DEPTH,
+    ) -> None:
+        self._node, self._callback, self._raw, self._latched, self._depth = node, callback, raw, latched, depth
+        self._subscription: Any = None
+        self._outgoing: Any = None  # Serves until its successor has a message.
+        self._handed: deque[Any] = deque(maxlen=2 * depth)  # What it passed on meanwhile
+        self._loss_event: Any = None
+        self._wanted: tuple[object, ...] = ()
+        self._overridden = False
+        self.changed_at = 0.0
+        self.topic = ""
+        self.publishers: list[Any] = []  # The TopicEndpointInfo of those with our type
+        self.other_types: list[str] = []
+
+    def follow(self, kind: type, *topics: str) -> None:
+        """Listen on the first of the topics that has a publisher of this type, or else on the first of all."""
+        topic = self._choose(kind, topics)
+        prefix = f"qos_overrides.{self.topic}.subscription."
+        given = {p for p in POLICIES if prefix + p.name.lower() in self._node._parameter_overrides}
+        offers = [publisher.qos_profile for publisher in self.publishers]
+        reliable = offers and all(offer.reliability != ReliabilityPolicy.BEST_EFFORT for offer in offers)
+        kept = offers and self._latched and all(o.durability == DurabilityPolicy.TRANSIENT_LOCAL for o in offers)
+        policies = {
+            "reliability": ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+            "durability": DurabilityPolicy.TRANSIENT_LOCAL if kept else DurabilityPolicy.VOLATILE,
+        }
+        policies = {name: policy for name, policy in policies.items() if name.upper() not in {p.name for p in given}}
+
+        if time.monotonic() > self.changed_at + _OVERLAP:
+            self._retire()
+            self._handed.clear()
+        wanted = kind, topic, policies
+        if self.other_types and not offers:  # Within one process, DDS would refuse the subscription.
+            self.close()
+        elif wanted != self._wanted:
+            if wanted[:2] != self._wanted[:2]:
+                self.close()
+            try:
+                self._subscribe(kind, topic, QoSProfile(depth=self._depth, **policies), QoSOverridingOptions(given))
+                self._wanted, self._overridden = wanted, bool(given)
+            except rcl.RCLError:
+                if not self.changed_at:  # Later, it is that of the other type, which has yet to go.
+                    raise
+
+    def close(self) -> None:
+        self._forget_losses()
+        for subscription in filter(None, (self._outgoing, self._subscription)):
+            self._node.destroy_subscription(subscription)
+        self._subscription, self._outgoing, self._wanted = None, None, ()
+        self._handed.clear()
+
+    def lost(self) -> int:
+        """How many messages the middleware has found to be lost on the way, since the last call."""
+        status = self._loss_event and self._loss_event.take_event()
+        return int(status.total_count_change) if status else 0
+
+    @property
+    def is_mismatched(self) -> bool:
+        """Whether the user's overrides suit no publisher."""
+        if not (self._overridden and self.publishers and self._subscription):
+            return False
+        asked = self._subscription.qos_profile
+        return all(qos_check_compatible(p.qos_profile, asked)[0] == QoSCompatibility.ERROR for p in self.publishers)
+
+    def _choose(self, kind: type, topics: tuple[str, ...]) -> str:
+        name = type_name(kind)
+        for topic in topics:
+            resolved = self._node.resolve_topic_name(topic)
+            found = self._node.get_publishers_info_by_topic(resolved)
+            fitting = [publisher for publisher in found if publisher.topic_type == name]
+            if fitting or topic == topics[0]:
+                chosen, self.topic, self.publishers = topic, resolved, fitting
+                self.other_types = sorted({publisher.topic_type for publisher in found} - {name})
+            if fitting:
+                break
+        return chosen
+
+    def _subscribe(self, kind: type, topic: str, qos: QoSProfile, overrides: QoSOverridingOptions) -> None:
+        def on_message(message: Any, info: Any) -> None:
+            (self._on_current if subscription is self._subscription else self._on_outgoing)(message, info)
+
+        # No event callbacks: a multi-threaded executor can trip over one that is being destroyed.
+        subscription = self._node.create_subscription(
+            kind,
+            topic,
+            on_message if _WITH_INFO else lambda message: on_message(message, None),
+            qos,
+            raw=self._raw,
+            qos_overriding_options=overrides,
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+        )
+        self._retire()
+        self._forget_losses()
+        self._outgoing, self._subscription, self.changed_at = self._subscription, subscription, time.monotonic()
+        event = getattr(rcl, "EventHandle", None) or rcl.QoSEvent  # Humble's name
+        with contextlib.suppress(rcl.UnsupportedEventTypeError), subscription.handle:
+            self._loss_event = event(
+                subscription.handle, rcl.rcl_subscription_event_type_t.RCL_SUBSCRIPTION_MESSAGE_LOST
+            )
+
+    def _on_current(self, message: Any, info: Any) -> None:
+        self._retire()
+        if (identity := _identity(message, info)) in self._handed:
+            self._handed.remove(identity)
+        else:
+            self._callback(message)
+
+    def _on_outgoing(self, message: Any, info: Any) -> None:
+        self._handed.append(_identity(message, info))
+        self._callback(message)
+
+    def _retire(self) -> None:
+        """Pass on what the outgoing subscription still holds, and end it."""
+        if outgoing := self._outgoing:
+            self._outgoing = None
+            for _ in range(outgoing.qos_profile.depth or self._depth):
+                with outgoing.handle:
+                    taken = outgoing.handle.take_message(outgoing.msg_type, self._raw)
+                if taken:
+                    self._on_outgoing(*taken)
+            self._node.destroy_subscription(outgoing)
+
+    def _forget_losses(self) -> None:
+        if self._loss_event:
+            self._loss_event.destroy_when_not_in_use()
+        self._loss_event = None
+
+
+def _identity(message: Any, info: Any) -> object:
+    """A camera may send the same bytes twice, but not at the same time."""
+    return info["source_timestamp"] if _WITH_INFO and info["source_timestamp"] else message

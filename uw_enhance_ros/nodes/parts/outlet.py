@@ -1,0 +1,47 @@
+"""One camera's enhanced topics."""
+
+from builtin_interfaces.msg import Time
+from rclpy.node import Node
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+
+from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages.encoder import Output, to_compressed, to_image
+from uw_enhance_ros.messages.fields import Header
+from uw_enhance_ros.nodes.parts import topics
+from uw_enhance_ros.parameters import ParameterError
+
+
+def check_apart(node: Node, prefix: str) -> None:
+    source, target = (node.resolve_topic_name(prefix + name) for name in ("image", "enhanced/image"))
+    if source.removesuffix("/compressed") == target:
+        raise ParameterError(f"{target} is both input and output. Remap one of them.")
+
+
+class Outlet:
+    """`prefix` is empty, or `left/` or `right/`."""
+
+    def __init__(self, node: Node, prefix: str) -> None:
+        target = prefix + "enhanced/image"
+        self._images = topics.advertise(node, Image, target)
+        self._compressed = topics.advertise(node, CompressedImage, topics.compressed_of(node, target))
+        # An output beside the camera's own image already has the camera's info beside it.
+        info, given = topics.info_of(node, target), topics.info_of(node, prefix + "image")
+        shared = node.resolve_topic_name(info) == node.resolve_topic_name(given)
+        self._infos = None if shared else topics.advertise(node, CameraInfo, info, 10)
+
+    @property
+    def has_listeners(self) -> bool:
+        return any(out and out.get_subscription_count() for out in (self._images, self._compressed, self._infos))
+
+    def publish(self, header: Header, frame: Array, info: CameraInfo | None, output: Output) -> None:
+        self._images.publish(wire.write(to_image(header, frame, output)))
+        if self._infos and info:
+            # No other thread reads a stored info's stamp, so it can be changed in place.
+            own, info.header.stamp = info.header.stamp, Time(sec=header.sec, nanosec=header.nanosec)
+            self._infos.publish(info)
+            info.header.stamp = own
+
+    def publish_compressed(self, header: Header, frame: Array, output: Output) -> None:
+        if self._compressed.get_subscription_count():
+            self._compressed.publish(wire.write(to_compressed(header, frame, output)))

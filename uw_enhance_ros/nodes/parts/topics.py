@@ -1,0 +1,61 @@
+"""Topic names that follow from others, and the topics that exist."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSPolicyKind, QoSProfile
+from rclpy.qos_overriding_options import QoSOverridingOptions
+
+DEPTH_OUT = 2  # Frames that DDS keeps for a consumer. Few, since 1080p is 6 MB.
+POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
+_MOST_LISTED = 12
+
+
+def compressed_of(node: Node, image: str) -> str:
+    """Remapping `image` does not move `image/compressed`, so derive that from where it went."""
+    base: str = node.resolve_topic_name(image)
+    return _unless_remapped(node, f"{image}/compressed", base.removesuffix("/compressed") + "/compressed")
+
+
+def info_of(node: Node, image: str) -> str:
+    """The camera_info beside wherever `image` went."""
+    base: str = node.resolve_topic_name(image).removesuffix("/compressed")
+    return _unless_remapped(node, image.removesuffix("image") + "camera_info", base.rpartition("/")[0] + "/camera_info")
+
+
+def infos_of(node: Node, image: str) -> list[str]:
+    """That, and unless the user has chosen, the one beside `BASE/compressed`, where some drivers put it."""
+    beside, below = info_of(node, image), node.resolve_topic_name(image).removesuffix("/compressed") + "/camera_info"
+    ours = any(publisher.topic_name == below for publisher in node.publishers)
+    return [beside] if ours or _is_remapped(node, image.removesuffix("image") + "camera_info") else [beside, below]
+
+
+def _unless_remapped(node: Node, name: str, derived: str) -> str:
+    return name if _is_remapped(node, name) else derived
+
+
+def _is_remapped(node: Node, name: str) -> bool:
+    return node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True)
+
+
+def type_name(kind: type) -> str:
+    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+
+
+def published(node: Node, *kinds: type) -> list[str]:
+    """The topics on which other nodes publish one of these types."""
+    own, wanted = {publisher.topic_name for publisher in node.publishers}, set(map(type_name, kinds))
+    names = [name for name, types in node.get_topic_names_and_types() if wanted.intersection(types) and name not in own]
+    return sorted(n for n in names if any(p.topic_type in wanted for p in node.get_publishers_info_by_topic(n)))
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
+    return (", ".join(names[:_MOST_LISTED]) or "none") + more
+
+
+def advertise(node: Node, kind: type, topic: str, depth: int = DEPTH_OUT) -> Any:
+    """Reliable and volatile, which suits every consumer, unless the user overrides it."""
+    options = QoSOverridingOptions(POLICIES)
+    return node.create_publisher(kind, topic, QoSProfile(depth=depth), qos_overriding_options=options)
