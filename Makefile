@@ -21,7 +21,7 @@ lint: $(READY)
 
 # ONLY=speed runs one of them.
 bench: $(READY)
-	for name in $(or $(ONLY),quality fit_auto vehicle speed kernels live bags video); do $(RUN) python benchmarks/$$name.py || exit; done
+	for name in $(or $(ONLY),quality fit_auto vehicle speed kernels live diagnostics bags video); do $(RUN) python benchmarks/$$name.py || exit; done
 
 # The kernels' tests under AddressSanitizer and UBSan.
 SANITIZED := $(CURDIR)/$(VENV)/sanitized

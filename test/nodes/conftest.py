@@ -1,4 +1,11 @@
+import re
+
 import pytest
+
+from support.workspace import ROOT
+
+_SIGNS = re.findall(r"^\|([^|]*)", (ROOT / "docs/troubleshooting.md").read_text("utf-8"), re.MULTILINE)
+LISTED = re.findall(r'"([^"]+)"', "".join(_SIGNS))
 
 
 @pytest.fixture
@@ -7,6 +14,9 @@ def bench():
 
     with Bench() as running:
         yield running
+    print(*running.outputs, sep="\n")  # Shown if the test has failed
+    unlisted = [text for text in running.warnings if not any(words in text for words in LISTED)]
+    assert not unlisted, "Quote some words of each in docs/troubleshooting.md."
 
 
 @pytest.fixture

@@ -99,10 +99,14 @@ class Bench:
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context, domain_id=fresh_domain() if domain is None else domain)
         self.node = rclpy.create_node("bench", context=self.context)
-        self._statuses = []
+        self._statuses, self.outputs, self.warnings = [], [], set()
         self._processes, self._spinners, self._clients = [], [], {}
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", lambda m: self._statuses.extend(m.status), 10)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
         self.spinner().executor.add_node(self.node)
+
+    def _on_diagnostics(self, message):
+        self._statuses.extend(message.status)
+        self.warnings.update(status.message for status in message.status if status.level != OK)
 
     def __enter__(self):
         return self
@@ -111,7 +115,7 @@ class Bench:
         for process in self._processes:
             process.terminate()
             try:
-                print(process.communicate(timeout=10)[0])  # Shown if the test has failed
+                self.outputs.append(process.communicate(timeout=10)[0])
             finally:
                 process.kill()
         for spinner in reversed(self._spinners):
@@ -179,9 +183,9 @@ class Bench:
                 return {v.key: _number(v.value) for v in status.values} | fields | {"hardware_id": status.hardware_id}
         return None
 
-    def history(self):
+    def history(self, name=""):
         """The level and message of each status since the last call of `status`."""
-        return [(status.level, status.message) for status in self._statuses]
+        return [(status.level, status.message) for status in self._statuses if name in status.name]
 
     def status(self, condition=lambda _: True, name="", publish=lambda _: None):
         """The first status from now on that meets the condition."""

@@ -1,0 +1,76 @@
+"""Drives managed_node with the real `ros2 lifecycle`, under load. Needs a sourced workspace. Ends with 1 on a leak."""
+
+import argparse
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
+
+import psutil
+from sensor_msgs.msg import Image
+
+from common import columns, heading, row
+from peers import isolate
+from support.bench import Bench, saying
+from support.waiting import wait_for
+
+CYCLE = ("configure", "activate", "deactivate", "cleanup")
+WARM_UP, MOST_GROWTH = 5, 5  # Cycles, MB
+
+
+def ros2(*words: str) -> str:
+    return subprocess.run(["ros2", *words], capture_output=True, text=True, timeout=60).stdout
+
+
+def change(step: str) -> None:
+    if "successful" not in (answer := ros2("lifecycle", "set", "/enhance", step)):
+        raise SystemExit(f"{step} failed: {answer}")
+
+
+def drive(bench: Bench, cycles: int, ending: tuple[str, ...]) -> bool:
+    launch = bench.command("ros2", "launch", "uw_enhance_ros", "auv.launch.py", "managed:=true", "image:=/image")
+    try:
+        bench.status(saying("unconfigured"))
+        wait_for(lambda: "unconfigured" in ros2("lifecycle", "get", "/enhance"), "the daemon to find the node")
+        (process,), frames, held = psutil.Process(launch.pid).children(), [], []
+        consumer = bench.node.create_subscription(Image, "enhanced/image", lambda _: frames.append(1), 3, raw=True)
+        for _ in range(cycles):
+            for step in CYCLE:
+                change(step)
+                frames.clear()
+                wait_for(lambda s=step: frames if s == "activate" else not bench.node.count_subscribers("image"), step)
+            held.append((process.num_threads(), process.num_fds(), round(process.memory_info().rss / 1e6, 1)))
+        for step in (*ending, "shutdown"):
+            change(step)
+        last = bench.status(saying("finalized"))
+        bench.node.destroy_subscription(consumer)
+    finally:
+        launch.send_signal(signal.SIGINT)
+        launch.wait(30)
+    before, after = held[min(WARM_UP, cycles) - 1], held[-1]
+    unaccounted = last["frames_received"] - last["frames_published"] - last["frames_dropped"]
+    spans = (f"{a} to {b}" for a, b in zip(before, after, strict=True))
+    row(cycles, ending[-1] if ending else "cleanup", *spans, int(last["frames_published"]), int(unaccounted))
+    return before[:2] == after[:2] and after[2] - before[2] < MOST_GROWTH and not unaccounted and not launch.returncode
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cycles", type=int, default=100)
+    cycles = parser.parse_args().cycles
+    isolate()
+    heading("Lifecycle")
+    columns("Cycles", "Shutdown after", "Threads", "Files", "Resident MB", "Frames published", "Unaccounted")
+    with Bench() as bench:
+        bench.remote_camera(1280, 720)
+        try:
+            runs = [(WARM_UP + cycles, CYCLE[:2]), (1, CYCLE[:1]), (1, ())]
+            return int(not all([drive(bench, count, ending) for count, ending in runs]))  # noqa: C419
+        finally:
+            ros2("daemon", "stop")  # That of this run's domain
+
+
+if __name__ == "__main__":
+    sys.exit(main())
