@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import itertools
 import random
+import re
 import shutil
 import sys
 import tempfile
@@ -69,7 +70,9 @@ def healthy(bench: Bench, folder: Path, seconds: float) -> bool:
         bench.run("enhance_node", "-r", f"__ns:=/{name}", *own, "-p", "use_sim_time:=true")
     for name in CAMERAS:
         bench.run("enhance_node", "-r", f"__ns:=/{name}")
+    psutil.cpu_percent()
     time.sleep(seconds)
+    print(f"\nAll at once, with the machine {psutil.cpu_percent():.0f}% busy.")
     seen = {name: (bench.history(f"/{name}/"), bench.latest(f"/{name}/")) for name in [*CAMERAS, *replays]}
     stop.set()
     for thread in threads:
@@ -78,7 +81,7 @@ def healthy(bench: Bench, folder: Path, seconds: float) -> bool:
     columns("Camera", "Statuses", "Frames published", "Not OK")
     good = True
     for name, (history, last) in seen.items():
-        faults = Counter(message for level, message in history if level != OK)
+        faults = Counter(re.sub(r"[\d.]+", "N", message[:60]) for level, message in history if level != OK)
         row(name, len(history), int(last["frames_published"]), dict(faults) or 0)
         good &= not faults and len(history) > 0.9 * seconds and last["frames_published"] > 0
     return good

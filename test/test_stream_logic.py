@@ -117,6 +117,17 @@ def test_silence_goes_by_the_cameras_own_pace(monkeypatch, gaps):
     assert pulse.silence(may_be_slow=True) and not pulse.silence(timeout=100)
 
 
+@pytest.mark.parametrize(
+    ("latencies", "warned"),
+    [([0.5], False), ([0.01] * 9 + [0.3] * 3, False), ([0.11] * 6, True), ([0.01, 0.2] * 30, True), ([1.1], True)],
+)
+def test_a_hiccup_is_within_the_latency_budget_but_a_habit_or_a_stall_is_not(latencies, warned):
+    counts = health.Health()
+    for latency in latencies:
+        counts.time(latency, None)
+    assert bool(counts.report(1, 100)[1]) == warned
+
+
 def test_a_fault_stays_in_view_until_a_good_frame_follows():
     counts = health.Health()
     counts.count("rejected", 1, "No good.")

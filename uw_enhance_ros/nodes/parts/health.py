@@ -14,6 +14,8 @@ COUNTERS = ("received", "published", "dropped", "rejected", "idle", "failed", "d
 WINDOW = 3  # Reports, a second apart, over which rates and latencies are taken and a fault stays in view.
 SILENCE = 2.0  # Seconds without a frame that count as none coming; more for a slow camera.
 FIRST_FRAME, SECOND_FRAME = 6.0, 12.0  # Seconds that a publisher gets while its pace is not known
+_TIMED, _LEAST_LATE = 100, 6  # Frames: more than 5 in 100 must be late, as a busy computer delays one now and then.
+_STALL_MS = 1000.0  # One frame that takes this long, or ten budgets, is enough.
 _KNOWN = 10  # Gaps between frames that show it
 
 
@@ -43,6 +45,7 @@ class Health:
         self._counts = dict.fromkeys(COUNTERS, 0)
         self._reasons: dict[str, str] = {}
         self._standing: set[str] = set()  # Faults that no good frame has followed, as behind a slow camera
+        self._latest: deque[float] = deque(maxlen=_TIMED)
         self._intervals = deque([self._new_interval()], maxlen=WINDOW)
 
     def count(self, what: str, frames: int = 1, reason: str = "") -> None:
@@ -57,6 +60,7 @@ class Health:
     def time(self, latency: float, age: float | None) -> None:
         with self._lock:
             self._intervals[-1].latencies.append(latency * 1000)
+            self._latest.append(latency * 1000)
             if age is not None:
                 self._intervals[-1].ages.append(age * 1000)
 
@@ -65,7 +69,7 @@ class Health:
         with self._lock:
             now, reasons, intervals = (self._new_interval(), dict(self._reasons), list(self._intervals))
             self._intervals.append(now)
-            standing = set(self._standing)
+            standing, late = set(self._standing), sum(latency > budget_ms for latency in self._latest)
         recent = {name: count - intervals[0].counts[name] for name, count in now.counts.items()}
         seconds = max(now.start - intervals[0].start, 1e-3) * cameras
         latencies = sorted(v for interval in intervals for v in interval.latencies) or [math.nan]
@@ -90,7 +94,7 @@ class Health:
         if "failed" in faults:
             text = f"The method failed, so raw frames go out ({reasons['failed']}). Try another method."
             findings.append(Finding(Level.ERROR, text))
-        if 0 < budget_ms < p95:
+        if 0 < budget_ms < p95 and (late >= _LEAST_LATE or p95 > min(10 * budget_ms, _STALL_MS)):
             text = f"Processing takes {p95:.1f} ms (p95), over the latency budget of {budget_ms:g} ms."
             findings.append(
                 Finding(Level.WARN, text + " Use a faster method or smaller frames, or raise latency_budget_ms.")
