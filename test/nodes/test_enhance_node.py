@@ -98,7 +98,7 @@ def test_a_slow_method_drops_frames_while_the_node_answers(bench, chain, monkeyp
         camera.publish(image(FRAME, stamp))
     assert bench.set("strength", 0.9).successful
     bench.status(lambda s: (s["frames_received"], s["frames_dropped"], s["frames_published"]) == (4, 2, 0))
-    bench.status()
+    assert bench.status(lambda s: "has held one frame" in s["message"])["level"] == ERROR
     release.set()
     status = bench.status(lambda s: s["frames_published"] == 2)
     assert [stamp_of(m) for m in received] == [1, 4]

@@ -13,13 +13,14 @@ from uw_enhance_ros.messages.fields import CompressedImage, MalformedError, Mess
 from uw_enhance_ros.metrics import summary
 from uw_enhance_ros.nodes.parts.base import BaseNode
 from uw_enhance_ros.nodes.parts.camera import Camera
-from uw_enhance_ros.nodes.parts.health import Finding, Health, Level
+from uw_enhance_ros.nodes.parts.health import SILENCE, Finding, Health, Level
 from uw_enhance_ros.nodes.parts.listener import FOLLOW_INTERVAL
 from uw_enhance_ros.nodes.parts.outlet import Outlet, check_apart
 from uw_enhance_ros.parameters import Spec, Value, specs
 from uw_enhance_ros.pipeline import Pipeline, Result
 from uw_enhance_ros.settings import Live, pipeline_specs
 
+_HUNG = 30.0  # Seconds for one frame, where there is no latency budget
 _MALFORMED = "It was sent that way: check the driver's settings and the camera's cable."
 _DAMAGED = (
     "JPEG frames are damaged inside. The likely cause is the camera's own link: check its cable, or lower its "
@@ -180,41 +181,37 @@ class EnhanceNode(BaseNode):
         self.journal.note(f"Rejected a frame on {self._inputs}. {reason}", frames)
 
     def _findings(self) -> list[Finding]:
-        """What is wrong with the input. Call it once a second."""
-        findings = []
+        """What is wrong now, while it listens. Call it once a second."""
+        findings, values = [], self._values()
         for camera in self._cameras:
-            lost, found = camera.report(float(self._values()["frame_timeout"]))
+            lost, found = camera.report(float(values["frame_timeout"]))
             self._health.count("lost", lost)
             findings += found
-        if self._cameras and not any(camera.is_silent for camera in self._cameras):
+        if not any(camera.is_silent for camera in self._cameras):
             mixed = any(camera.is_mixed for camera in self._cameras)  # That explains their stamps.
             advice = self._pipeline.advice, "" if mixed else self._pipeline.stamp_advice
             findings += [Finding(Level.WARN, text) for text in advice if text]
+        if (held := self._enhancer.busy_for) > max(SILENCE, float(values["latency_budget_ms"]) / 1000 or _HUNG):
+            text = f"Nothing goes out: the method has held one frame for {held:.0f} s."
+            findings.append(Finding(Level.ERROR, f"{text} Use a faster method or smaller frames."))
         return findings
 
     def _state(self) -> Finding:
         values = self._values()
         if self._idle:
-            return Finding(Level.OK, "The node is idle: nobody listens to its output.")
-        if not any(camera.pulse.seen for camera in self._cameras):
-            return Finding(Level.OK, f"Waiting for the first frame on {self._inputs}.")
-        return Finding(
-            Level.OK, f"Enhancing with {values['method']}." if values["enabled"] else "Passing frames through."
-        )
+            text = "The node is idle: nobody listens to its output."
+        elif not any(camera.pulse.seen for camera in self._cameras):
+            text = f"Waiting for the first frame on {self._inputs}."
+        else:
+            text = f"Enhancing with {values['method']}." if values["enabled"] else "Passing frames through."
+        return Finding(Level.OK, text)
 
     def _diagnose(self) -> None:
-        values, findings = self._values(), self._findings()
+        values, findings = self._values(), self._findings() if self._cameras else []
         for finding in findings:
             if finding.level:
                 self.journal.note(finding.text)
         measured, faults = self._health.report(len(self.CAMERAS), float(values["latency_budget_ms"]))
-        reported = {
-            "method": values["method"],
-            "kernels": kernels.IN_USE,
-            **self._last_frame,
-            **measured,
-            **self._scores,
-        }
-        self._report(
-            "enhancement", self._inputs, [self._state(), *findings, *(faults if self._cameras else [])], reported
-        )
+        findings = [self._state(), *findings, *(faults if self._cameras else [])]
+        reported = {"method": values["method"], "kernels": kernels.IN_USE, **self._last_frame, **measured}
+        self._report("enhancement", self._inputs, findings, reported | self._scores)

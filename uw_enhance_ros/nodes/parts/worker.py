@@ -1,6 +1,7 @@
 """A thread that always works on the newest item, and never builds a queue."""
 
 import threading
+import time
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -12,6 +13,7 @@ class Worker(Generic[T]):
         self._changed = threading.Condition()
         self._waiting: list[T] = []
         self._closed = False
+        self._busy_since: float | None = None
         self._thread = threading.Thread(target=self._run, args=(work, on_error), name=name, daemon=True)
         self._thread.start()
 
@@ -21,6 +23,12 @@ class Worker(Generic[T]):
             displaced, self._waiting = self._waiting, [item]
             self._changed.notify()
             return bool(displaced)
+
+    @property
+    def busy_for(self) -> float:
+        """Seconds that it has spent on the item in hand."""
+        since = self._busy_since
+        return time.monotonic() - since if since else 0.0
 
     def close(self) -> bool:
         """Finish the item in hand, and end the thread. True if one was still waiting."""
@@ -37,7 +45,9 @@ class Worker(Generic[T]):
                 if self._closed:
                     return
                 taken, self._waiting = self._waiting, []
+            self._busy_since = time.monotonic()
             try:
                 work(taken.pop())
             except Exception as error:
                 on_error(error)
+            self._busy_since = None
