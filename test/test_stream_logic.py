@@ -114,7 +114,20 @@ def test_silence_goes_by_the_cameras_own_pace(monkeypatch, gaps):
         alarms += bool(pulse.silence(may_be_slow=True))
     assert alarms == 0
     now[0] += 3 * max(gaps)
-    assert pulse.silence(may_be_slow=True) and not pulse.silence(timeout=100)
+    assert pulse.silence(may_be_slow=True) and not pulse.silence(100, may_be_slow=True)
+
+
+def test_a_sender_that_is_gone_gets_no_allowance_and_teaches_none(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(health, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    pulse = health.Pulse()
+    for gap in [*[0.1] * 10, 12, 0.1, 12, 0.1]:
+        pulse.beat()
+        if gap > 1:
+            pulse.interrupt()
+        now[0] += gap
+    now[0] += 3
+    assert pulse.silence(may_be_slow=True) and pulse.silence(60) and not pulse.silence(60, may_be_slow=True)
 
 
 @pytest.mark.parametrize(
@@ -128,11 +141,14 @@ def test_a_hiccup_is_within_the_latency_budget_but_a_habit_or_a_stall_is_not(lat
     assert bool(counts.report(1, 100)[1]) == warned
 
 
-def test_a_fault_stays_in_view_until_a_good_frame_follows():
+@pytest.mark.parametrize(
+    "end", [lambda h: h.count("published"), lambda h: h.count("idle"), health.Health.forget_faults]
+)
+def test_a_fault_stays_in_view_until_a_good_frame_follows(end):
     counts = health.Health()
     counts.count("rejected", 1, "No good.")
     assert all(counts.report(1, 0)[1] for _ in range(10))
-    counts.count("published")
+    end(counts)
     assert not counts.report(1, 0)[1]
 
 

@@ -83,8 +83,10 @@ def test_stamps_that_crawl_or_leap_give_the_picture_of_good_ones_and_advice(name
         np.r_[GOOD[:50], GOOD[:50] - 100],
         np.where(COUNT % 25 < 20, GOOD[COUNT // 25 * 25 + 20] - (20 - COUNT % 25) / 1e6, GOOD),
         1000 + COUNT / 1000,
+        np.r_[GOOD[:30], GOOD[10:40], GOOD[5:45]],
+        np.r_[np.tile([5.0, 100.0], 10) + COUNT[:20], 200 + COUNT[:30] / 5],
     ],
-    ids=["loop", "loop with losses", "slow loop", "clock set back", "bursts", "fast"],
+    ids=["loop", "loop with losses", "slow loop", "clock set back", "bursts", "fast", "two seeks", "mended"],
 )
 def test_loops_seeks_and_bursts_get_no_advice(stamps):
     assert not through_pipeline(stamps)[1]

@@ -145,3 +145,9 @@ def test_a_fast_simulated_clock_wakes_the_node_rarely_and_still_reaches_it(bench
     bench.stream(publish, lambda: len(sent) == 1000, interval=0.001)
     wait_for(lambda: node.get_clock().now().nanoseconds == 1000 * 10**9, "the last tick")
     assert len(ticks) < 60 * (time.monotonic() - started)
+
+
+def test_a_bad_override_that_only_a_switch_of_transport_meets_is_reported(bench):
+    bench.start(nodes.EnhanceNode, {"qos_overrides./image/compressed.subscription.reliability": "sometimes"})
+    assert bench.set("image_transport", "compressed").successful
+    bench.status(saying("Subscribing to /image/compressed failed"))

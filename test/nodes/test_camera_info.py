@@ -5,7 +5,7 @@ pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the r
 import cv2
 from sensor_msgs.msg import CameraInfo, CompressedImage, RegionOfInterest
 
-from support.bench import OK, WARN, compressed, image, info, is_ok, saying
+from support.bench import BEST_EFFORT, OK, WARN, compressed, image, info, is_ok, saying
 from support.pictures import murky
 from uw_enhance_ros import nodes
 
@@ -19,6 +19,7 @@ def test_info_beside_a_compressed_topic_is_found(bench):
         source(CompressedImage, "/cam/color/compressed", 5),
         source(CameraInfo, "/cam/color/camera_info", 5),
     )
+    source(CameraInfo, "/cam/camera_info", 5)  # Another camera's
     message = compressed(cv2.imencode(".jpg", FRAME)[1].tobytes(), 3)
     bench.stream(lambda _: publisher.publish(info(3)) or camera.publish(message), lambda: infos)
     assert infos[0] == info(3)
@@ -58,3 +59,30 @@ def test_info_of_another_size_is_passed_on_with_a_warning_unless_binning_and_roi
         assert status["level"] == WARN and "641 x 480" in status["message"] and "160 x 120" in status["message"]
     for fields in (large | {"binning_x": 4, "binning_y": 4}, large | {"binning_x": 2, "roi": region}, {"width": 0}, {}):
         assert is_ok(status_with(info(**fields)))
+
+
+def test_the_info_of_a_camera_that_has_gone_is_not_its_successors(bench, chain):
+    infos = bench.consumer("enhanced/camera_info", CameraInfo)
+    camera, received, _ = chain()
+    publisher = bench.camera("camera_info", kind=CameraInfo)
+    bench.stream(lambda _: publisher.publish(info()) or camera.publish(image(FRAME, 0)), lambda: infos)
+    bench.node.destroy_publisher(publisher)
+    bench.status(), bench.status()
+    message = image(FRAME, 7)
+    message.header.frame_id = "successor"
+    bench.stream(lambda _: camera.publish(message), lambda: sum(m.header == message.header for m in received) > 5)
+    assert all(sent == info() for sent in infos)
+
+
+def test_info_that_cannot_go_out_is_explained(bench):
+    for topic in ("/cam/color/camera_info", "/strict/camera_info"):
+        bench.node.create_publisher(CameraInfo, topic, BEST_EFFORT)
+    bench.start(nodes.EnhanceNode, remaps=["image:=/cam/color", "enhanced/image:=/cam/enhanced"], namespace="beside")
+    bench.start(
+        nodes.EnhanceNode,
+        {"qos_overrides./strict/camera_info.subscription.reliability": "reliable"},
+        namespace="strict",
+    )
+    cameras = bench.camera("/cam/color"), bench.camera("/strict/image")
+    for name, words in ("/beside", "remap camera_info"), ("/strict", "Remove that override"):
+        bench.status(saying(words), name, lambda _: [camera.publish(image(FRAME, 0)) for camera in cameras])

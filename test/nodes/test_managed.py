@@ -70,6 +70,7 @@ def test_a_transition_that_fails_says_why_and_leaves_nothing(bench, override, st
     before = holdings(node), state(bench)
     assert not change(bench, steps[-1]) and (holdings(node), state(bench)) == before
     assert "sometimes" in bench.status(lambda s: s["level"] == ERROR)["message"].lower()
+    assert change(bench, "shutdown") and bench.status(saying("finalized"))["level"] == WARN
 
 
 def test_a_hundred_cycles_under_load_leak_nothing_and_account_for_every_frame(bench):

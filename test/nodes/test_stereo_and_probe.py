@@ -57,3 +57,19 @@ def test_the_probe_shows_that_enhancement_helps_in_murky_water(bench):
         lambda s: s["pairs_measured"] > 5, "features", lambda n: camera.publish(image(scene.frame(n), n / 30))
     )
     assert status["level"] == OK and status["matches_enhanced"] > 1.5 * status["matches_raw"] + 20
+
+
+def test_a_throttled_side_is_fine_and_two_slow_frames_a_side_show_that_stamps_do_not_pair(bench, rig):
+    left, right, _, _ = rig
+
+    def publish(n):
+        left.publish(image(LEFT, n / 25))
+        if n % 90 == 1:
+            right.publish(image(RIGHT, n / 25))
+
+    bench.status(lambda s: s["frames_published"] == 4, publish=publish)
+    assert {level for level, _ in bench.history()} == {OK} and bench.set("frame_timeout", 60, "/stereo").successful
+    for stamp in (100, 104):
+        left.publish(image(LEFT, stamp))
+        right.publish(image(RIGHT, stamp + 1))
+    bench.status(lambda s: "do not pair" in s["message"])

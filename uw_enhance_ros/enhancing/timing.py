@@ -8,7 +8,8 @@ from typing import NamedTuple
 USUAL_INTERVAL = 1 / 30  # Seconds between frames, until stamps tell better.
 LEAST_STEP = 0.0005  # Seconds. No camera is faster.
 LONGEST_BURST = 30  # Frames that were held up, and then stamped all at once
-DISTRUST = 150  # Frames. A second step back within so many is no seek, and stamps are doubted for as many again.
+CALM_SECONDS, CALM_FRAMES = 5.0, 150  # Steps back count together, until either has passed without one.
+DOUBTED, ADVISED = 2, 4  # So many, and stamps are not used; and it is surely no person seeking in a replay.
 SHORTEST_LOOP = 4  # Frames
 
 
@@ -29,12 +30,13 @@ class Timing:
         self._steps: deque[float] = deque(maxlen=15)
         self._turn: _Turn | None = None
         self._since_turn = 0.0  # Seconds in believable steps
-        self._frame = self._crawled = self._doubted_until = 0
+        self._calm = 0.0  # The same, with a second for each longer step
+        self._frame = self._crawled = self._turns = 0
 
     @property
     def advice(self) -> str:
         """A sentence on stamps that are not believed, or nothing."""
-        if self._frame < self._doubted_until:
+        if self._turns >= ADVISED:
             fault = "leap back and forth"
         elif self._crawled > LONGEST_BURST:
             fault = "advance by only microseconds a frame"
@@ -61,9 +63,12 @@ class Timing:
             self._crawled += 1
             return self.interval
         self._crawled = 0
+        self._calm += min(max(step, 0.0), 1.0)
+        if self._turn and (self._calm > CALM_SECONDS or self._frame - self._turn.frame > CALM_FRAMES):
+            self._turn, self._turns = None, 0
         if step < 0:
             self._step_back(_Turn(self._frame, earlier, stamp))
-        if self._frame < self._doubted_until:
+        if self._turns >= DOUBTED:
             self._since_turn += step * (0 < step <= longest)
             return self.interval
         if not 0 < step <= longest:
@@ -74,11 +79,14 @@ class Timing:
 
     def _step_back(self, turn: _Turn) -> None:
         last, self._turn = self._turn, turn
-        slack, self._since_turn = self._since_turn / 2, 0.0
-        if last is None or turn.frame - last.frame > DISTRUST:
+        slack, self._since_turn, self._calm = self._since_turn / 2, 0.0, 0.0
+        if last is None:
+            self._turns = 1
             return
         # A bag that loops turns at the same stamps each time.
         moved = max(abs(turn.peak - last.peak), abs(turn.landing - last.landing))
         if moved > slack or turn.frame - last.frame < SHORTEST_LOOP:
-            self._doubted_until = turn.frame + DISTRUST
+            self._turns = min(self._turns + 1, 2 * ADVISED)
             self.interval = statistics.median(self._steps) if len(self._steps) > 7 else USUAL_INTERVAL
+        else:  # Jitter can look like that once.
+            self._turns = max(1, self._turns - 1)

@@ -68,6 +68,7 @@ class EnhanceNode(BaseNode):
 
     def _listen(self) -> None:
         self._pipeline, self._scored_at = Pipeline(self._values()), -math.inf
+        self._health.forget_faults()
         self._scorer = self._worker("metrics", self._score)
         self._enhancer = self._worker("frames", self._process)
         self._cameras = [
@@ -193,7 +194,7 @@ class EnhanceNode(BaseNode):
             findings += [Finding(Level.WARN, text) for text in advice if text]
         if (held := self._enhancer.busy_for) > max(SILENCE, float(values["latency_budget_ms"]) / 1000 or _HUNG):
             text = f"Nothing goes out: the method has held one frame for {held:.0f} s."
-            findings.append(Finding(Level.ERROR, f"{text} Use a faster method or smaller frames."))
+            findings.append(Finding(Level.ERROR, f"{text} Restart with a faster method or smaller frames."))
         return findings
 
     def _state(self) -> Finding:

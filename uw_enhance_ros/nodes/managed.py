@@ -43,6 +43,7 @@ class ManagedNode(EnhanceNode, LifecycleNodeMixin):  # type: ignore[misc]
     def on_cleanup(self, _state: Any) -> Any:
         self._rest()
         self._withdraw()
+        self._failure = ""
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
@@ -63,7 +64,7 @@ class ManagedNode(EnhanceNode, LifecycleNodeMixin):  # type: ignore[misc]
             step()
         except Exception as error:  # rclpy would swallow it without a word.
             undo()
-            self._failure = f"The last transition failed: {error}"
+            self._failure = f"The last transition failed: {error} Correct that, and start the node again."
             self.get_logger().error(self._failure)
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS

@@ -20,7 +20,7 @@ class StereoNode(EnhanceNode):
 
     def _start(self) -> None:
         self._pairer: Pairer[Picture] = Pairer(_MOST_WAITING)
-        self._pairs, self._unpaired = Pulse(), 0
+        self._pairs, self._unpaired = Pulse(), [0, 0]  # Frames of each side since the last pair
         super()._start()
 
     def _own_specs(self) -> dict[str, Spec]:
@@ -30,15 +30,16 @@ class StereoNode(EnhanceNode):
         tolerance = round(self.get_parameter("stamp_tolerance").value * 1e9)
         pair, dropped = self._pairer.add(side, message.header.nanoseconds, message, tolerance)
         self._health.count("dropped", dropped)
-        self._unpaired = 0 if pair else self._unpaired + dropped
+        self._unpaired[side] += 1
         if pair:
+            self._unpaired = [0, 0]
             self._pairs.beat()
         return pair
 
     def _findings(self) -> list[Finding]:
         findings = super()._findings()
         both = all(camera.pulse.seen and not camera.is_silent for camera in self._cameras)
-        if both and self._unpaired > 1 and self._pairs.silence() and not self._idle:
+        if both and min(self._unpaired) > 1 and self._pairs.silence() and not self._idle:
             text = "Both cameras send, but their stamps do not pair. Synchronise them, or raise stamp_tolerance."
             findings.append(Finding(Level.ERROR, text))
         return findings

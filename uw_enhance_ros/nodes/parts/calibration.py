@@ -40,10 +40,17 @@ class Calibration:
         self._last = info, shape[1], shape[0]
         return info
 
+    def forget(self, frame_id: str) -> None:
+        """The frames no longer come from this camera. If it has gone, its info is not its successor's."""
+        if self._infos and self._infos[-1].header.frame_id == frame_id and not self.listener.publishers:
+            self._infos.clear()
+
     def findings(self) -> list[Finding]:
         """For a camera whose frames arrive."""
-        if self._last and not _fits(*self._last):
-            info, width, height = self._last
+        if self.listener.obstacle:
+            return [Finding(Level.WARN, self.listener.obstacle)]
+        if self._infos and (last := self._last) and not _fits(*last):
+            info, width, height = last
             text = (
                 f"The camera_info on {self.listener.topic} is for {info.width} x {info.height}, which its binning and "
                 f"ROI do not make the frames' {width} x {height}. It is passed on as it is. Give the driver the "

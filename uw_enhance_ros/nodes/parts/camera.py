@@ -13,12 +13,12 @@ from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.fields import Picture, quoted
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.calibration import Calibration
-from uw_enhance_ros.nodes.parts.health import SILENCE, WINDOW, Finding, Level, Pulse
+from uw_enhance_ros.nodes.parts.health import SILENCE, Finding, Level, Pulse
 from uw_enhance_ros.nodes.parts.listener import Listener
 from uw_enhance_ros.nodes.parts.loss import Losses
 
 _TRANSPORTS = {"raw": Image, "compressed": CompressedImage}
-_TURNS = 4  # Frames, within which a slow camera's rival would have been back
+_MIXED, _TURNS = 8.0, 8  # Seconds, and frames, within which a camera's rival would have been back
 
 
 class Camera:
@@ -26,8 +26,9 @@ class Camera:
 
     def __init__(self, node: Node, prefix: str, on_image: Callable[[bytes], None]) -> None:
         self._node, self._name, self._transport = node, prefix + "image", "raw"
+        compressed = topics.compressed_of(node, self._name)
         # Some drivers publish CompressedImage under the bare name.
-        self._topics = {"raw": [self._name], "compressed": [topics.compressed_of(node, self._name), self._name]}
+        self._topics = {"raw": [self._name], "compressed": [compressed, self._name, compressed]}
         middleware = get_rmw_implementation_identifier()
         self._cure = transport.cure_for_loss(middleware)
         self._losses = Losses(told=transport.reports_loss(middleware))
@@ -42,6 +43,8 @@ class Camera:
         self.images.follow(_TRANSPORTS[image_transport], *self._topics[image_transport])
         if self.images.changed_at != before:  # What another subscription lost says nothing of this one.
             self._losses.forget()
+        if not self.images.publishers:
+            self.pulse.interrupt()
         self.calibration.follow()
 
     def close(self) -> None:
@@ -64,12 +67,12 @@ class Camera:
         """The frames that are known to be lost since the last call, and the findings. Call it once a second."""
         lost, topic = self.images.lost(), self.images.topic
         share = self._losses.share(lost)
-        waiting = bool(self.images.publishers) and not share and not self.images.is_mismatched
+        waiting = bool(self.images.publishers) and not share and not self.images.obstacle
         silence = self.pulse.silence(timeout, may_be_slow=waiting)
         self.is_silent = bool(silence)
         if silence:
             level = Level.ERROR if self.pulse.seen else Level.WARN
-            return lost, [Finding(level, f"No frames on {topic} for {silence:.0f} s. {self._why_silent(share)}")]
+            return lost, [Finding(level, f"No frames on {topic} for {silence:.0f} s. {self._why_silent(lost)}")]
         findings = []
         if share and self._losses.told:
             findings.append(f"{share:.0%} of the frames on {topic} are lost on the way. {self._cure}")
@@ -92,15 +95,17 @@ class Camera:
         if not self._frame_ids or frame_id != self._frame_ids[-1]:
             if frame_id in self._frame_ids:
                 names = sorted({quoted(name.decode(errors="replace")) for name in (frame_id, self._frame_ids[-1])})
-                self._mixed, self._mixed_until, self._since_mixed = " and ".join(names), time.monotonic() + WINDOW, 0
+                self._mixed, self._mixed_until, self._since_mixed = " and ".join(names), time.monotonic() + _MIXED, 0
+            elif self._frame_ids:
+                self.calibration.forget(self._frame_ids[-1].decode(errors="replace"))
             self._frame_ids.append(frame_id)
 
-    def _why_silent(self, lost: float) -> str:
+    def _why_silent(self, lost: int) -> str:
         images, existing = self.images, topics.published(self._node, *_TRANSPORTS.values())
         listed = f"Image topics that exist: {topics.listed(existing)}."
-        if images.is_mismatched:
-            return f"The camera's QoS cannot meet qos_overrides.{images.topic}.subscription. Remove that override."
-        if images.publishers and lost and self._losses.told:
+        if images.obstacle:
+            return images.obstacle
+        if images.publishers and lost:
             return f"They are sent, but lost on the way. {self._cure}"
         if images.publishers and self.calibration.pulse.within(SILENCE):
             return (

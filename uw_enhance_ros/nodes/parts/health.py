@@ -51,11 +51,16 @@ class Health:
     def count(self, what: str, frames: int = 1, reason: str = "") -> None:
         with self._lock:
             self._counts[what] += frames
-            if what == "published":
+            if what in ("published", "idle"):
                 self._standing.clear()
             elif reason and frames:
                 self._reasons[what] = reason
                 self._standing.add(what)
+
+    def forget_faults(self) -> None:
+        with self._lock:
+            for faults in (self._reasons, self._standing, self._latest):
+                faults.clear()
 
     def time(self, latency: float, age: float | None) -> None:
         with self._lock:
@@ -109,15 +114,19 @@ class Pulse:
     """Notices when something that used to happen has stopped, or never began."""
 
     def __init__(self) -> None:
-        self.seen = False
+        self.seen = self._running = False
         self._last = time.monotonic()
         self._gaps: deque[float] = deque(maxlen=64)
 
     def beat(self) -> None:
         now = time.monotonic()
-        if self.seen:
+        if self._running:
             self._gaps.append(now - self._last)
-        self.seen, self._last = True, now
+        self.seen, self._running, self._last = True, True, now
+
+    def interrupt(self) -> None:
+        """The sender is gone, so this gap says nothing of its pace."""
+        self._running = False
 
     def within(self, seconds: float) -> bool:
         return self.seen and time.monotonic() - self._last < seconds
@@ -125,7 +134,8 @@ class Pulse:
     def silence(self, timeout: float = 0.0, *, may_be_slow: bool = False) -> float:
         """Seconds since the last beat if that is too long, or else 0. A `timeout` of 0 goes by the pace so far."""
         quiet = time.monotonic() - self._last
-        return quiet if quiet > (timeout or (self._patience() if may_be_slow else SILENCE)) else 0.0
+        limit = timeout or self._patience()
+        return quiet if quiet > (limit if may_be_slow else min(limit, SILENCE)) else 0.0
 
     def _patience(self) -> float:
         if not self._gaps:

@@ -47,14 +47,14 @@ class Listener:
         self._handed: deque[Any] = deque(maxlen=2 * depth)  # What it passed on meanwhile
         self._loss_event: Any = None
         self._wanted: tuple[object, ...] = ()
-        self._overridden = False
+        self._overridden, self._error = False, ""
         self.changed_at = 0.0
         self.topic = ""
         self.publishers: list[Any] = []  # The TopicEndpointInfo of those with our type
         self.other_types: list[str] = []
 
     def follow(self, kind: type, *topics: str) -> None:
-        """Listen on the first of the topics that has a publisher of this type, or else on the first of all."""
+        """Listen on the first of the topics that has a publisher of this type, or else on the last."""
         topic = self._choose(kind, topics)
         prefix = f"qos_overrides.{self.topic}.subscription."
         given = {p for p in POLICIES if prefix + p.name.lower() in self._node._parameter_overrides}
@@ -78,10 +78,11 @@ class Listener:
                 self.close()
             try:
                 self._subscribe(kind, topic, QoSProfile(depth=self._depth, **policies), QoSOverridingOptions(given))
-                self._wanted, self._overridden = wanted, bool(given)
-            except rcl.RCLError:
-                if not self.changed_at:  # Later, it is that of the other type, which has yet to go.
+                self._wanted, self._overridden, self._error = wanted, bool(given), ""
+            except Exception as error:  # A bad override for this topic, or another type that has yet to go
+                if not self.changed_at:
                     raise
+                self._error = f"Subscribing to {self.topic} failed: {error} Correct that, and start the node again."
 
     def close(self) -> None:
         self._forget_losses()
@@ -96,25 +97,24 @@ class Listener:
         return int(status.total_count_change) if status else 0
 
     @property
-    def is_mismatched(self) -> bool:
-        """Whether the user's overrides suit no publisher."""
-        if not (self._overridden and self.publishers and self._subscription):
-            return False
-        asked = self._subscription.qos_profile
-        return all(qos_check_compatible(p.qos_profile, asked)[0] == QoSCompatibility.ERROR for p in self.publishers)
+    def obstacle(self) -> str:
+        """A sentence on a setting of the user's that keeps all messages out, or nothing."""
+        if self._overridden and self.publishers and self._subscription:
+            asked = self._subscription.qos_profile
+            if all(qos_check_compatible(p.qos_profile, asked)[0] == QoSCompatibility.ERROR for p in self.publishers):
+                return f"The camera's QoS cannot meet qos_overrides.{self.topic}.subscription. Remove that override."
+        return self._error
 
     def _choose(self, kind: type, topics: tuple[str, ...]) -> str:
         name = type_name(kind)
         for topic in topics:
-            resolved = self._node.resolve_topic_name(topic)
-            found = self._node.get_publishers_info_by_topic(resolved)
-            fitting = [publisher for publisher in found if publisher.topic_type == name]
-            if fitting or topic == topics[0]:
-                chosen, self.topic, self.publishers = topic, resolved, fitting
-                self.other_types = sorted({publisher.topic_type for publisher in found} - {name})
-            if fitting:
+            self.topic = self._node.resolve_topic_name(topic)
+            found = self._node.get_publishers_info_by_topic(self.topic)
+            self.publishers = [publisher for publisher in found if publisher.topic_type == name]
+            self.other_types = sorted({publisher.topic_type for publisher in found} - {name})
+            if self.publishers:
                 break
-        return chosen
+        return topic
 
     def _subscribe(self, kind: type, topic: str, qos: QoSProfile, overrides: QoSOverridingOptions) -> None:
         def on_message(message: Any, info: Any) -> None:

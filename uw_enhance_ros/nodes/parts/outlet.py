@@ -25,10 +25,8 @@ class Outlet:
         target = prefix + "enhanced/image"
         self._images = topics.advertise(node, Image, target)
         self._compressed = topics.advertise(node, CompressedImage, topics.compressed_of(node, target))
-        # An output beside the camera's own image already has the camera's info beside it.
-        info, given = topics.info_of(node, target), topics.info_of(node, prefix + "image")
-        shared = node.resolve_topic_name(info) == node.resolve_topic_name(given)
-        self._infos = None if shared else topics.advertise(node, CameraInfo, info, 10)
+        shared = topics.shares_info(node, prefix)
+        self._infos = None if shared else topics.advertise(node, CameraInfo, topics.info_of(node, target), 10)
 
     @property
     def has_listeners(self) -> bool:

@@ -25,10 +25,17 @@ def info_of(node: Node, image: str) -> str:
 
 
 def infos_of(node: Node, image: str) -> list[str]:
-    """That, and unless the user has chosen, the one beside `BASE/compressed`, where some drivers put it."""
+    """Where the info may be, the best first. Some drivers put it beside `BASE/compressed`."""
     beside, below = info_of(node, image), node.resolve_topic_name(image).removesuffix("/compressed") + "/camera_info"
-    ours = any(publisher.topic_name == below for publisher in node.publishers)
-    return [beside] if ours or _is_remapped(node, image.removesuffix("image") + "camera_info") else [beside, below]
+    prefix, ours = image.removesuffix("image"), any(publisher.topic_name == below for publisher in node.publishers)
+    fixed = ours or _is_remapped(node, prefix + "camera_info") or shares_info(node, prefix)
+    return [beside] if fixed else [below, beside]
+
+
+def shares_info(node: Node, prefix: str) -> bool:
+    """An output beside the camera's own image already has the camera's info beside it."""
+    given, made = (node.resolve_topic_name(info_of(node, prefix + name)) for name in ("image", "enhanced/image"))
+    return bool(given == made)
 
 
 def _unless_remapped(node: Node, name: str, derived: str) -> str:
