@@ -41,7 +41,9 @@ def drive(bench: Bench, cycles: int, ending: tuple[str, ...]) -> bool:
                 change(step)
                 frames.clear()
                 wait_for(lambda s=step: frames if s == "activate" else not bench.node.count_subscribers("image"), step)
-            held.append((process.num_threads(), process.num_fds(), round(process.memory_info().rss / 1e6, 1)))
+            memory = process.memory_info()  # What is shared is DDS's fixed segments, which fill as frames pass.
+            sizes = (round(size / 1e6, 1) for size in (memory.rss - memory.shared, memory.shared))
+            held.append((process.num_threads(), process.num_fds(), *sizes))
         for step in (*ending, "shutdown"):
             change(step)
         last = bench.status(saying("finalized"))
@@ -62,7 +64,9 @@ def main() -> int:
     cycles = parser.parse_args().cycles
     isolate()
     heading("Lifecycle")
-    columns("Cycles", "Shutdown after", "Threads", "Files", "Resident MB", "Frames published", "Unaccounted")
+    columns(
+        "Cycles", "Shutdown after", "Threads", "Files", "Private MB", "Shared MB", "Frames published", "Unaccounted"
+    )
     with Bench() as bench:
         bench.remote_camera(1280, 720)
         try:
