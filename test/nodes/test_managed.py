@@ -1,3 +1,4 @@
+import gc
 import itertools
 import os
 import threading
@@ -101,6 +102,8 @@ def test_it_cycles_in_a_multi_threaded_executor_and_leaves_the_graph_when_destro
     spinner.executor.add_node(node)
     bench.remote_camera(64, 48, "reliable", "hz=200")
     assert all(change(bench, step) for step in CYCLE * 10 + CYCLE[:2]) and bench.status(is_ok)
+    gc.collect()
+    assert change(bench, "deactivate") and len(node.default_callback_group.entities) < 40 and change(bench, "activate")
     spinner.stop()
     wait_for(lambda: "enhance" not in bench.node.get_node_names(), "the node to be gone")
     assert holdings(node) == (0, 0, 0, 0)

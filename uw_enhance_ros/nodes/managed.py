@@ -50,6 +50,8 @@ class ManagedNode(EnhanceNode, LifecycleNodeMixin):  # type: ignore[misc]
 
     def _rest(self) -> None:
         super()._rest()
+        entities = self.default_callback_group.entities  # rclpy keeps a weak reference to each that it ever had.
+        entities -= {entity for entity in list(entities) if entity() is None}
         heap.release()
 
     def _withdraw(self) -> None:
