@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import time
 
 import pytest
 
@@ -29,6 +30,8 @@ def test_jpeg_under_a_raw_label_goes_out_decoded_and_the_cure_works(bench, chain
         camera.publish(image(buffer, n / 25, "yuv422"))
 
     assert "input_encoding to jpeg" in bench.status(lambda s: s["level"] == WARN, publish=publish)["message"]
+    bench.status(is_ok, publish=lambda _: camera.publish(image(FRAME, 0)))  # The driver, corrected
+    bench.status(saying("hold JPEG"), publish=publish)
     assert difference(pixels(received[-1]), FRAME).mean() < 3 and bench.set("input_encoding", "jpeg").successful
     bench.status(lambda s: s["level"] == OK, publish=publish)
 
@@ -142,3 +145,36 @@ def test_another_method_cures_one_that_fails_or_is_too_slow(bench, chain, monkey
     assert "raise latency_budget_ms" in bench.status(saying("Try another method"), publish=publish)["message"]
     assert bench.set("method", "auto").successful and bench.set("latency_budget_ms", 5000).successful
     bench.status(is_ok, publish=publish)
+
+
+@pytest.mark.parametrize("cure", ["method", "size"])
+def test_a_faster_method_or_smaller_frames_meet_the_latency_budget(bench, chain, monkeypatch, cure):
+    def slow(frame, *_):
+        time.sleep(0.3 * (len(frame) == len(FRAME)))
+        return frame.copy()
+
+    monkeypatch.setattr(
+        "uw_enhance_ros.enhancer.METHODS", {**METHODS, "rghs": dataclasses.replace(METHODS["rghs"], apply=slow)}
+    )
+    camera, _, _ = chain({"method": "rghs", "latency_budget_ms": 250})
+    bench.status(saying("faster method or smaller frames"), publish=lambda _: camera.publish(image(FRAME, 0)))
+    assert cure == "size" or bench.set("method", "auto").successful
+    bench.status(is_ok, publish=lambda _: camera.publish(image(FRAME[: 60 if cure == "size" else None], 0)))
+
+
+def test_a_clipped_stream_is_cured_by_more_significant_bits(bench, chain):
+    camera, _, _ = chain({"significant_bits": 10})
+
+    def publish(_):
+        camera.publish(image(FRAME[..., 1].astype(np.uint16) << 4, 0, "mono16"))
+
+    assert bench.status(saying("raise significant_bits"), publish=publish)["level"] == WARN
+    assert bench.set("significant_bits", 12).successful and bench.status(is_ok, publish=publish)
+
+
+def test_a_payload_of_another_kind_or_too_large_is_cured_at_the_camera(bench):
+    bench.start(nodes.EnhanceNode, {"image_transport": "compressed"})
+    camera, size = bench.camera("image/compressed", kind=CompressedImage), JPEG.index(b"\xff\xc0") + 5
+    for data, words in (b"GIF89a", "Set the camera"), (JPEG[:size] + b"\x7f" * 4 + JPEG[size + 4 :], "Reduce the"):
+        assert bench.status(saying(words), publish=lambda _, d=data: camera.publish(compressed(d, 0)))["level"] == ERROR
+    bench.status(is_ok, publish=lambda _: camera.publish(compressed(JPEG, 0)))

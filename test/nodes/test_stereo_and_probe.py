@@ -73,3 +73,4 @@ def test_a_throttled_side_is_fine_and_two_slow_frames_a_side_show_that_stamps_do
         left.publish(image(LEFT, stamp))
         right.publish(image(RIGHT, stamp + 1))
     bench.status(lambda s: "do not pair" in s["message"])
+    bench.status(lambda s: s["level"] == OK, publish=lambda n: [side.publish(image(LEFT, 200 + n)) for side in rig[:2]])
