@@ -16,16 +16,27 @@ from peers import isolate
 from support.bench import Bench, saying
 from support.waiting import wait_for
 
-CYCLE = ("configure", "activate", "deactivate", "cleanup")
+STATES = {"configure": "inactive", "activate": "active", "deactivate": "inactive", "cleanup": "unconfigured"}
+CYCLE = tuple(STATES)
 WARM_UP, MOST_GROWTH = 5, 5  # Cycles, MB
 
 
 def ros2(*words: str) -> str:
-    return subprocess.run(["ros2", *words], capture_output=True, text=True, timeout=60).stdout
+    """Fast DDS can drop the answer to a client that it has only just met, and ros2 then waits for ever."""
+    try:
+        return subprocess.run(["ros2", *words], capture_output=True, text=True, timeout=20).stdout
+    except subprocess.TimeoutExpired:
+        print(f"No answer to: ros2 {' '.join(words)}", flush=True)
+        return ""
 
 
 def change(step: str) -> None:
-    if "successful" not in (answer := ros2("lifecycle", "set", "/enhance", step)):
+    for _ in range(2):
+        if answer := ros2("lifecycle", "set", "/enhance", step):
+            break
+        if ros2("lifecycle", "get", "/enhance").startswith(STATES.get(step, "finalized")):
+            return
+    if "successful" not in answer:
         raise SystemExit(f"{step} failed: {answer}")
 
 
@@ -50,7 +61,8 @@ def drive(bench: Bench, cycles: int, ending: tuple[str, ...]) -> bool:
         bench.node.destroy_subscription(consumer)
     finally:
         launch.send_signal(signal.SIGINT)
-        launch.wait(30)
+        log = launch.communicate(timeout=30)[0].splitlines()
+        print(*(f"{line}\n" for line in log if "[INFO]" not in line and "ctrl-c" not in line), sep="", end="")
     before, after = held[min(WARM_UP, cycles) - 1], held[-1]
     unaccounted = last["frames_received"] - last["frames_published"] - last["frames_dropped"]
     spans = (f"{a} to {b}" for a, b in zip(before, after, strict=True))
