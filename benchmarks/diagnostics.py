@@ -99,7 +99,7 @@ def share_of_core(bench: Bench, executable: str, arguments: list[str], publish, 
 
 def idle() -> bool:
     columns("Without frames", "Share of a core", "Limit")
-    with Bench() as bench:
+    with Bench(isolate()) as bench:
         clock, tick = bench.node.create_publisher(Clock, "/clock", 10), Clock()
 
         def advance(number: int) -> None:
@@ -108,7 +108,7 @@ def idle() -> bool:
 
         ticking = share_of_core(bench, "enhance_node", ["-p", "use_sim_time:=true"], advance, 0.001)
     row("/clock at 1000 Hz", f"{ticking:.1%}", f"{MOST_FOR_CLOCK:.0%}")
-    with Bench() as bench:
+    with Bench(isolate()) as bench:
         bench.remote_camera(1280, 720)
         resting = share_of_core(bench, "managed_node", [], lambda _: None, 1)
     row("managed_node, not active, beside a camera", f"{resting:.1%}", f"{MOST_INACTIVE:.0%}")
@@ -119,11 +119,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=5)
     seconds = 60 * parser.parse_args().minutes
-    isolate()
     heading("Diagnostics")
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        good = healthy(stack.enter_context(Bench()), folder, seconds)
+        good = healthy(stack.enter_context(Bench(isolate())), folder, seconds)
     return int(not (idle() and good))
 
 

@@ -74,12 +74,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cycles", type=int, default=100)
     cycles = parser.parse_args().cycles
-    isolate()
     heading("Lifecycle")
     columns(
         "Cycles", "Shutdown after", "Threads", "Files", "Private MB", "Shared MB", "Frames published", "Unaccounted"
     )
-    with Bench() as bench:
+    with Bench(isolate()) as bench:
         bench.remote_camera(1280, 720)
         try:
             runs = [(WARM_UP + cycles, CYCLE[:2]), (1, CYCLE[:1]), (1, ())]

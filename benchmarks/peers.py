@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import os
 import subprocess
 import sys
@@ -21,12 +22,17 @@ from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
 
 RATE = 30
+_domains = itertools.count(os.getpid())
 BEST_EFFORT = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def isolate() -> None:
-    """This process and its children stay on this machine, with the shipped profile."""
-    transport.stay_local(80 + os.getpid() % 20)
+def isolate() -> int:
+    """Moves this process's children to a fresh domain on this machine, with the shipped profile.
+
+    The tests have 1 to 100. From 102 to 214, DDS's ports would be among Linux's ephemeral ones.
+    """
+    transport.stay_local(domain := 215 + next(_domains) % 18)
+    return domain
 
 
 def node_command(executable: str, **parameters: object) -> list[str]:

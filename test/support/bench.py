@@ -66,11 +66,6 @@ def saying(words):
     return lambda status: words in status["message"]
 
 
-def cpu_seconds(process):
-    with open(f"/proc/{process.pid}/stat") as stat:
-        return sum(map(int, stat.read().rpartition(")")[2].split()[11:13])) / os.sysconf("SC_CLK_TCK")
-
-
 def overrides(parameters):
     return [Parameter(name, value=value) for name, value in parameters.items()]
 

@@ -36,7 +36,7 @@ class FeatureProbeNode(BaseNode):
         self._matches: deque[list[float]] = deque(maxlen=_AVERAGED)
         self._measured = 0
         self._fault = ""
-        self._tracker = self._worker("tracking", self._track)
+        self._tracker = self.worker("tracking", self._track)
         self._listeners = [Listener(self, functools.partial(self._on_image, side)) for side in (0, 1)]
         self._follow()
         self._every(FOLLOW_INTERVAL, self._follow)

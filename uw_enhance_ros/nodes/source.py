@@ -38,11 +38,11 @@ class SourceNode(BaseNode):
         self._infos = topics.advertise(self, CameraInfo, topics.info_of(self, "image"), DEPTH)
         if settings.source and is_bag(path):
             self._player = BagPlayer(self, path, self._settings, self._images, self._infos)
-            self._worker("frames", self._play).offer(self._player)
+            self.worker("frames", self._play).offer(self._player)
         else:
             self._own_rate, self._rewind = self._open(settings)
             self._frames = self._rewind()
-            self._reader = self._worker("frames", self._publish)
+            self._reader = self.worker("frames", self._publish)
             self._timer = self._every(self._interval(settings), self._tick)
         self.get_logger().info(f"Publishing {settings.source or 'the simulated dive'} on {self._images.topic_name}.")
 

@@ -6,6 +6,7 @@ from uw_enhance_ros.messages.fields import Picture
 from uw_enhance_ros.nodes.enhance import EnhanceNode
 from uw_enhance_ros.nodes.parts.health import Finding, Level, Pulse
 from uw_enhance_ros.nodes.parts.pairing import Pairer
+from uw_enhance_ros.nodes.parts.processor import Processor
 from uw_enhance_ros.parameters import Spec, specs
 from uw_enhance_ros.settings import Stereo
 
@@ -36,8 +37,8 @@ class StereoNode(EnhanceNode):
             self._pairs.beat()
         return pair
 
-    def _findings(self) -> list[Finding]:
-        findings = super()._findings()
+    def _findings(self, processor: Processor) -> list[Finding]:
+        findings = super()._findings(processor)
         both = all(camera.pulse.seen and not camera.is_silent for camera in self._cameras)
         if both and min(self._unpaired) > 1 and self._pairs.silence() and not self._idle:
             text = "Both cameras send, but their stamps do not pair. Synchronise them, or raise stamp_tolerance."

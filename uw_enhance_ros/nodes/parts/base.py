@@ -58,7 +58,7 @@ class BaseNode(Node):  # type: ignore[misc]
         while self._workers:
             self._workers.pop().close()
 
-    def _worker(self, name: str, work: Callable[[T], None]) -> Worker[T]:
+    def worker(self, name: str, work: Callable[[T], None]) -> Worker[T]:
         def report(error: Exception) -> None:
             if self.context.ok():
                 self.journal.note(f"{name} failed: {error!r}", 1, error=True)
@@ -90,7 +90,7 @@ class BaseNode(Node):  # type: ignore[misc]
             self.declare_parameter(name, value, _descriptor(spec), ignore_override=True)
         self.add_on_set_parameters_callback(self._validate)
 
-    def _values(self) -> dict[str, Value]:
+    def values(self) -> dict[str, Value]:
         """As stored, not as offered: a later callback can veto what we accepted."""
         if self._stored is None:
             self._stored = {name: self.get_parameter(name).value for name in self._specs}

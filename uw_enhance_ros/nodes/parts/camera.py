@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
 from rclpy.utilities import get_rmw_implementation_identifier
@@ -127,3 +127,7 @@ class Camera:
         compressed = self._transport == "raw" and any(name.endswith("/compressed") for name in existing)
         hint = " For a compressed one, also set image_transport to compressed." * compressed
         return f"{listed} Start the camera, or remap {self._name} to its topic.{hint}"
+
+
+def topics_of(cameras: Sequence[Camera]) -> str:
+    return " and ".join(camera.images.topic for camera in cameras)
