@@ -28,11 +28,14 @@
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
 
+  <test_depend>compressed_image_transport</test_depend>
+  <test_depend>image_transport</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-scipy</test_depend>
   <test_depend>python3-skimage</test_depend>
+  <test_depend>ros2bag</test_depend>
   <test_depend>ros2component</test_depend>
   <test_depend>ros2lifecycle</test_depend>
   <test_depend>ros2param</test_depend>

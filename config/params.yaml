@@ -40,6 +40,8 @@
     latency_budget_ms: 100.0
     # Seconds without a frame before diagnostics say so; 0 goes by the camera's pace. (0 to 86400)
     frame_timeout: 0.0
+    # Frames come from a bag: up to 16 wait their turn, and a slow start is no fault.
+    replay: false
 
     # Seconds by which the stamps of a pair may differ. (0 to 1)
     stamp_tolerance: 0.005

@@ -4,7 +4,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.action import Action
 from launch.actions import OpaqueFunction
 
-from uw_enhance_ros.nodes.launching import argument, enhancer, enhancer_arguments, given
+from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given
 
 _SIDES = ("left", "right")
 

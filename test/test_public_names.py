@@ -18,8 +18,8 @@ WITH_NODE = "auto slam agw_dhe rghs dehaze_cc rypro imsrcr"
 PARAMETERS = {
     "": "method enabled strength smoothing_time roi_x roi_y roi_width roi_height threads input_encoding "
     "significant_bits output_encoding jpeg_quality image_transport lazy metrics_rate "
-    "latency_budget_ms frame_timeout stamp_tolerance source topic publish_clock rate speed loop frame_id width "
-    "height turbidity",
+    "latency_budget_ms frame_timeout replay stamp_tolerance source topic publish_clock rate speed loop frame_id width "
+    "height turbidity paused",
     "auto.": "colour contrast denoise evenness",
     "slam.": "contrast scale shading noise_limit blur",
     "agw_dhe.": "alpha radius",

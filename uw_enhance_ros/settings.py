@@ -9,6 +9,8 @@ from uw_enhance_ros.messages.encoder import Output
 from uw_enhance_ros.methods import METHODS
 from uw_enhance_ros.parameters import Spec, parameter, specs, suggestion
 
+REPLAY_QUEUE = 16  # Frames. Players send a few at once, and a busy computer holds the method up.
+
 
 @dataclass(frozen=True)
 class Live:
@@ -25,6 +27,11 @@ class Live:
     frame_timeout: float = parameter(
         0.0, "Seconds without a frame before diagnostics say so; 0 goes by the camera's pace.", (0, 86400)
     )
+    replay: bool = parameter(
+        False,
+        f"Frames come from a bag: up to {REPLAY_QUEUE} wait their turn, and a slow start is no fault.",
+        read_only=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Source:
     rate: float = parameter(0.0, "Frames per second; 0 is the recording's own, or else 30.", (0, 1000))
     speed: float = parameter(1.0, "Factor on that pace.", (0.01, 100))
     loop: bool = parameter(True, "Start again at the end; otherwise the executable ends.")
+    paused: bool = parameter(False, "Hold the next frame back.")
     frame_id: str = parameter("camera", "Goes into each header. A bag keeps its own headers.")
     width: int = parameter(640, "Width of the simulated dive.", (16, 4096), read_only=True)
     height: int = parameter(480, "Height of the simulated dive.", (16, 4096), read_only=True)

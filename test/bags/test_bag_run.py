@@ -92,11 +92,11 @@ def test_qos_is_kept_and_spelt_as_humble_reads_it(tmp_path, storage):
     assert stated["version"] == 8 and qos["/sonar"] == qos["/cam/image_raw"] == r.BEST_EFFORT
     assert [(p["reliability"], p["durability"]) for p in yaml.safe_load(qos[OUT])] == [(1, 2)]
     if storage == "db3":
-        database = sqlite3.connect(tmp_path / "out/out.db3")
+        database = sqlite3.connect(tmp_path / "out/out_0.db3")
         assert dict(database.execute("SELECT name, offered_qos_profiles FROM topics")) == qos
         assert not database.execute("SELECT * FROM message_definitions").fetchall(), "none is made up"
         return
-    with (tmp_path / "out/out.mcap").open("rb") as file:
+    with (tmp_path / "out/out_0.mcap").open("rb") as file:
         summary = make_reader(file).get_summary()
     assert {c.topic: c.metadata["offered_qos_profiles"] for c in summary.channels.values()} == qos
     assert {s.name: s.data for s in summary.schemas.values()}[r.CUSTOM] == b"uint8[] echo\n"
@@ -211,8 +211,21 @@ def test_force_replaces_the_old_bag_and_nothing_else(tmp_path):
         (output / name).write_text("mine")
     assert "--force" in refused("run", source, output)
     uw("run", source, output, "--force")
-    assert sorted(path.name for path in output.iterdir()) == ["metadata.yaml", "monday.db3", "notes.txt", "out.db3"]
+    assert sorted(path.name for path in output.iterdir()) == ["metadata.yaml", "monday.db3", "notes.txt", "out_0.db3"]
     assert "would change the input" in refused("run", source / "dive_0.db3", source, "--force")
+
+
+@pytest.mark.parametrize("storage", ["db3", "mcap"])
+def test_files_are_numbered_as_rosbag2s_are_and_the_names_of_release_1_0_still_open(tmp_path, storage):
+    output = tmp_path / "dive_7"
+    uw("run", r.record(tmp_path / "in", r.dive(), storage), output, "--replace")
+    rows, stated = r.read(output), (output / "metadata.yaml").read_text()
+    (output / f"dive_7_0.{storage}").rename(output / f"dive_7.{storage}")
+    (output / "metadata.yaml").write_text(stated.replace("dive_7_0.", "dive_7."))
+    assert uw("run", output, tmp_path / "again", "--replace", "--set", "enabled=false").err == ""
+    assert r.read(tmp_path / "again") == rows
+    uw("run", tmp_path / "in", output, "--force")
+    assert sorted(path.name for path in output.iterdir()) == [f"dive_7_0.{storage}", "metadata.yaml"]
 
 
 def test_one_dive_joins_the_others_in_their_folder(tmp_path):

@@ -133,7 +133,7 @@ def test_components_are_loaded_listed_and_unloaded(bench):
             "left_image right_image left_output right_output left_camera_info right_camera_info "
             "image_transport use_sim_time container",
         ),
-        ("replay", "bag rate loop image output player"),
+        ("replay", "bag rate loop image output player consumers"),
         ("demo", "source domain_id"),
     ],
 )

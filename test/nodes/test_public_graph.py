@@ -10,7 +10,7 @@ IN, OUT = {"image", "camera_info"}, {"enhanced/image", "enhanced/image/compresse
 KEYS = (
     "method kernels width height encoding rate_in_hz rate_out_hz frames_received frames_published frames_dropped "
     "frames_rejected frames_idle frames_failed frames_damaged frames_lost "
-    "latency_median_ms latency_p95_ms latency_max_ms frame_age_ms "
+    "latency_median_ms latency_p95_ms latency_max_ms frame_age_ms consumers "
     "uciqe_in uciqe_out uiqm_in uiqm_out entropy_in entropy_out colour_cast_in colour_cast_out"
 )
 

@@ -69,6 +69,15 @@ def test_the_source_plays_a_bag_with_its_stamps_infos_and_clock_and_then_ends(be
     assert times == sorted(times) and len(set(times)) > 12 and r.stamp(0) <= times[0] < times[-1] < r.stamp(6)
 
 
+def test_a_paused_bag_goes_on_where_it_stood(bench, tmp_path):
+    received, path = bench.consumer("image"), r.record(tmp_path / "in", r.dive(6))
+    bench.start(nodes.EnhanceNode)
+    bench.start(nodes.SourceNode, {"source": str(path), "loop": False, "paused": True})
+    wait_for(lambda: len(bench.history()) > 3, "longer than the source waits by itself")
+    assert not received and bench.set("paused", False, "/source").successful
+    wait_for(lambda: len(received) == 6, "every frame")
+
+
 def test_a_compressed_bag_loops_both_as_it_is_and_decoded(bench, tmp_path):
     rows = [r.compressed_row("/c/compressed", frame, r.stamp(n), codec="png") for n, frame in enumerate(r.frames(2))]
     raw, compressed = bench.consumer("image"), bench.consumer("image/compressed", CompressedImage)

@@ -27,6 +27,7 @@ class EnhanceNode(BaseNode):
     METHOD: ClassVar[str | None] = None  # Set in the classes that hold one method.
     CAMERAS: ClassVar[tuple[str, ...]] = ("",)
     _cameras: Sequence[Camera] = ()  # While it listens
+    _outlets: Sequence[Outlet] = ()
     _processor: Processor | None = None
     _follower: Any = None
 
@@ -34,7 +35,7 @@ class EnhanceNode(BaseNode):
         self._declare(self._own_specs(), fixed=["method"] if self.METHOD else [])
         for prefix in self.CAMERAS:
             check_apart(self, prefix)
-        self._health = Health()
+        self._health, self._replay = Health(), bool(self.values()["replay"])
         self._report_every_second(self._diagnose)
         self._begin()
 
@@ -47,12 +48,13 @@ class EnhanceNode(BaseNode):
         super().destroy_node()
 
     def _advertise(self) -> None:
-        self._outlets = [Outlet(self, prefix) for prefix in self.CAMERAS]
+        self._outlets = [Outlet(self, prefix, replay=self._replay) for prefix in self.CAMERAS]
 
     def _listen(self) -> None:
         self._health.forget_faults()
         self._cameras = [
-            Camera(self, prefix, functools.partial(self._on_image, side)) for side, prefix in enumerate(self.CAMERAS)
+            Camera(self, prefix, functools.partial(self._on_image, side), replay=self._replay)
+            for side, prefix in enumerate(self.CAMERAS)
         ]
         self._processor = Processor(self, self._cameras, self._outlets, self._health)
         self._follower = self._every(FOLLOW_INTERVAL, self._follow)
@@ -140,4 +142,5 @@ class EnhanceNode(BaseNode):
         findings = [self._state(), *findings, *(faults if processor else [])]
         frame, scores = (processor.last_frame, processor.scores) if processor else (NO_FRAME, NO_SCORES)
         reported = {"method": values["method"], "kernels": kernels.IN_USE, **frame, **measured, **scores}
+        reported["consumers"] = sum(outlet.consumers for outlet in self._outlets)
         self._report("enhancement", self._inputs, findings, reported)

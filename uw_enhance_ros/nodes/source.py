@@ -93,7 +93,8 @@ class SourceNode(BaseNode):
     def _tick(self) -> None:
         settings = self._settings()
         self._timer.timer_period_ns = round(1e9 * self._interval(settings))
-        self._reader.offer(settings)
+        if not settings.paused:
+            self._reader.offer(settings)
 
     def _publish(self, settings: Source) -> None:
         frame = next(self._frames, None)

@@ -82,7 +82,8 @@ def _write_ros2(
     folder: Path, form: Form, channels: Sequence[Channel], messages: Iterable[Message], name: str = ""
 ) -> Path:
     folder.mkdir()
-    file, storage = folder / f"{folder.name}.{form.storage}", _storage(folder, form)
+    # `ros2 bag reindex` takes only numbered files.
+    file, storage = folder / f"{folder.name}_0.{form.storage}", _storage(folder, form)
     try:
         connections = _connect(storage, form, channels)
         counts, start, end = dict.fromkeys(channels, 0), 2**63 - 1, 0
@@ -101,6 +102,7 @@ def _write_ros2(
         with contextlib.suppress(Exception):
             storage.abort()
         raise
+    (folder / f"{folder.name}.{form.storage}").rename(file)
     if form.compression == "file":
         with file.open("rb") as plain, zstd.open(f"{file}.zstd", "wb") as packed:
             shutil.copyfileobj(plain, packed)

@@ -58,12 +58,12 @@ class BaseNode(Node):  # type: ignore[misc]
         while self._workers:
             self._workers.pop().close()
 
-    def worker(self, name: str, work: Callable[[T], None]) -> Worker[T]:
+    def worker(self, name: str, work: Callable[[T], None], depth: int = 1) -> Worker[T]:
         def report(error: Exception) -> None:
             if self.context.ok():
                 self.journal.note(f"{name} failed: {error!r}", 1, error=True)
 
-        worker = Worker(f"{self.get_name()}:{name}", work, report)
+        worker = Worker(f"{self.get_name()}:{name}", work, report, depth)
         self._workers.append(worker)
         return worker
 

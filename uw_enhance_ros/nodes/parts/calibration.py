@@ -17,16 +17,16 @@ _SEARCH_INTERVAL = 5.0  # Seconds between two searches of the whole graph
 
 
 class Calibration:
-    """`on_stamp` gets each info's stamp, in seconds."""
+    """`on_stamp` gets each info's stamp, in seconds. Up to `waiting` frames may come before the one in hand."""
 
-    def __init__(self, node: Node, prefix: str, on_stamp: Callable[[float], None]) -> None:
+    def __init__(self, node: Node, prefix: str, on_stamp: Callable[[float], None], waiting: int) -> None:
         self._node, self._name, self._on_stamp = node, prefix + "camera_info", on_stamp
         self._topics = topics.infos_of(node, prefix + "image")
-        self._infos: deque[CameraInfo] = deque(maxlen=16)
+        self._infos: deque[CameraInfo] = deque(maxlen=16 + 2 * waiting)
         self._last: tuple[CameraInfo, int, int] | None = None  # And the size of the frame that it went with
         self._elsewhere, self._search_at = "", 0.0
         self.pulse = Pulse()
-        self.listener = Listener(node, self._on_info, latched=True, depth=10)
+        self.listener = Listener(node, self._on_info, latched=True, depth=10 + waiting)
 
     def follow(self) -> None:
         self.listener.follow(CameraInfo, *self._topics)

@@ -14,17 +14,19 @@ from uw_enhance_ros.messages.fields import Picture, quoted
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.calibration import Calibration
 from uw_enhance_ros.nodes.parts.health import SILENCE, Finding, Level, Pulse
-from uw_enhance_ros.nodes.parts.listener import Listener
+from uw_enhance_ros.nodes.parts.listener import DEPTH, Listener
 from uw_enhance_ros.nodes.parts.loss import Losses
+from uw_enhance_ros.settings import REPLAY_QUEUE
 
 _TRANSPORTS = {"raw": Image, "compressed": CompressedImage}
+_REPLAY_SILENCE = 10.0  # Seconds
 _MIXED, _TURNS = 8.0, 8  # Seconds, and frames, within which a camera's rival would have been back
 
 
 class Camera:
     """`prefix` is empty, or `left/` or `right/`. `on_image` gets each serialized image."""
 
-    def __init__(self, node: Node, prefix: str, on_image: Callable[[bytes], None]) -> None:
+    def __init__(self, node: Node, prefix: str, on_image: Callable[[bytes], None], *, replay: bool) -> None:
         self._node, self._name, self._transport = node, prefix + "image", "raw"
         compressed = topics.compressed_of(node, self._name)
         # Some drivers publish CompressedImage under the bare name.
@@ -35,8 +37,9 @@ class Camera:
         self._frame_ids: deque[bytes] = deque(maxlen=_TURNS)  # Each differs from the one before.
         self._mixed, self._mixed_until, self._since_mixed = "", 0.0, 0
         self.pulse, self.is_silent = Pulse(), False
-        self.images = Listener(node, on_image, raw=True)
-        self.calibration = Calibration(node, prefix, self._losses.info)
+        self._replay = replay
+        self.images = Listener(node, on_image, raw=True, depth=REPLAY_QUEUE if replay else DEPTH)
+        self.calibration = Calibration(node, prefix, self._losses.info, REPLAY_QUEUE * replay)
 
     def follow(self, image_transport: str) -> None:
         self._transport, before = image_transport, self.images.changed_at
@@ -69,6 +72,9 @@ class Camera:
         share = self._losses.share(lost)
         waiting = bool(self.images.publishers) and not share and not self.images.obstacle
         silence = self.pulse.silence(timeout, may_be_slow=waiting)
+        if self._replay and not (timeout and self.pulse.seen) and not share:
+            # A player is slow to start and to end, and may be held. In its bag, the camera may come on late.
+            silence *= silence > _REPLAY_SILENCE and (self.pulse.seen or not waiting)
         self.is_silent = bool(silence)
         if silence:
             level = Level.ERROR if self.pulse.seen else Level.WARN

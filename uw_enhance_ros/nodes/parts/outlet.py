@@ -10,6 +10,7 @@ from uw_enhance_ros.messages.encoder import Output, to_compressed, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.parameters import ParameterError
+from uw_enhance_ros.settings import REPLAY_QUEUE
 
 
 def check_apart(node: Node, prefix: str) -> None:
@@ -21,16 +22,23 @@ def check_apart(node: Node, prefix: str) -> None:
 class Outlet:
     """`prefix` is empty, or `left/` or `right/`."""
 
-    def __init__(self, node: Node, prefix: str) -> None:
-        target = prefix + "enhanced/image"
-        self._images = topics.advertise(node, Image, target)
-        self._compressed = topics.advertise(node, CompressedImage, topics.compressed_of(node, target))
+    def __init__(self, node: Node, prefix: str, *, replay: bool) -> None:
+        target, depth = prefix + "enhanced/image", REPLAY_QUEUE if replay else topics.DEPTH_OUT
+        self._images = topics.advertise(node, Image, target, depth)
+        self._compressed = topics.advertise(node, CompressedImage, topics.compressed_of(node, target), depth)
         shared = topics.shares_info(node, prefix)
-        self._infos = None if shared else topics.advertise(node, CameraInfo, topics.info_of(node, target), 10)
+        self._infos = (
+            None if shared else topics.advertise(node, CameraInfo, topics.info_of(node, target), max(depth, 10))
+        )
+
+    @property
+    def consumers(self) -> int:
+        """Subscriptions to its pictures."""
+        return int(self._images.get_subscription_count() + self._compressed.get_subscription_count())
 
     @property
     def has_listeners(self) -> bool:
-        return any(out and out.get_subscription_count() for out in (self._images, self._compressed, self._infos))
+        return bool(self.consumers or (self._infos and self._infos.get_subscription_count()))
 
     def publish(self, header: Header, frame: Array, info: CameraInfo | None, output: Output) -> None:
         self._images.publish(wire.write(to_image(header, frame, output)))

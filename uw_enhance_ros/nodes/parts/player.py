@@ -20,9 +20,9 @@ from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Packet
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.settings import Source
+from uw_enhance_ros.settings import REPLAY_QUEUE, Source
 
-DEPTH = 5
+DEPTH = REPLAY_QUEUE
 _TICK = 0.02  # Seconds between two /clock messages, at most.
 _SETTLING = 2.0  # Seconds for a first listener to find its own. DDS discovery can take an announcement, 1 s.
 _LAG = 0.1  # Seconds of delay that are made up for. More would go out as a burst.
@@ -65,6 +65,8 @@ class BagPlayer:
         before = None
         with contextlib.closing(self._bag.messages(self._camera.images + self._camera.infos)) as messages:
             for message in messages:
+                held = self._hold()
+                started, due = started + held, due + held
                 settings, is_image = self._settings(), message.channel in self._camera.images
                 before = message.time if before is None else before
                 seconds = is_image / settings.rate if settings.rate else max(0, message.time - before) / 1e9
@@ -78,6 +80,13 @@ class BagPlayer:
                     self._journal.note(f"Left out a message. {error}", 1)
         self._publish_decoded(self._frames.flush())
         return max((due - started) / self._camera.frames, _TICK)
+
+    def _hold(self) -> float:
+        """Returns the seconds for which it was paused."""
+        since = until = time.monotonic()
+        while self._settings().paused and not self._stopped.wait(_TICK):
+            until = time.monotonic()
+        return until - since
 
     def _wait(self, due: float, length: float, start: int, end: int) -> bool:
         """Move the clock from `start` to `end` over `length` seconds that end at `due`. False if stopped."""

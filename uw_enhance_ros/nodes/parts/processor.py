@@ -14,6 +14,7 @@ from uw_enhance_ros.nodes.parts.health import SILENCE, Finding, Health, Level
 from uw_enhance_ros.nodes.parts.outlet import Outlet
 from uw_enhance_ros.parameters import Value
 from uw_enhance_ros.pipeline import Pipeline, Result
+from uw_enhance_ros.settings import REPLAY_QUEUE
 
 NO_FRAME: Mapping[str, object] = {"width": 0, "height": 0, "encoding": ""}
 NO_SCORES: Mapping[str, float] = dict.fromkeys(summary.KEYS, math.nan)
@@ -38,7 +39,7 @@ class Processor:
         self._pipeline, self._scored_at = Pipeline(node.values()), -math.inf
         self.last_frame, self.scores = NO_FRAME, NO_SCORES
         self._scorer = node.worker("metrics", self._score)
-        self._enhancer = node.worker("frames", self._process)
+        self._enhancer = node.worker("frames", self._process, REPLAY_QUEUE if node.values()["replay"] else 1)
 
     def offer(self, messages: Sequence[Picture]) -> None:
         """One message for each camera."""

@@ -1,7 +1,8 @@
-"""A thread that always works on the newest item, and never builds a queue."""
+"""A thread that works on the newest item, or on the newest few in their order."""
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -9,9 +10,11 @@ T = TypeVar("T")
 
 
 class Worker(Generic[T]):
-    def __init__(self, name: str, work: Callable[[T], None], on_error: Callable[[Exception], None]) -> None:
+    def __init__(
+        self, name: str, work: Callable[[T], None], on_error: Callable[[Exception], None], depth: int = 1
+    ) -> None:
         self._changed = threading.Condition()
-        self._waiting: list[T] = []
+        self._waiting: deque[T] = deque(maxlen=depth)
         self._closed = False
         self._busy_since: float | None = None
         self._thread = threading.Thread(target=self._run, args=(work, on_error), name=name, daemon=True)
@@ -20,9 +23,10 @@ class Worker(Generic[T]):
     def offer(self, item: T) -> bool:
         """Hand over an item. True if it displaced one that was still waiting."""
         with self._changed:
-            displaced, self._waiting = self._waiting, [item]
+            displaced = len(self._waiting) == self._waiting.maxlen
+            self._waiting.append(item)
             self._changed.notify()
-            return bool(displaced)
+            return displaced
 
     @property
     def busy_for(self) -> float:
@@ -30,13 +34,14 @@ class Worker(Generic[T]):
         since = self._busy_since
         return time.monotonic() - since if since else 0.0
 
-    def close(self) -> bool:
-        """Finish the item in hand, and end the thread. True if one was still waiting."""
+    def close(self) -> int:
+        """Finish the item in hand, and end the thread. Returns how many were still waiting."""
         with self._changed:
-            left, self._closed, self._waiting = self._waiting, True, []
+            left, self._closed = len(self._waiting), True
+            self._waiting.clear()
             self._changed.notify()
         self._thread.join()
-        return bool(left)
+        return left
 
     def _run(self, work: Callable[[T], None], on_error: Callable[[Exception], None]) -> None:
         while True:
@@ -44,7 +49,7 @@ class Worker(Generic[T]):
                 self._changed.wait_for(lambda: self._waiting or self._closed)
                 if self._closed:
                     return
-                taken, self._waiting = self._waiting, []
+                taken = [self._waiting.popleft()]  # Not kept once it is done
             self._busy_since = time.monotonic()
             try:
                 work(taken.pop())

@@ -1,5 +1,6 @@
 """What the launch files share."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -50,14 +51,28 @@ def is_on(context: LaunchContext, name: str) -> bool:
     return text == "true"
 
 
-def enhancer(
-    context: LaunchContext, kind: str, remaps: Mapping[str, str], *, managed: bool = False, **preset: Any
-) -> list[Any]:
-    """The `enhance` or `stereo` node, as a process or in a container. An empty remap is left out."""
-    executable = "managed" if managed else kind
+def namespace_of(context: LaunchContext) -> str:
+    """From the root, with what an including file has pushed. The root itself is empty."""
     namespace = given(context, "namespace")
     pushed = "" if namespace.startswith("/") else given(context, "ros_namespace")
-    full_name = "/" + "/".join(part.strip("/") for part in (pushed, namespace, kind) if part.strip("/"))
+    return "".join("/" + part.strip("/") for part in (pushed, namespace) if part.strip("/"))
+
+
+def enhancer(
+    context: LaunchContext,
+    kind: str,
+    remaps: Mapping[str, str],
+    *,
+    managed: bool = False,
+    needed: bool = False,
+    **preset: Any,
+) -> list[Any]:
+    """The `enhance` or `stereo` node, as a process or in a container. An empty remap is left out.
+
+    If it is `needed`, the launch fails when the node refuses its settings.
+    """
+    executable = "managed" if managed else kind
+    namespace, full_name = given(context, "namespace"), f"{namespace_of(context)}/{kind}"
 
     # The file is read here, so that an argument wins over it however it is keyed.
     actions, values = [], {}
@@ -78,8 +93,8 @@ def enhancer(
         plugin = f"{PACKAGE}::{names.class_name(executable)}"
         component = ComposableNode(package=PACKAGE, plugin=plugin, parameters=[values], **options)
         return [*actions, LoadComposableNodes(target_container=container, composable_node_descriptions=[component])]
-    options["namespace"] = full_name.rpartition("/")[0] or "/"
-    return [*actions, _restarting(lambda on_exit: process(f"{executable}_node", values, on_exit=on_exit, **options))]
+    options["namespace"] = namespace_of(context) or "/"
+    return [*actions, _restarting(functools.partial(process, f"{executable}_node", values, **options), needed)]
 
 
 def process(executable: str, values: Mapping[str, Any], **options: Any) -> Node:
@@ -93,12 +108,14 @@ def process(executable: str, values: Mapping[str, Any], **options: Any) -> Node:
     )
 
 
-def _restarting(create: Callable[[Any], Node]) -> Node:
+def _restarting(create: Callable[..., Node], needed: bool) -> Node:
     """Like `respawn`, except that a node which refused its settings is not started over and over."""
 
     def on_exit(event: Any, context: LaunchContext) -> Sequence[Any] | None:
+        if needed and event.returncode == USAGE_ERROR and not context.is_shutdown:
+            raise ParameterError("The enhancer refused its settings, for the reason above.")
         if context.is_shutdown or event.returncode == USAGE_ERROR:
             return None
-        return [TimerAction(period=_RESTART_DELAY, actions=[_restarting(create)])]
+        return [TimerAction(period=_RESTART_DELAY, actions=[_restarting(create, needed)])]
 
-    return create(on_exit)
+    return create(on_exit=on_exit)
