@@ -101,6 +101,7 @@ setup(
             "cv-bridge==1.13.0.post0",
             "opencv-python-headless<5",
         ],
+        "bench": ["pyapriltags", "pycolmap", "opencv-python-headless>=4.7"],  # The last for ArUco
         "dask": ["distributed"],
         "test": ["pytest"],  # Tells colcon which runner to use. test/requirements.txt has the rest.
     },

@@ -81,8 +81,8 @@ def plain_stretch(frame: np.ndarray) -> np.ndarray:
     return np.rint((frame - low) * 255 / np.maximum(high - low, 1)).clip(0, 255).astype(np.uint8)
 
 
-def grey_clahe(frame: np.ndarray, _stamp: float = 0) -> np.ndarray:
-    return cv2.createCLAHE(2, (8, 8)).apply(grey(frame))
+def grey_clahe(frame: np.ndarray, _stamp: float = 0, clip: float = 2) -> np.ndarray:
+    return cv2.createCLAHE(clip, (8, 8)).apply(grey(frame))
 
 
 @functools.cache

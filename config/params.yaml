@@ -64,11 +64,11 @@
       # Size of a neighbourhood, as a share of the frame's side. (0.01 to 0.2)
       scale: 0.08
       # Share of the large-scale light and shade to keep. (0 to 1)
-      shading: 0.7
+      shading: 0.6
       # Grey levels of noise that the gain may lead to. (1 to 30)
       noise_limit: 6.0
-      # Sigma of the noise filter, in pixels. (0.1 to 1.5)
-      blur: 1.2
+      # Sigma of the noise filter, in pixels. Small clean frames get less. (0.1 to 1.5)
+      blur: 1.5
 
     # Adaptive gray world for colour, differential histogram equalisation for intensity.
     agw_dhe:

@@ -2,8 +2,11 @@ import cv2
 import numpy as np
 import pytest
 
+import markers
 import measures
+import tracks
 from support.pictures import data, difference, dive, murky
+from trackers import moving, still
 from uw_enhance_ros import enhance
 from uw_enhance_ros.imaging.arrays import grey, to_bytes
 
@@ -26,6 +29,34 @@ def test_it_gains_matches_where_raw_frames_match_poorly_and_loses_none_elsewhere
 def test_the_extra_matches_follow_the_known_motion(turbidity):
     found, true = measures.true_matches(measures.video("slam"), turbidity)
     assert true > 0.97 * found and true > 1.1 * measures.true_matches(measures.grey_clahe, turbidity)[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "gain"), [("submersible_seabed", 240, 1.0), ("submersible_glare", 420, 1.15)]
+)
+def test_optical_flow_holds_more_corners_than_with_clahe(name, count, gain):
+    frames, rate = tracks.thinned(data(f"vehicle/video/{name}.mp4"), count)
+    assert tracks.klt(moving("slam"), frames, rate) > gain * tracks.klt(moving("CLAHE"), frames, rate)
+
+
+def test_under_a_lamp_and_in_snow_the_extra_tracks_are_true():
+    ours, clahe, plain = (tracks.course(moving(name), 2.0, 0, 90) for name in ("slam", "CLAHE", "raw"))
+    assert ours.tracks > 1.3 * clahe.tracks and ours.wrong < clahe.wrong < plain.wrong and ours.error < 0.3
+
+
+def test_faint_markers_are_found_more_often_than_with_clahe_and_as_exactly():
+    data()
+    if not hasattr(getattr(cv2, "aruco", None), "ArucoDetector"):
+        pytest.skip("needs OpenCV 4.7")
+    kind = markers.KINDS["ArUco"]
+    errors = np.array(
+        [
+            [markers.corner_error(still(n), kind, *scene) for n in ("slam", "CLAHE")]
+            for scene in markers.scenes(kind, 9, 18)
+        ]
+    )
+    found, exact = np.isfinite(errors).sum(0), np.median(errors[np.isfinite(errors).all(1)], 0)
+    assert found[0] > found[1] and exact[0] <= exact[1]
 
 
 def test_no_pixel_moves():

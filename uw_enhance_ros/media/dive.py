@@ -13,17 +13,27 @@ FRAMES = 600  # The path closes after this many.
 ATTENUATION = np.array([0.24, 0.19, 0.42])  # Per metre at turbidity 1: blue, green, red.
 WATER = np.array([125.0, 140.0, 35.0])  # The colour of backscatter from far away.
 _TILT = 0.55
+_FLAKE = floats([215, 225, 190])
 
 
 class Dive:
     """A camera that sways over a flat seabed, looking forward and down.
 
     Each pixel is truth * t + water * (1 - t) plus sensor noise, with t = exp(-attenuation * range).
-    The model acts on 8-bit values, not on linear light. Equal arguments give equal frames.
+    The model acts on 8-bit values, not on linear light. With `lamp`, all light comes from a beam that moves with the
+    camera. `snow` is the number of flakes that drift in front of it. Equal arguments give equal frames.
     """
 
     def __init__(
-        self, width: int = 640, height: int = 480, *, turbidity: float = 1.0, noise: float = 1.5, seed: int = 0
+        self,
+        width: int = 640,
+        height: int = 480,
+        *,
+        turbidity: float = 1.0,
+        noise: float = 1.5,
+        seed: int = 0,
+        lamp: bool = False,
+        snow: int = 0,
     ) -> None:
         self._size = width, height
         self._floor = seabed.seabed(seed)
@@ -34,6 +44,8 @@ class Dive:
         metres = 3 * np.sqrt(1 + x * x + y * y) / (1 + 2 * _TILT * y)
         self._transmission = floats(np.exp(-turbidity * metres[..., None] * ATTENUATION))
         self._backscatter = floats(WATER) * (1 - self._transmission)
+        self._beam = floats(0.1 + 1.25 * np.exp(-(x * x + (y - 0.1) ** 2) / 0.09))[..., None] if lamp else None
+        self._flakes = np.random.RandomState(seed).rand(snow, 4)
         self._noise = floats(np.random.RandomState(seed).randn(2 * height * width * 3 + 1) * noise)
 
     def to_seabed(self, index: int) -> Array:
@@ -58,5 +70,19 @@ class Dive:
         seen = self.truth(index) * self._transmission
         start = index * 1_000_003 % seen.size
         seen += self._backscatter
+        if len(self._flakes):
+            seen += self._snow(index)[..., None] * (_FLAKE - seen)
+        if self._beam is not None:
+            seen *= self._beam
         seen += self._noise[start : start + seen.size].reshape(seen.shape)
         return to_bytes(seen)
+
+    def _snow(self, index: int) -> Array:
+        """How much of each pixel the flakes cover. The near ones are larger and faster, and all sink."""
+        cover, (across, down, near, sway) = np.zeros(self._size[::-1], np.uint8), self._flakes.T
+        travel = index / FRAMES * (1 + 4 * near)
+        places = np.c_[across + (sway - 0.3) * travel, down + travel] % 1 * self._size
+        radii = (0.6 + 2.4 * near**3) * self._size[0] / 640
+        for (x, y), radius in zip((16 * places).astype(int).tolist(), (16 * radii).astype(int).tolist(), strict=True):
+            cv2.circle(cover, (x, y), radius, (150,), -1, cv2.LINE_AA, 4)
+        return cv2.GaussianBlur(floats(cover) / 255, (5, 5), 0.8)

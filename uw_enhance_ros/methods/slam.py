@@ -1,7 +1,8 @@
 """For trackers: steady local contrast in grey, from the channels that carry signal.
 
-Corner detectors use a fixed threshold, so they starve where the water takes contrast away. This
-evens contrast over the frame, as far as the noise allows. No pixel moves.
+Corner detectors use a fixed threshold, or one set by the strongest corner, so they starve where the water takes
+contrast away. Optical flow takes a change of light for motion. So fine detail is brought to one contrast all over the
+frame, as far as the noise allows, and broad shading is not. No pixel moves.
 """
 
 import math
@@ -14,59 +15,96 @@ from uw_enhance_ros.imaging import maps, survey
 from uw_enhance_ros.imaging.arrays import Array, bgr, floats, to_bytes
 from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_divisor, times
+from uw_enhance_ros.imaging.steadying import times
 from uw_enhance_ros.parameters import parameter
 
 _LUMINANCE = np.array([0.114, 0.587, 0.299])
-_CELLS_PER_SCALE = 2
-_REACH = 2  # Contrast is averaged this many times as widely as brightness.
-_SAMPLES = 4  # Along each side of a cell.
-_LEAST_NOISE = 0.3
+# As shares of `scale`: the sigmas of the mean that detail departs from, and of that over which its contrast is taken;
+_FINE, _REACH = 0.095, 0.17
+_FINE_CELL, _COARSE_CELL = 0.07, 0.28  # and the cells of the maps.
+_LEAST_CELL = 0.004  # As a share of the frame's side. Smaller ones would take long.
+# Forms are what lies between detail and shading. Descriptors tell places apart by them, and they mislead optical flow.
+_FORMS, _FORMS_KEPT = 0.2, 1.6  # Their share of detail's gain, and the gain that they have besides
+# Detail approaches a ceiling of so many times `contrast`, so that one bright edge does not outrank all other corners.
+_CEILING, _DRIVE = 2.1, 1.2  # Unlimited, the local deviation would become the second times that.
+_LEAST_NOISE = 0.42
+_BLACK = 6.0  # Near black, cameras and codecs leave specks, which count as noise of this over the level.
+# The noise filter's sigma: at least, for each level of noise, and for each time that a frame is larger than 480p.
+_BLUR, _BLUR_FOR_NOISE, _BLUR_FOR_SIZE = 0.1, 0.46, 1.7
 
 
 @dataclass(frozen=True)
 class Parameters:
     contrast: float = parameter(45.0, "The local deviation to aim for, in grey levels.", (10, 100))
     scale: float = parameter(0.08, "Size of a neighbourhood, as a share of the frame's side.", (0.01, 0.2))
-    shading: float = parameter(0.7, "Share of the large-scale light and shade to keep.", (0, 1))
+    shading: float = parameter(0.6, "Share of the large-scale light and shade to keep.", (0, 1))
     noise_limit: float = parameter(6.0, "Grey levels of noise that the gain may lead to.", (1, 30))
-    blur: float = parameter(1.2, "Sigma of the noise filter, in pixels.", (0.1, 1.5))
+    blur: float = parameter(1.5, "Sigma of the noise filter, in pixels. Small clean frames get less.", (0.1, 1.5))
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    # A channel counts by its signal over its noise power. Luminance is the prior, which keeps the
-    # picture from changing with every small difference between the channels.
+    weights, noise = _mixture(frame, scene)
+    side = math.sqrt(frame.size / 3)
+    needed = _BLUR + _BLUR_FOR_NOISE * noise + _BLUR_FOR_SIZE * max(side / math.sqrt(640 * 480) - 1, 0)
+    taps = cv2.getGaussianKernel(5, min(needed, p.blur), cv2.CV_32F).ravel()
+    noise_left = noise * float((taps**2).sum())
+
+    fine_cell, coarse_cell = (max(cell, _LEAST_CELL / p.scale) for cell in (_FINE_CELL, _COARSE_CELL))
+    fine, coarse = (maps.reduced_shape(frame.shape, cell * p.scale * side) for cell in (fine_cell, coarse_cell))
+    means, squares = block_tones(frame, weights, *fine)[:, None]
+    near = maps.blur(means, _FINE / fine_cell)
+    local = maps.resize(near, *coarse, cv2.INTER_AREA)
+    broad = maps.blur(local, 1 / coarse_cell)
+    detail = means - near + _FORMS * (near - maps.resize(broad, *fine))
+    power = maps.resize(squares - means * means + detail * detail, *coarse, cv2.INTER_AREA)
+    spread = np.sqrt(np.maximum(maps.blur(power, _REACH / coarse_cell) - (noise**2 - noise_left**2), 0)) / _DRIVE
+
+    ceiling = _CEILING * p.contrast
+    floor = (max(noise_left, _LEAST_NOISE) + _BLACK / (local + 4)) * (ceiling / p.noise_limit)
+    gain = 1 / (spread + floor)
+    # A map that lags does not move with the scene, which costs tracks. Only this one would show without its lag.
+    broad = scene.steady_map("broad", broad, times(_FORMS * ceiling * gain + 1))
+    # Where there is little detail, as in open or black water, the picture keeps its own brightness.
+    level = broad + (1 - p.shading) * (128 - broad) * np.minimum(2 * spread * gain, 1)
+    plan = floats(np.concatenate([gain, _FORMS * broad, level - _FORMS_KEPT * broad]))
+    near, plan = maps.widen(near, frame), maps.widen(plan, frame)
+    return local_contrast(frame, weights, taps, near, plan, 1 - _FORMS, _FORMS_KEPT, ceiling)
+
+
+def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
+    """The channels' weights, and the noise of their mixture.
+
+    A channel counts by its signal over its noise power. Luminance is the prior, which keeps the
+    picture from changing with every small difference between the channels.
+    """
     seen = survey.survey(frame, scene)
     deviations = cv2.meanStdDev(seen.thumbnail, mask=seen.inside)[1].ravel()
     signal, noise = scene.steady("channels", [deviations, survey.noise_levels(frame, scene, seen.inside)])
     weights = _LUMINANCE * (signal + 0.1) / np.maximum(noise, 1) ** 2
     weights /= weights.sum()
-    taps = cv2.getGaussianKernel(5, p.blur, cv2.CV_32F).ravel()
-    noise_left = max(math.sqrt(((weights * noise) ** 2).sum()) * float((taps**2).sum()), _LEAST_NOISE)
+    return floats(weights), math.sqrt(((weights * noise) ** 2).sum())
 
-    # Local mean and deviation come from a fine grid of samples, gathered into cells.
-    cell = max(1.0, p.scale * math.sqrt(frame.size / 3) / _CELLS_PER_SCALE)
-    rows, columns = maps.reduced_shape(frame.shape, cell)
-    fine = cv2.resize(frame, (columns * _SAMPLES, rows * _SAMPLES), interpolation=cv2.INTER_LINEAR)
-    around = maps.blur(maps.block_means(fine, rows, columns), _CELLS_PER_SCALE)
-    fine = cv2.transform(floats(fine), floats(weights)[None])
-    cells, squares = maps.resize(np.stack([fine, fine * fine]), rows, columns, cv2.INTER_AREA)
-    mean = np.einsum("c,cyx->yx", weights, around)[None]
-    spread = np.sqrt(np.maximum(squares - 2 * cells * mean + mean * mean, 0))
-    deviation = scene.steady("deviation", maps.blur(spread, _REACH * _CELLS_PER_SCALE), as_divisor, local=True)
 
-    gain = p.contrast / (deviation + p.contrast * noise_left / p.noise_limit)
-    # By channel, so that the mean stays in step with the weights.
-    mean = np.einsum("c,cyx->yx", weights, scene.steady_map("around", around, times(gain)))[None]
-    # Where there is little detail, as in open or black water, the picture keeps its own brightness.
-    level = mean + (1 - p.shading) * (128 - mean) * np.minimum(gain * deviation / p.contrast * 2, 1)
-    linear = floats(np.concatenate([gain, level - gain * mean]))
-    return local_contrast(frame, floats(weights), taps, maps.widen(linear, frame))
+@kernel(lambda _frame, _weights, rows, columns: np.empty((2, rows, columns), np.float32))
+def block_tones(frame: Array, weights: Array, rows: int, columns: int) -> Array:
+    """A map of the mean and the mean square of the mixed channels.
+
+    Its blocks share the pixels on their edges. Unequal ones would leave a pattern that does not move with the scene.
+    """
+    tones = cv2.transform(floats(frame), weights[None]).reshape(frame.shape[:2])
+    return maps.resize(np.stack([tones, tones * tones]), rows, columns, cv2.INTER_AREA)
 
 
 @kernel()
-def local_contrast(frame: Array, weights: Array, taps: Array, linear: Array) -> Array:
-    """Mix the channels, blur by five `taps`, and apply the map (gain, offset). Grey, as BGR."""
+def local_contrast(
+    frame: Array, weights: Array, taps: Array, near: Array, plan: Array, share: float, kept: float, ceiling: float
+) -> Array:
+    """Mix the channels, and blur by five `taps`. Grey, as BGR.
+
+    What departs from `share` of the map `near` is scaled, kept under `ceiling`, and laid over `kept` times that map.
+    `plan` is a coarser map of (gain, offset, lift).
+    """
     smooth = cv2.sepFilter2D(cv2.transform(floats(frame), weights[None]), -1, taps, taps, borderType=maps.MIRROR)
-    gain, offset = maps.enlarge(linear, frame)
-    return bgr(to_bytes(smooth * gain + offset))
+    (level,), (gain, offset, lift) = maps.enlarge(near, frame), maps.enlarge(plan, frame)
+    detail = (smooth - share * level - offset) * gain
+    return bgr(to_bytes(ceiling * detail / np.sqrt(1 + detail * detail) + kept * level + lift))

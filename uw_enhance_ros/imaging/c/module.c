@@ -11,7 +11,7 @@
     X(from_yuv) X(yuv_planes) \
     X(shrink) X(cast_moments) X(lab_bytes) X(chroma_means) X(count_opponents) X(block_contrasts) \
     X(bytes_left) \
-    X(restore) X(local_contrast) \
+    X(restore) X(block_tones) X(local_contrast) \
     X(differential_histograms) X(adaptive_gray_world) \
     X(red_difference) X(least_transmission) X(dehaze_and_look_up) \
     X(sharpen_luminance) \

@@ -11,7 +11,7 @@ MOST_LOST, MOST_CAST, MOST_SPECKLE = 2.0, 3.0, 2.5
 GAIN = 1.1  # In matches, below which enhancing is not worth its time
 TIE = 0.9
 FEWEST_MATCHES = 15
-_TRACKER = "slam"
+_TRACKER, _GREY = "slam", "drops the colour"
 
 
 class Verdict(NamedTuple):
@@ -26,7 +26,7 @@ def verdicts(trials: Mapping[str, Trial]) -> list[Verdict]:
 
 def faults(trial: Trial, raw: Trial) -> list[str]:
     found = {
-        "drops the colour": trial.hues.sum() < 0.01 * raw.hues.sum(),
+        _GREY: trial.hues.sum() < 0.01 * raw.hues.sum(),
         f"turns {trial.overall('lost'):.0f}% of the picture black or white": trial.overall("lost") > MOST_LOST,
         "leaves a colour cast": trial.overall("colour_cast") > MOST_CAST,
         "brings up colour noise": trial.overall("speckle") > max(MOST_SPECKLE, 2 * raw.overall("speckle")),
@@ -43,8 +43,9 @@ def _for_viewing(trials: Mapping[str, Trial]) -> tuple[str, str]:
         figures = f"{trials[best].overall('psnr'):.1f} dB, against {raw.overall('psnr'):.1f} dB for the raw frames"
         return best, f"It comes closest to your references: {figures}."
     found = {name: faults(trial, raw) for name, trial in trials.items() if name != RAW}
-    best = min(found, key=lambda name: (len(found[name]), name != names.DEFAULT, -trials[name].overall("detail")))
-    own, tied = trials[best], sum(len(each) == len(found[best]) for each in found.values())
+    ranks = {name: (len(each), _GREY in each) for name, each in found.items()}
+    best = min(found, key=lambda name: (ranks[name], name != names.DEFAULT, -trials[name].overall("detail")))
+    own, tied = trials[best], list(ranks.values()).count(ranks[best])
     reasons = [
         f"It shows {own.overall('detail') / max(raw.overall('detail'), 1e-6):.1f} times the detail of the raw frames, "
         f"takes the colour cast from {raw.overall('colour_cast'):.1f} to {own.overall('colour_cast'):.1f}, "
