@@ -20,15 +20,15 @@ from uw_enhance_ros.parameters import parameter
 
 _LUMINANCE = np.array([0.114, 0.587, 0.299])
 # As shares of `scale`: the sigmas of the mean that detail departs from, and of that over which its contrast is taken;
-_FINE, _REACH = 0.095, 0.17
-_FINE_CELL, _COARSE_CELL = 0.07, 0.28  # and the cells of the maps.
+_FINE, _REACH = 0.105, 0.17
+_FINE_CELL, _COARSE_CELL = 0.075, 0.28  # and the cells of the maps.
 _LEAST_CELL = 0.004  # As a share of the frame's side. Smaller ones would take long.
 # Forms are what lies between detail and shading. Descriptors tell places apart by them, and they mislead optical flow.
-_FORMS, _FORMS_KEPT = 0.2, 1.6  # Their share of detail's gain, and the gain that they have besides
+_FORMS, _FORMS_KEPT = 0.18, 1.6  # Their share of detail's gain, and the gain that they have besides
 # Detail approaches a ceiling of so many times `contrast`, so that one bright edge does not outrank all other corners.
-_CEILING, _DRIVE = 2.1, 1.2  # Unlimited, the local deviation would become the second times that.
+_CEILING, _DRIVE = 2.1, 1.4  # Unlimited, the local deviation would become the second times that.
 _LEAST_NOISE = 0.42
-_BLACK = 6.0  # Near black, cameras and codecs leave specks, which count as noise of this over the level.
+_SPECKS, _BLACK = 2.8, 12.0  # Cameras and codecs leave specks, which count as so much noise below about this level.
 # The noise filter's sigma: at least, for each level of noise, and for each time that a frame is larger than 480p.
 _BLUR, _BLUR_FOR_NOISE, _BLUR_FOR_SIZE = 0.1, 0.46, 1.7
 
@@ -60,7 +60,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     spread = np.sqrt(np.maximum(maps.blur(power, _REACH / coarse_cell) - (noise**2 - noise_left**2), 0)) / _DRIVE
 
     ceiling = _CEILING * p.contrast
-    floor = (max(noise_left, _LEAST_NOISE) + _BLACK / (local + 4)) * (ceiling / p.noise_limit)
+    floor = (max(noise_left, _LEAST_NOISE) + _SPECKS / (1 + local / _BLACK) ** 2) * (ceiling / p.noise_limit)
     gain = 1 / (spread + floor)
     # A map that lags does not move with the scene, which costs tracks. Only this one would show without its lag.
     broad = scene.steady_map("broad", broad, times(_FORMS * ceiling * gain + 1))
