@@ -7,7 +7,7 @@ from pathlib import Path
 
 from launch import LaunchContext, LaunchDescription
 from launch.action import Action
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueCoroutine, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueCoroutine, OpaqueFunction
 from rcl_interfaces.srv import SetParameters
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.parameter import Parameter
@@ -60,6 +60,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
     stage = Stage(f"{namespace}/enhance", recording.base, outputs, int(consumers), recording.frames)
     preset = {"use_sim_time": True, "replay": True, "image_transport": "compressed" if recording.compressed else "raw"}
     return [
+        *(LogInfo(msg=f"WARNING: {note}") for note in recording.notes if asked == "rosbag2"),
         *enhancer(context, "enhance", {"image": recording.base, "enhanced/image": output}, needed=True, **preset),
         OpaqueCoroutine(coroutine=conduct, args=[stage, players]),
     ]

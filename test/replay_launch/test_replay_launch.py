@@ -72,7 +72,7 @@ def test_every_frame_comes_out_with_its_own_info_and_without_a_warning(bench, tm
         bench.python("while True: pass")
     output = replayed(bench, path, f"player:={player}")
     assert list(map(nanoseconds, received)) == list(map(nanoseconds, infos)) == [r.stamp(n) for n in range(60)]
-    assert not bench.warnings and "60 of the bag's 60" in output
+    assert not bench.warnings and "60 of the bag's 60" in output and "ERROR" not in output
 
 
 @pytest.mark.parametrize("player", PLAYERS)
@@ -132,6 +132,28 @@ def test_rosbag2_holds_few_large_frames_in_memory(bench, tmp_path):
         bench.status(lambda status: status["frames_published"] > 10)
         (player,) = (child for child in psutil.Process(launch.pid).children() if "play" in child.cmdline())
         assert player.memory_info().rss < 75 * len(row.data)
+
+
+@pytest.mark.parametrize("player", PLAYERS)
+@pytest.mark.parametrize("victim", ["enhancer", "player"])
+def test_a_process_that_dies_is_not_mistaken_for_the_other(bench, tmp_path, player, victim):
+    received = bench.consumer(qos=DEEP)
+    launch = bench.command("ros2", *LAUNCH, bag(tmp_path, r.dive(80)), f"player:={player}")
+    bench.status(lambda status: status["frames_published"])
+    for child in psutil.Process(launch.pid).children():
+        if ("enhance_node" in " ".join(child.cmdline())) == (victim == "enhancer"):
+            child.kill()
+    output = launch.communicate(timeout=90)[0]
+    assert launch.returncode == (victim == "player") and len(set(map(nanoseconds, received))) == len(received)
+    assert ("Signal 9 ended it" if victim == "player" else "were not counted by the enhancer") in output
+
+
+@needs_rosbag2
+def test_a_bag_that_was_cut_short_is_not_reported_whole(bench, tmp_path):
+    rows = r.dive(30, size=(320, 240))
+    uw("run", r.record(tmp_path / "in", rows, "mcap"), tmp_path / "dive", "--replace", "--set", "enabled=false")
+    os.truncate(tmp_path / "dive/dive_0.mcap", (tmp_path / "dive/dive_0.mcap").stat().st_size // 2)
+    assert "counts disagree" in replayed(bench, f"bag:={tmp_path / 'dive'}", "player:=rosbag2")
 
 
 def test_a_method_that_falls_behind_is_told_of(bench, tmp_path):

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +20,11 @@ _LOOK = 0.05  # Seconds between two looks
 _DISCOVERY = 2.0  # Seconds in which a consumer that is already running makes itself known
 _MATCHING = 5.0  # Seconds for the enhancer to connect to it. One whose QoS does not fit never will.
 _DRAINING = 30.0
-_ENDINGS = ("published", "dropped", "rejected", "idle")
+_LEFT_OUT = {
+    "dropped": "were dropped, as the method fell behind: give a lower rate.",
+    "rejected": "could not be decoded.",
+    "idle": "were passed over, as the enhancer is lazy and nobody listened.",
+}
 
 
 class Player(NamedTuple):
@@ -58,13 +63,13 @@ async def conduct(context: LaunchContext, stage: Stage, players: Sequence[Player
 class _Conductor:
     def __init__(self, context: LaunchContext, stage: Stage) -> None:
         self._context, self._stage, self._node = context, stage, get_ros_node(context)
-        self._values: dict[str, str] = {}
+        self._counts, self._earlier = Counter[str](), Counter[str]()  # The second is of enhancers that have died.
         self._reports, self._began = 0, time.monotonic()
         self._node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
         self.logger = logging.get_logger("replay")
 
     def count(self, key: str) -> int:
-        return int(self._values.get(key, 0))
+        return self._counts[key] + self._earlier[key]
 
     async def play(self, player: Player) -> str:
         """Returns why it failed, or nothing."""
@@ -81,31 +86,31 @@ class _Conductor:
         finally:
             start.cancel()
         await self._drain()
-        lines = said.decode(errors="replace").strip().splitlines() or [f"It ended with {player.process.return_code}"]
-        # rosbag2 ends with 0 after an error in the middle of a bag.
-        errors = [line for line in lines if "Failed to play" in line] or lines[-1:] * bool(player.process.return_code)
-        if errors:
-            return errors[-1].rpartition("]: ")[2].rstrip(". ") + "."
-        return "" if self.count("frames_received") else f"No frame reached {self._stage.source}."
+        return _fault(player.process.return_code, said.decode(errors="replace"))
 
     def sum_up(self) -> None:
-        published, dropped = self.count("frames_published"), self.count("frames_dropped")
-        text = f"{published} of the bag's {self._stage.frames} frames were enhanced."
-        if dropped:
-            self.logger.warning(f"{text} The method fell behind and dropped {dropped}: give a lower rate.")
-        else:
-            self.logger.info(text)
+        out, frames = self.count("frames_published"), self._stage.frames
+        why = [f"{count} {text}" for key, text in _LEFT_OUT.items() if (count := self.count(f"frames_{key}"))]
+        if (missed := frames - self.count("frames_received")) > 0:
+            why.append(f"{missed} were not counted by the enhancer: see the messages above.")
+        text = " ".join([f"{out} of the bag's {frames} frames came out.", *why])
+        if not self.count("frames_received"):
+            raise MediaError(text)
+        (self.logger.warning if why else self.logger.info)(text)
 
     async def _start(self, player: Player) -> None:
         stage, client = self._stage, self._node.create_client(player.kind, player.service)
         await _until(lambda: client.service_is_ready() and self._reports and self._is_connected())
-        if self.count("consumers") < stage.consumers:
+        if self._counts["consumers"] < stage.consumers:
             self.logger.info(f"The replay starts once {stage.consumers} subscribe to {' or '.join(stage.outputs)}.")
-            await _until(lambda: self.count("consumers") >= stage.consumers)
+            await _until(lambda: self._counts["consumers"] >= stage.consumers)
         await _until(lambda: time.monotonic() > self._began + _DISCOVERY)
         await _until(
-            lambda: self.count("consumers") >= sum(map(self._node.count_subscribers, stage.outputs)), _MATCHING
+            lambda: self._counts["consumers"] >= sum(map(self._node.count_subscribers, stage.outputs)), _MATCHING
         )
+        nodes = self._node.get_node_names_and_namespaces()
+        if [f"{namespace.rstrip('/')}/{name}" for name, namespace in nodes].count(stage.enhancer) > 1:
+            self.logger.warning(f"Another {stage.enhancer} seems to run. End it, or give this one a namespace.")
         while not await _until(client.call_async(player.request).done, 2.0):  # DDS can lose a first call.
             pass
 
@@ -122,8 +127,8 @@ class _Conductor:
         """Until two reports in a row find no frame left in the enhancer. Consumers get the time between them."""
         deadline, calm = time.monotonic() + _DRAINING, 0
         while calm < 2 and await self._next_report(deadline - time.monotonic()):
-            ended = sum(self.count(f"frames_{ending}") for ending in _ENDINGS)
-            calm = calm + 1 if self.count("frames_received") == ended else 0
+            ended = sum(self._counts[f"frames_{ending}"] for ending in ("published", *_LEFT_OUT))
+            calm = calm + 1 if self._counts["frames_received"] == ended else 0
 
     async def _next_report(self, seconds: float) -> bool:
         before = self._reports
@@ -132,8 +137,20 @@ class _Conductor:
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             if status.name.startswith(f"{self._stage.enhancer}: "):
-                self._values = {pair.key: pair.value for pair in status.values}
+                counts = Counter({pair.key: int(pair.value) for pair in status.values if pair.value.isdecimal()})
+                if counts["frames_received"] < self._counts["frames_received"]:
+                    self._earlier += self._counts
+                self._counts = counts
                 self._reports += 1
+
+
+def _fault(code: int, output: str) -> str:
+    """rosbag2 ends with 0 after an error in the middle of a bag."""
+    if code < 0:
+        return f"Signal {-code} ended it."
+    lines = output.strip().splitlines() or [f"It ended with code {code}"]
+    errors = [line for line in lines if "Failed to play" in line] or lines[-1:] * bool(code)
+    return errors[-1].rpartition("]: ")[2].rstrip(". ") + "." if errors else ""
 
 
 async def _until(condition: Callable[[], object], seconds: float = math.inf) -> bool:

@@ -2,7 +2,7 @@
 
 import importlib.util
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from uw_enhance_ros.settings import REPLAY_QUEUE
 
 PLAYERS = ("auto", "rosbag2", "source_node")
 ASIDE = "/recorded"
+_ACKNOWLEDGED = 5000  # Milliseconds. Fast DDS may ask its subscribers only every 3 s.
 _LARGE = ("/Image", "/PointCloud2")
 _FEWEST_AHEAD, _MOST_AHEAD = 20, 200  # Messages that rosbag2 reads ahead
 
@@ -27,7 +28,7 @@ class Recording(NamedTuple):
     frames: int
     types: Counter[str]  # Messages of each
     video: bool = False
-    sound: bool = True  # Nothing is known to be damaged.
+    notes: Sequence[str] = ()  # On what is damaged
 
 
 def examine(bag: Path, topic: str, asked: str) -> Recording:
@@ -46,7 +47,7 @@ def examine(bag: Path, topic: str, asked: str) -> Recording:
         for channel, count in opened.counts.items():
             types[channel.type] += count
     base = "/" + camera.base.lstrip("/")
-    return Recording(bag, camera.topic, base, camera.compressed, camera.frames, types, camera.video, not opened.notes)
+    return Recording(bag, camera.topic, base, camera.compressed, camera.frames, types, camera.video, opened.notes)
 
 
 def _by_metadata(bag: Path, topic: str) -> Recording:
@@ -70,7 +71,7 @@ def players(recording: Recording, asked: str) -> list[str]:
         raise MediaError("The camera is H.264 or H.265, which rosbag2 does not decode. Give player:=source_node.")
     if asked != "auto":
         return [asked]
-    usual = recording.sound and not recording.video and (recording.path / files.METADATA).is_file()
+    usual = not recording.notes and not recording.video and (recording.path / files.METADATA).is_file()
     return ["rosbag2"] * (usual and _has("ros2bag")) + ["source_node"] * _has("rosbags")
 
 
@@ -81,7 +82,7 @@ def rosbag2_command(recording: Recording, rate: float, ours: Iterable[str], scra
     return [
         *("ros2", "bag", "play", str(recording.path)),
         *("--start-paused", "--disable-keyboard-controls", "--clock=100", f"--rate={rate}", *["--loop"] * loop),
-        *(f"--read-ahead-queue-size={ahead}", "--wait-for-all-acked=2000", *_reliably(recording, scratch)),
+        *(f"--read-ahead-queue-size={ahead}", f"--wait-for-all-acked={_ACKNOWLEDGED}", *_reliably(recording, scratch)),
         *("--remap", *(f"{topic}:={ASIDE}{topic}" for topic in ours)),
     ]
 
