@@ -78,11 +78,11 @@ def healthy(bench: Bench, folder: Path, seconds: float) -> bool:
     for thread in threads:
         thread.join()
 
-    columns("Camera", "Statuses", "Frames published", "Not OK")
+    columns("Camera", "Kernels", "Statuses", "Frames published", "Not OK")
     good = True
     for name, (history, last) in seen.items():
         faults = Counter(re.sub(r"[\d.]+", "N", message[:60]) for level, message in history if level != OK)
-        row(name, len(history), int(last["frames_published"]), dict(faults) or 0)
+        row(name, last["kernels"], len(history), int(last["frames_published"]), dict(faults) or 0)
         good &= not faults and len(history) > 0.9 * seconds and last["frames_published"] > 0
     return good
 

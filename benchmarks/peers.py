@@ -36,7 +36,8 @@ def isolate() -> int:
 
 
 def node_command(executable: str, **parameters: object) -> list[str]:
-    code = f"import sys, uw_enhance_ros.nodes.main as m; sys.exit(m.{executable}())"
+    # Not from the working folder: a checkout that colcon has built has no C loops of its own.
+    code = f"import sys; del sys.path[0]; import uw_enhance_ros.nodes.main as m; sys.exit(m.{executable}())"
     settings = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
     return [sys.executable, "-c", code, "--ros-args", "--log-level", "error", *settings]
 

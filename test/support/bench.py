@@ -132,9 +132,8 @@ class Bench:
 
     def run(self, executable, *arguments):
         """An executable of the package, in a process of its own."""
-        return self.python(
-            f"import sys, uw_enhance_ros.nodes.main as m; sys.exit(m.{executable}())", "--ros-args", *arguments
-        )
+        code = f"import sys; del sys.path[0]; import uw_enhance_ros.nodes.main as m; sys.exit(m.{executable}())"
+        return self.python(code, "--ros-args", *arguments)
 
     def python(self, code, *arguments):
         return self.command(sys.executable, "-c", code, *arguments)
