@@ -30,8 +30,12 @@
     # Quality of the compressed output. (1 to 100)
     jpeg_quality: 80
 
-    # raw listens on image, compressed on image/compressed.
+    # raw listens on image, and the others on image/compressed and so on.
     image_transport: raw
+    # Largest width of the compressed output; 0 is the frame's. (0 to 16384)
+    compressed_width: 0
+    # Most frames a second of the compressed output; 0 is all. (0 to 1000)
+    compressed_rate: 0.0
     # Do no work while nobody listens to the output.
     lazy: false
     # Quality measurements per second; 0 is off. (0 to 30)

@@ -45,7 +45,8 @@ def parameter_page() -> str:
     text = "# Parameters\n\nAll can be changed while a node runs, unless marked. In Python, a method's parameters are\n"
     text += "keywords without their prefix. `python docs/generate.py` writes this page from the code.\n"
     of_methods = ((name, method_specs(name)) for name in METHODS)
-    for title, group in itertools.chain(SHARED.items(), of_methods, [("source_node", specs(settings.Source))]):
+    others = ("source_node", specs(settings.Source)), ("stream_node", specs(settings.Stream))
+    for title, group in itertools.chain(SHARED.items(), of_methods, others):
         if group:
             text += f"\n## {title}\n\n| Name | Default | Valid | Meaning |\n|---|---|---|---|\n"
         for name, spec in group.items():

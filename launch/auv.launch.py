@@ -1,16 +1,38 @@
-"""Puts the enhancer behind a camera."""
+"""Puts the enhancer behind a camera, and before a pilot."""
 
 from launch import LaunchContext, LaunchDescription
 from launch.action import Action
 from launch.actions import OpaqueFunction
 
-from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, is_on
+from uw_enhance_ros.media.network import address
+from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, is_on, parameters, start
+from uw_enhance_ros.parameters import specs
+from uw_enhance_ros.settings import Stream
+
+
+def _source(context: LaunchContext, source: str, camera: dict[str, str]) -> Action:
+    values = parameters(context, "source", {}, ["use_sim_time"], {"source": source})[1]
+    values.pop("width", None)  # That is the stream's: only the simulated dive has one.
+    return start(context, "source", "source", values, camera, needed=True)
+
+
+def _stream(context: LaunchContext, viewer: str, output: str) -> Action:
+    values = parameters(context, "stream", specs(Stream), ["bitrate", "use_sim_time"], {"stream_to": viewer})[1]
+    return start(context, "stream", "stream", values, {"image": output}, needed=True)
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
-    remaps = {name: given(context, name) for name in ("image", "camera_info")}
-    remaps["enhanced/image"] = given(context, "output")
-    return enhancer(context, "enhance", remaps, managed=is_on(context, "managed"))
+    source, viewer = given(context, "source"), given(context, "stream_to")
+    address.check_route(source, viewer)
+    camera = {name: given(context, name) for name in ("image", "camera_info")}
+    output, preset = given(context, "output") or "enhanced/image", {"image_transport": "raw"} if source else {}
+    options = {"managed": is_on(context, "managed"), "needed": bool(source or viewer)}
+    actions = enhancer(context, "enhance", camera | {"enhanced/image": output}, **options, **preset)
+    if source:
+        actions.append(_source(context, source, camera))
+    if viewer:
+        actions.append(_stream(context, viewer, output))
+    return actions
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -20,6 +42,9 @@ def generate_launch_description() -> LaunchDescription:
             argument("output", "enhanced/image", "The topic for enhanced images."),
             argument("camera_info", "", "The camera's camera_info topic. Empty is the one beside the image topic."),
             argument("managed", "false", "true starts a lifecycle node, which waits to be configured and activated."),
+            argument("source", "", "Publish this on the image topic: rtp://0.0.0.0:5600, rtsp://... or a file."),
+            argument("stream_to", "", "Send the enhanced pictures as H.264 to this rtp://HOST:PORT."),
+            argument("bitrate", "", "Of that stream, in bits a second. Empty leaves it to the file, or else 2000000."),
             *enhancer_arguments(),
             OpaqueFunction(function=_nodes),
         ]

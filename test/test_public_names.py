@@ -19,7 +19,7 @@ PARAMETERS = {
     "": "method enabled strength smoothing_time roi_x roi_y roi_width roi_height threads input_encoding "
     "significant_bits output_encoding jpeg_quality image_transport lazy metrics_rate "
     "latency_budget_ms frame_timeout replay stamp_tolerance source topic publish_clock rate speed loop frame_id width "
-    "height turbidity paused",
+    "height turbidity paused compressed_width compressed_rate stream_to bitrate",
     "auto.": "colour contrast denoise evenness",
     "slam.": "contrast scale shading noise_limit blur",
     "agw_dhe.": "alpha radius",
@@ -79,16 +79,16 @@ def test_python():
 
 def test_executables_and_components():
     entries = distribution("uw_enhance_ros").entry_points
-    nodes = [*WITH_NODE.split(), "enhance", "managed", "stereo", "source", "feature_probe"]
+    nodes = [*WITH_NODE.split(), "enhance", "managed", "stereo", "source", "stream", "feature_probe"]
     assert entries.select(group="console_scripts").names == {"uw-enhance", "component_container"} | {
         f"{name}_node" for name in nodes
     }
-    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr Enhance Managed Stereo Source FeatureProbe"
+    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr Enhance Managed Stereo Source Stream FeatureProbe"
     assert entries.select(group="rclpy_components").names == {f"uw_enhance_ros::{c}Node" for c in classes.split()}
 
 
 def test_parameters():
-    groups = settings.Live, settings.Stereo, settings.Source
+    groups = settings.Live, settings.Stereo, settings.Source, settings.Stream
     names = {*settings.pipeline_specs(), *(name for group in groups for name in specs(group))}
     assert names == {prefix + name for prefix, own in PARAMETERS.items() for name in own.split()}
 

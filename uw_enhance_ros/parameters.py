@@ -38,7 +38,7 @@ class Spec:
         if self.limits is None:
             return "text"
         kind = "an integer" if isinstance(self.default, int) else "a number"
-        return f"{kind} from {self.limits[0]:g} to {self.limits[1]:g}"
+        return f"{kind} from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
 
     def check(self, name: str, value: object) -> Value:
         """Return `value` in the declared type: 2 serves for 2.0, and 2.0 for 2."""

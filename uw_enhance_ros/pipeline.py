@@ -9,7 +9,7 @@ from uw_enhance_ros.imaging.arrays import Array, checked
 from uw_enhance_ros.imaging.scene import Scene, Statistics
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import Output
-from uw_enhance_ros.messages.fields import Picture
+from uw_enhance_ros.messages.fields import Frame, Picture
 from uw_enhance_ros.parameters import pick
 
 
@@ -76,10 +76,11 @@ class Pipeline:
         """Those that the last frame, or the left one of the last pair, was enhanced with."""
         return self._enhancer.statistics
 
-    def run(self, messages: Sequence[Picture], shared: Statistics | None = None) -> Result:
+    def run(self, messages: Sequence[Picture | Frame], shared: Statistics | None = None) -> Result:
         """Raises MessageError for a message that holds no picture."""
         raw = [d.decode(m, self._decoding) for d, m in zip(self._decoders, messages, strict=False)]
-        return self.enhance(raw, messages[0].header.seconds, shared)
+        first = messages[0]
+        return self.enhance(raw, first.seconds if isinstance(first, Frame) else first.header.seconds, shared)
 
     def enhance(self, raw: Sequence[Array], stamp: float | None, shared: Statistics | None = None) -> Result:
         """With `shared` statistics, one frame gets their correction in place of its own."""

@@ -17,8 +17,12 @@ class Live:
     """What only a running enhancer node has."""
 
     image_transport: str = parameter(
-        "raw", "raw listens on image, compressed on image/compressed.", choices=("raw", "compressed")
+        "raw",
+        "raw listens on image, and the others on image/compressed and so on.",
+        choices=("raw", "compressed", "ffmpeg", "foxglove"),
     )
+    compressed_width: int = parameter(0, "Largest width of the compressed output; 0 is the frame's.", (0, 16384))
+    compressed_rate: float = parameter(0.0, "Most frames a second of the compressed output; 0 is all.", (0, 1000))
     lazy: bool = parameter(False, "Do no work while nobody listens to the output.")
     metrics_rate: float = parameter(1.0, "Quality measurements per second; 0 is off.", (0, 30))
     latency_budget_ms: float = parameter(
@@ -41,7 +45,9 @@ class Stereo:
 
 @dataclass(frozen=True)
 class Source:
-    source: str = parameter("", "A bag, video, image or folder; empty is the simulated dive.", read_only=True)
+    source: str = parameter(
+        "", "A bag, video, image, folder, rtp:// or rtsp:// address; empty is the simulated dive.", read_only=True
+    )
     topic: str = parameter("", "A bag's image topic; empty is the one with the most frames.", read_only=True)
     publish_clock: bool = parameter(False, "Publish a bag's time on /clock.", read_only=True)
     rate: float = parameter(0.0, "Frames per second; 0 is the recording's own, or else 30.", (0, 1000))
@@ -54,6 +60,14 @@ class Source:
     turbidity: float = parameter(1.0, "Murkiness of the simulated dive; 0 is air.", (0, 10), read_only=True)
 
 
+@dataclass(frozen=True)
+class Stream:
+    stream_to: str = parameter("", "The viewer's address, as rtp://HOST:PORT.", read_only=True)
+    bitrate: int = parameter(2_000_000, "Bits a second.", (50_000, 100_000_000))
+    width: int = parameter(0, "Largest width; 0 is the frame's.", (0, 16384))
+    rate: float = parameter(0.0, "Most frames a second; 0 is all.", (0, 1000))
+
+
 def pipeline_specs(methods: Iterable[str] = METHODS) -> dict[str, Spec]:
     """The parameters that decide the output's pixels, live and offline."""
     of_methods = {name: spec for method in methods for name, spec in method_specs(method).items()}
@@ -62,7 +76,7 @@ def pipeline_specs(methods: Iterable[str] = METHODS) -> dict[str, Spec]:
 
 def unknown_keys(keys: Iterable[str]) -> Mapping[str, str]:
     """For each key that no node of the package has, a sentence that says so."""
-    known = {*pipeline_specs(), *specs(Live), *specs(Stereo), *specs(Source), "use_sim_time"}
+    known = {*pipeline_specs(), *specs(Live), *specs(Stereo), *specs(Source), *specs(Stream), "use_sim_time"}
     of_ros = ("qos_overrides.", "start_type_description_service")
     return {
         key: f"There is no parameter {key!r}.{suggestion(key, sorted(known))}"

@@ -47,9 +47,8 @@ def reports_loss(middleware: str) -> bool:
     return middleware.startswith("rmw_fastrtps")
 
 
-def cure_for_loss(middleware: str) -> str:
-    """For large frames that get lost, under the middleware of this identifier."""
-    smaller = "take its compressed topic (image_transport compressed)."
+def cure_for_loss(middleware: str, smaller: str) -> str:
+    """For large frames that get lost, under the middleware of this identifier. `smaller` says how to send less."""
     if middleware.startswith("rmw_fastrtps"):
         profile = f"{_PROFILE_VARIABLES[0]}, config/{profile_name()}"
         return f"Give the camera's process the Fast DDS profile too ({profile}). Over a network, {smaller}"

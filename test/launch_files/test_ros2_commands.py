@@ -127,7 +127,7 @@ def test_components_are_loaded_listed_and_unloaded(bench):
 @pytest.mark.parametrize(
     ("name", "own"),
     [
-        ("auv", "image output camera_info managed image_transport use_sim_time container"),
+        ("auv", "image output camera_info managed source stream_to bitrate image_transport use_sim_time container"),
         (
             "stereo",
             "left_image right_image left_output right_output left_camera_info right_camera_info "

@@ -78,3 +78,11 @@ def fit(frame: Array, longest: int) -> Array:
     """Shrink by area to the `fitted_size`."""
     size = fitted_size(frame, longest)
     return frame if size == frame.shape[1::-1] else cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
+
+
+def narrowed(frame: Array, width: int) -> Array:
+    """Shrunk by area to `width`, in proportion. A frame that is no wider stays, as does any for a width of 0."""
+    if not 0 < width < frame.shape[1]:
+        return frame
+    height = max(1, round(frame.shape[0] * width / frame.shape[1]))
+    return cv2.resize(frame, (width, height), interpolation=cv2.INTER_AREA)

@@ -8,7 +8,7 @@ import numpy as np
 from uw_enhance_ros.imaging.arrays import Array, to_bytes
 from uw_enhance_ros.messages import compressed, raw
 from uw_enhance_ros.messages.encodings import LAYOUTS, is_depth, layout_of
-from uw_enhance_ros.messages.fields import CompressedImage, Image, MessageError, Picture, quoted
+from uw_enhance_ros.messages.fields import CompressedImage, Frame, Image, MessageError, Picture, quoted
 from uw_enhance_ros.parameters import parameter
 
 
@@ -42,8 +42,11 @@ class Decoder:
         self._stream: tuple[object, ...] = ()
         self.advice, self.damaged = "", False
 
-    def decode(self, message: Picture, settings: Decoding) -> Array:
+    def decode(self, message: Picture | Frame, settings: Decoding) -> Array:
         """A BGR or mono frame, which may be a view of the message. Raises MessageError."""
+        if isinstance(message, Frame):
+            self._stream, self.advice, self.damaged = (), "", message.damaged
+            return message.pixels
         override = "" if settings.input_encoding == "auto" else settings.input_encoding
         disguised = isinstance(message, Image) and _holds_jpeg(message)
         if isinstance(message, CompressedImage):

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from uw_enhance_ros.imaging.arrays import Array
+
 Bytes = bytes | memoryview
 MAX_PIXELS = 64_000_000
 
@@ -58,6 +60,17 @@ class Packet(NamedTuple):
     height: int = 0
     pts: int = 0
     flags: int = 0
+
+
+class Frame(NamedTuple):
+    """A packet's picture, with that packet's header."""
+
+    header: Header
+    format: str
+    pixels: Array
+    seconds: float  # When it is due
+    damaged: bool = False
+    spent: float = 0.0  # Seconds of decoding
 
 
 def check_size(width: int, height: int) -> None:

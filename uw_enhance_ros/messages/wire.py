@@ -16,6 +16,7 @@ from uw_enhance_ros.messages.fields import (
     Packet,
     Picture,
 )
+from uw_enhance_ros.messages.video import bitstream
 
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
 
@@ -84,6 +85,14 @@ def read(serialized: Bytes, *, compressed: bool, ros1: bool = False) -> Picture:
         return CompressedImage(header, reader.text(), reader.sequence())
     height, width, encoding = (reader.number(), reader.number(), reader.text())
     return Image(header, height, width, encoding, reader.take(1)[0], reader.number(), reader.sequence())
+
+
+def read_any(serialized: Bytes, transport: str, *, ros1: bool = False) -> Picture | Packet:
+    """`transport` is raw, or one of those of `read_packet`."""
+    if transport not in ("raw", "compressed"):
+        return read_packet(serialized, transport, ros1=ros1)
+    fields = read(serialized, compressed=transport == "compressed", ros1=ros1)
+    return Packet(*fields) if isinstance(fields, CompressedImage) and bitstream.is_video(fields) else fields
 
 
 def header_of(serialized: Bytes, *, ros1: bool = False) -> Header:

@@ -6,8 +6,9 @@ from uw_enhance_ros.nodes.managed import ManagedNode
 from uw_enhance_ros.nodes.probe import FeatureProbeNode
 from uw_enhance_ros.nodes.source import SourceNode
 from uw_enhance_ros.nodes.stereo import StereoNode
+from uw_enhance_ros.nodes.stream import StreamNode
 
-__all__ = ["EnhanceNode", "FeatureProbeNode", "ManagedNode", "SourceNode", "StereoNode"]
+__all__ = ["EnhanceNode", "FeatureProbeNode", "ManagedNode", "SourceNode", "StereoNode", "StreamNode"]
 
 for _method in names.WITH_NODE:
     _name = names.class_name(_method)

@@ -2,18 +2,20 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+import threading
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from uw_enhance_ros.imaging import kernels
-from uw_enhance_ros.messages.fields import MessageError, Picture
+from uw_enhance_ros.messages.fields import Frame, MessageError, Packet, Picture
+from uw_enhance_ros.nodes.parts import transports
 from uw_enhance_ros.nodes.parts.base import BaseNode
 from uw_enhance_ros.nodes.parts.camera import Camera, topics_of
-from uw_enhance_ros.nodes.parts.health import Finding, Health, Level
-from uw_enhance_ros.nodes.parts.listener import FOLLOW_INTERVAL
+from uw_enhance_ros.nodes.parts.feed import Feed
+from uw_enhance_ros.nodes.parts.health import NO_FRAME, Finding, Health, Level
 from uw_enhance_ros.nodes.parts.outlet import Outlet, check_apart
-from uw_enhance_ros.nodes.parts.processor import NO_FRAME, NO_SCORES, Processor
-from uw_enhance_ros.parameters import Spec, specs
+from uw_enhance_ros.nodes.parts.processor import NO_SCORES, Processor
+from uw_enhance_ros.parameters import Spec, Value, specs
 from uw_enhance_ros.settings import Live, pipeline_specs
 
 
@@ -36,6 +38,8 @@ class EnhanceNode(BaseNode):
         for prefix in self.CAMERAS:
             check_apart(self, prefix)
         self._health, self._replay = Health(), bool(self.values()["replay"])
+        self._feeds: dict[int, Feed] = {}  # Of the cameras that have sent video
+        self._completing = threading.Lock()
         self._report_every_second(self._diagnose)
         self._begin()
 
@@ -57,8 +61,7 @@ class EnhanceNode(BaseNode):
             for side, prefix in enumerate(self.CAMERAS)
         ]
         self._processor = Processor(self, self._cameras, self._outlets, self._health)
-        self._follower = self._every(FOLLOW_INTERVAL, self._follow)
-        self._follow()
+        self._follower = self._keep_following(self._cameras)
         method = self.get_parameter("method").value
         self.get_logger().info(f"Enhancing {self._inputs} with {method}; kernels: {kernels.IN_USE}.")
 
@@ -66,13 +69,16 @@ class EnhanceNode(BaseNode):
         """Undo `_listen`. No frame goes out after this."""
         if not self._cameras:
             return
-        self.destroy_timer(self._follower)
+        if self._follower:
+            self.destroy_timer(self._follower)
         for camera in self._cameras:
             camera.close()
+        while self._feeds:
+            self._feeds.popitem()[1].close()
         if self._processor:
             self._processor.close()
         self._end_workers()
-        self._cameras, self._processor = (), None
+        self._cameras, self._processor, self._follower = (), None, None
 
     def _own_specs(self) -> dict[str, Spec]:
         if not self.METHOD:
@@ -80,6 +86,11 @@ class EnhanceNode(BaseNode):
         own = {**pipeline_specs([self.METHOD]), **specs(Live)}
         own["method"] = dataclasses.replace(own["method"], default=self.METHOD, choices=(self.METHOD,), read_only=True)
         return own
+
+    def _accept(self, name: str, value: Value) -> Value:
+        if name == "image_transport":
+            transports.check(str(value))
+        return value
 
     @property
     def _inputs(self) -> str:
@@ -89,27 +100,37 @@ class EnhanceNode(BaseNode):
     def _idle(self) -> bool:
         return bool(self.get_parameter("lazy").value) and not any(o.has_listeners for o in self._outlets)
 
-    def _follow(self) -> None:
-        for camera in self._cameras:
-            camera.follow(self.get_parameter("image_transport").value)
-        # While frames flow there is no hurry, and each look takes time from one of them.
-        flowing = all(camera.pulse.within(2 * FOLLOW_INTERVAL) for camera in self._cameras)
-        self._follower.timer_period_ns = round(1e9 * FOLLOW_INTERVAL * (5 if flowing else 1))
-
     def _on_image(self, side: int, serialized: bytes) -> None:
-        assert self._processor
-        self._health.count("received")
+        setting = self.values(), self._idle
+        message: Picture | Packet | MessageError
         try:
-            message = self._cameras[side].read(serialized)
+            if isinstance(message := self._cameras[side].read(serialized), Packet):
+                if side not in self._feeds:
+                    on_result = functools.partial(self._on_picture, side)
+                    self._feeds[side] = Feed(self, self._health, on_result, patient=self._replay)
+                self._feeds[side].offer(message, setting)
+                return
         except MessageError as error:
-            self._processor.reject(1, error)
-            return
-        if self._idle:
-            self._health.count("idle")
-        elif messages := self._complete(side, message):
-            self._processor.offer(messages)
+            message = error
+        self._health.count("received")
+        self._on_picture(side, setting, message)
 
-    def _complete(self, side: int, message: Picture) -> Sequence[Picture] | None:
+    def _on_picture(
+        self, side: int, setting: tuple[Mapping[str, Value], bool], picture: Picture | Frame | MessageError
+    ) -> None:
+        """From the executor or from a feed's thread. `setting` is the parameters, and whether the node is idle."""
+        assert self._processor
+        values, idle = setting
+        if isinstance(picture, MessageError):
+            self._processor.reject(1, picture)
+        elif idle:
+            self._health.count("idle")
+        else:
+            with self._completing:
+                if pictures := self._complete(side, picture):
+                    self._processor.offer(pictures, values)
+
+    def _complete(self, side: int, message: Picture | Frame) -> Sequence[Picture | Frame] | None:
         """One message for each camera, once they are all there."""
         return [message]
 
@@ -120,7 +141,8 @@ class EnhanceNode(BaseNode):
             lost, found = camera.report(float(values["frame_timeout"]))
             self._health.count("lost", lost)
             findings += found
-        return findings + processor.findings()
+        behind = {finding for feed in self._feeds.values() for finding in feed.findings()}
+        return [*findings, *behind, *processor.findings()]
 
     def _state(self) -> Finding:
         values = self.values()
@@ -135,9 +157,7 @@ class EnhanceNode(BaseNode):
     def _diagnose(self) -> None:
         values, processor = self.values(), self._processor
         findings = self._findings(processor) if processor else []
-        for finding in findings:
-            if finding.level:
-                self.journal.note(finding.text)
+        self.journal.note_all(findings)
         measured, faults = self._health.report(len(self.CAMERAS), float(values["latency_budget_ms"]))
         findings = [self._state(), *findings, *(faults if processor else [])]
         frame, scores = (processor.last_frame, processor.scores) if processor else (NO_FRAME, NO_SCORES)

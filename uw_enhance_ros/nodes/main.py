@@ -87,5 +87,9 @@ def _limit_opencv(node: Any) -> None:
 
 
 def _refuse(reason: str) -> int:
+    from uw_enhance_ros.media.network.address import hidden
+
+    for value in (word.partition("=")[2] or word for word in sys.argv):  # rcl quotes a rule that it cannot parse.
+        reason = reason.replace(value, hidden(value))
     print(f"{os.path.basename(sys.argv[0])}: {reason}", file=sys.stderr)
     return USAGE_ERROR

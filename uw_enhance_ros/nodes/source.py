@@ -1,8 +1,9 @@
-"""A camera for trials: publishes a bag, footage or the simulated dive."""
+"""Publishes a network camera, a bag, footage or the simulated dive."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from builtin_interfaces.msg import Time
 from rclpy.duration import Duration
 from sensor_msgs.msg import CameraInfo, Image
 
@@ -10,13 +11,15 @@ from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media import dive
 from uw_enhance_ros.media.bags import is_bag
 from uw_enhance_ros.media.footage import Stills, open_footage
+from uw_enhance_ros.media.network import address
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.base import BaseNode
+from uw_enhance_ros.nodes.parts.network_camera import NetworkCamera
 from uw_enhance_ros.nodes.parts.player import DEPTH, BagPlayer
-from uw_enhance_ros.parameters import pick, specs
+from uw_enhance_ros.parameters import Value, pick, specs
 from uw_enhance_ros.settings import Source
 
 
@@ -29,14 +32,19 @@ class SourceNode(BaseNode):
     NAME = "source"
     STAMPS_FRAMES = True
     _player: BagPlayer | None = None
+    _camera: NetworkCamera | None = None
+    _address: address.Address | None = None
 
     def _start(self) -> None:
         self._declare(specs(Source))
         settings = self._settings()
         path = Path(settings.source).expanduser()
-        self._images = topics.advertise(self, Image, "image", DEPTH)
+        self._images = topics.advertise(self, Image, "image", topics.DEPTH_OUT if self._address else DEPTH)
         self._infos = topics.advertise(self, CameraInfo, topics.info_of(self, "image"), DEPTH)
-        if settings.source and is_bag(path):
+        if self._address:
+            self._camera = NetworkCamera(self, self._address, self._send)
+            self._report_every_second(self._diagnose)
+        elif settings.source and is_bag(path):
             self._player = BagPlayer(self, path, self._settings, self._images, self._infos)
             self.worker("frames", self._play).offer(self._player)
         else:
@@ -47,11 +55,25 @@ class SourceNode(BaseNode):
         self.get_logger().info(f"Publishing {settings.source or 'the simulated dive'} on {self._images.topic_name}.")
 
     def destroy_node(self) -> None:
+        if self._camera:
+            self._camera.close()
         if self._player:
             self._player.stop()
         super().destroy_node()
         if self._player:
             self._player.close()
+
+    def _accept(self, name: str, value: Value) -> Value:
+        if name != "source" or not address.is_address(str(value)):
+            return value
+        self._address = address.of_camera(str(value))
+        return self._address.shown  # Anyone on the network can read a parameter.
+
+    def _diagnose(self) -> None:
+        assert self._camera and self._address
+        findings, values = self._camera.report()
+        self.journal.note_all(findings)
+        self._report("camera", self._address.shown, findings, values)
 
     def _settings(self) -> Source:
         """Safe from any thread."""
@@ -104,8 +126,11 @@ class SourceNode(BaseNode):
         if frame is None:
             self._end()
             return
+        self._send(frame, self.get_clock().now().nanoseconds)
+
+    def _send(self, frame: Array, nanoseconds: int) -> None:
+        (sec, nanosec), frame_id = divmod(nanoseconds, 10**9), self.get_parameter("frame_id").value
         info = CameraInfo(height=frame.shape[0], width=frame.shape[1])
-        info.header.stamp, info.header.frame_id = self.get_clock().now().to_msg(), settings.frame_id
-        header = Header(info.header.stamp.sec, info.header.stamp.nanosec, settings.frame_id.encode())
+        info.header.stamp, info.header.frame_id = Time(sec=sec, nanosec=nanosec), frame_id
         self._infos.publish(info)
-        self._images.publish(wire.write(to_image(header, frame, Output())))
+        self._images.publish(wire.write(to_image(Header(sec, nanosec, frame_id.encode()), frame, Output())))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from uw_enhance_ros.messages.fields import Picture
+from uw_enhance_ros.messages.fields import Frame, Picture
 from uw_enhance_ros.nodes.enhance import EnhanceNode
 from uw_enhance_ros.nodes.parts.health import Finding, Level, Pulse
 from uw_enhance_ros.nodes.parts.pairing import Pairer
@@ -20,14 +20,14 @@ class StereoNode(EnhanceNode):
     CAMERAS = ("left/", "right/")
 
     def _start(self) -> None:
-        self._pairer: Pairer[Picture] = Pairer(_MOST_WAITING)
+        self._pairer: Pairer[Picture | Frame] = Pairer(_MOST_WAITING)
         self._pairs, self._unpaired = Pulse(), [0, 0]  # Frames of each side since the last pair
         super()._start()
 
     def _own_specs(self) -> dict[str, Spec]:
         return {**super()._own_specs(), **specs(Stereo)}
 
-    def _complete(self, side: int, message: Picture) -> Sequence[Picture] | None:
+    def _complete(self, side: int, message: Picture | Frame) -> Sequence[Picture | Frame] | None:
         tolerance = round(self.get_parameter("stamp_tolerance").value * 1e9)
         pair, dropped = self._pairer.add(side, message.header.nanoseconds, message, tolerance)
         self._health.count("dropped", dropped)

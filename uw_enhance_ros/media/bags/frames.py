@@ -7,7 +7,7 @@ from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.messages import video, wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
-from uw_enhance_ros.messages.fields import CompressedImage, MessageError, Packet, Picture
+from uw_enhance_ros.messages.fields import MessageError, Packet, Picture
 from uw_enhance_ros.messages.video import bitstream
 
 _TRANSPORTS = {
@@ -28,11 +28,7 @@ def transport_of(channel: Channel) -> str:
 
 def fields_of(message: Message) -> Picture | Packet:
     """Raises MessageError."""
-    transport, ros1 = transport_of(message.channel), message.channel.serialization == "ros1"
-    if transport not in ("raw", "compressed"):
-        return wire.read_packet(message.data, transport, ros1=ros1)
-    fields = wire.read(message.data, compressed=transport == "compressed", ros1=ros1)
-    return Packet(*fields) if isinstance(fields, CompressedImage) and bitstream.is_video(fields) else fields
+    return wire.read_any(message.data, transport_of(message.channel), ros1=message.channel.serialization == "ros1")
 
 
 class Taken(NamedTuple):
@@ -105,4 +101,4 @@ class Frames:
         return self.packets
 
     def _taken(self, results: Iterable[Any]) -> list[Taken]:
-        return [Taken(*tag, *rest) for tag, *rest in results if tag]
+        return [Taken(r.tag[0], r.tag[1], r.frame, r.key, r.problem, r.stamp) for r in results if r.tag]

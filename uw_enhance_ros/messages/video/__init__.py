@@ -1,4 +1,4 @@
-"""H.264 and H.265 packets. Only `bitstream` may be imported before `require` has passed: the rest needs PyAV."""
+"""H.264 and H.265 packets. Import `colours`, a decoder or an encoder only once `require` has passed: they need PyAV."""
 
 import importlib.util
 import logging

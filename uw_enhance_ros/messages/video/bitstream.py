@@ -1,10 +1,12 @@
 """What a packet is, as far as its label and the starts of its NAL units tell."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MessageError, Packet, quoted
 
+START = b"\0\0\0\1"
 _START = re.compile(rb"\0\0\x01(..)", re.DOTALL)
 _FIRST_START = re.compile(rb"\0\0+\x01(..)", re.DOTALL)
 _LABELS = {"h264": re.compile("264|avc", re.IGNORECASE), "hevc": re.compile("265|hevc", re.IGNORECASE)}
@@ -32,10 +34,15 @@ def codec_of(packet: Packet) -> str:
     return named or ("hevc" if not first & 0x81 and second == 1 else "h264")
 
 
+def units(data: Bytes) -> Iterator[memoryview]:
+    """Each NAL unit, with all that follows it."""
+    return (memoryview(data)[unit.start(1) :] for unit in _START.finditer(data))
+
+
 def contents(data: Bytes, codec: str) -> Contents:
     entry = False
-    for unit in _START.finditer(data):
-        first, second = unit[1]
+    for unit in units(data):
+        first, second = unit[:2]
         if codec == "hevc":
             if (kind := first >> 1 & 63) < 32:
                 return Contents(True, 16 <= kind <= 23)

@@ -25,6 +25,7 @@ class Decoded(NamedTuple):
     key: bool = False
     problem: str = ""
     stamp: int = 0  # When it is due: its packet's stamp, unless reordered packets were stamped as they arrived
+    corrupt: bool = False  # The decoder had to conceal something in it.
 
 
 def limit(decoder: Any) -> None:
@@ -71,6 +72,15 @@ class PacketDecoder(Generic[T]):
         coded.pts = self._count
         return results + self._results(coded)
 
+    @property
+    def held(self) -> int:
+        """How many packets have yet to get their result."""
+        return len(self._waiting)
+
+    def give_up(self) -> list[Decoded]:
+        """On the frames that are overdue in a stream without reordering."""
+        return list(map(self._lost, list(self._waiting)))
+
     def flush(self) -> list[Decoded]:
         """The frames that are still held. Decoding then starts again at a key frame."""
         results = self._results(None) if self._context else []
@@ -90,7 +100,10 @@ class PacketDecoder(Generic[T]):
                 if (shape := (frame.width, frame.height, frame.format.name)) != self._shape:
                     self._shape, self.colours = shape, colours_of(frame, self._context)
                 tag, stamp = self._waiting.pop(frame.pts), self._due(frame.pts)
-                results.append(Decoded(tag, to_array(frame, self.colours), bool(frame.key_frame), "", stamp))
+                key, pixels = bool(frame.key_frame), to_array(frame, self.colours)
+                if key:  # All that was sent before it has been shown, or never will be.
+                    results += map(self._lost, [number for number in self._waiting if number < frame.pts])
+                results.append(Decoded(tag, pixels, key, "", stamp, bool(frame.is_corrupt)))
         lost = [number for number in self._waiting if number <= overdue]
         return results + list(map(self._lost, lost))
 

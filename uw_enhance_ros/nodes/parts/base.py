@@ -11,7 +11,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from uw_enhance_ros.nodes.parts.health import Finding, Level
+from uw_enhance_ros.nodes.parts.inlet import Inlet
 from uw_enhance_ros.nodes.parts.journal import Journal
+from uw_enhance_ros.nodes.parts.listener import FOLLOW_INTERVAL
 from uw_enhance_ros.nodes.parts.rationing import Rationed
 from uw_enhance_ros.nodes.parts.worker import Worker
 from uw_enhance_ros.parameters import ParameterError, Spec, Value
@@ -71,6 +73,21 @@ class BaseNode(Node):  # type: ignore[misc]
         """A timer that runs on when a simulated clock stops."""
         return self.create_timer(seconds, callback, clock=self._steady_clock)
 
+    def _keep_following(self, inlets: Sequence[Inlet]) -> Any:
+        """Returns the timer."""
+
+        def follow() -> None:
+            for inlet in inlets:
+                inlet.follow()
+            # While frames flow there is no hurry, and each look takes time from one of them.
+            flowing = all(inlet.pulse.within(2 * FOLLOW_INTERVAL) for inlet in inlets)
+            timer.timer_period_ns = round(1e9 * FOLLOW_INTERVAL * (5 if flowing else 1))
+
+        for inlet in inlets:
+            inlet.follow()
+        timer = self._every(FOLLOW_INTERVAL, follow)
+        return timer
+
     def _report_every_second(self, report: Callable[[], None]) -> None:
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._every(1.0, report)
@@ -84,11 +101,15 @@ class BaseNode(Node):  # type: ignore[misc]
         for name, spec in specs.items():
             value = spec.default
             if name in given and name not in fixed:
-                value = spec.check(name, given[name].value)
+                value = self._accept(name, spec.check(name, given[name].value))
             if self.has_parameter(name):  # By automatically_declare_parameters_from_overrides
                 self.undeclare_parameter(name)
             self.declare_parameter(name, value, _descriptor(spec), ignore_override=True)
         self.add_on_set_parameters_callback(self._validate)
+
+    def _accept(self, _name: str, value: Value) -> Value:
+        """What to store for a valid value. A subclass may still refuse it, with ParameterError."""
+        return value
 
     def values(self) -> dict[str, Value]:
         """As stored, not as offered: a later callback can veto what we accepted."""
@@ -104,7 +125,8 @@ class BaseNode(Node):  # type: ignore[misc]
                 self.describe_parameter(parameter.name).type = Parameter("", value=spec.default).type_.value
                 try:
                     # rclpy stores what this list holds, so 2 is stored as 2.0.
-                    parameters[index] = Parameter(parameter.name, value=spec.check(parameter.name, parameter.value))
+                    value = self._accept(parameter.name, spec.check(parameter.name, parameter.value))
+                    parameters[index] = Parameter(parameter.name, value=value)
                 except ParameterError as error:
                     reasons.append(str(error))
         return SetParametersResult(successful=not reasons, reason=" ".join(reasons))

@@ -61,7 +61,8 @@ class Calibration:
             return []
         if time.monotonic() > self._search_at:
             self._search_at = time.monotonic() + _SEARCH_INTERVAL
-            found = [name for name in topics.published(self._node, CameraInfo) if "/enhanced/" not in name]
+            existing = topics.published(self._node, topics.type_name(CameraInfo))
+            found = [name for name in existing if "/enhanced/" not in name]
             self._elsewhere = topics.listed(found) if found else ""
         text = (
             f"There is no camera_info on {self.listener.topic}, so none goes out. If this camera's is among "

@@ -1,63 +1,52 @@
-"""One camera's frames coming in, and what is wrong with their arrival."""
+"""One camera as the enhancer takes it: by any transport, and with its camera_info."""
 
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
-from rclpy.utilities import get_rmw_implementation_identifier
-from sensor_msgs.msg import CompressedImage, Image
 
-from uw_enhance_ros import transport
 from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.fields import Picture, quoted
-from uw_enhance_ros.nodes.parts import topics
+from uw_enhance_ros.messages.fields import Packet, Picture, quoted
+from uw_enhance_ros.nodes.parts import feed, topics, transports
 from uw_enhance_ros.nodes.parts.calibration import Calibration
-from uw_enhance_ros.nodes.parts.health import SILENCE, Finding, Level, Pulse
-from uw_enhance_ros.nodes.parts.listener import DEPTH, Listener
-from uw_enhance_ros.nodes.parts.loss import Losses
+from uw_enhance_ros.nodes.parts.health import SILENCE, Finding, Level
+from uw_enhance_ros.nodes.parts.inlet import Inlet
+from uw_enhance_ros.nodes.parts.listener import DEPTH
 from uw_enhance_ros.settings import REPLAY_QUEUE
 
-_TRANSPORTS = {"raw": Image, "compressed": CompressedImage}
-_REPLAY_SILENCE = 10.0  # Seconds
 _MIXED, _TURNS = 8.0, 8  # Seconds, and frames, within which a camera's rival would have been back
 
 
-class Camera:
-    """`prefix` is empty, or `left/` or `right/`. `on_image` gets each serialized image."""
+class Camera(Inlet):
+    """`prefix` is empty, or `left/` or `right/`. `on_image` gets each serialized message, for `read`."""
+
+    _OVER_A_NETWORK = "take its compressed topic (image_transport compressed)."
 
     def __init__(self, node: Node, prefix: str, on_image: Callable[[bytes], None], *, replay: bool) -> None:
-        self._node, self._name, self._transport = node, prefix + "image", "raw"
-        compressed = topics.compressed_of(node, self._name)
-        # Some drivers publish CompressedImage under the bare name.
-        self._topics = {"raw": [self._name], "compressed": [compressed, self._name, compressed]}
-        middleware = get_rmw_implementation_identifier()
-        self._cure = transport.cure_for_loss(middleware)
-        self._losses = Losses(told=transport.reports_loss(middleware))
+        super().__init__(node, prefix + "image", on_image, replay=replay)
+        self.transport = "raw"
+        own = {name: topics.below(node, self._name, name) for name in transports.TYPES if name != "raw"}
+        # Some drivers publish these under the bare name.
+        self._topics = {"raw": [self._name]} | {name: [topic, self._name, topic] for name, topic in own.items()}
         self._frame_ids: deque[bytes] = deque(maxlen=_TURNS)  # Each differs from the one before.
         self._mixed, self._mixed_until, self._since_mixed = "", 0.0, 0
-        self.pulse, self.is_silent = Pulse(), False
-        self._replay = replay
-        self.images = Listener(node, on_image, raw=True, depth=REPLAY_QUEUE if replay else DEPTH)
         self.calibration = Calibration(node, prefix, self._losses.info, REPLAY_QUEUE * replay)
 
-    def follow(self, image_transport: str) -> None:
-        self._transport, before = image_transport, self.images.changed_at
-        self.images.follow(_TRANSPORTS[image_transport], *self._topics[image_transport])
-        if self.images.changed_at != before:  # What another subscription lost says nothing of this one.
-            self._losses.forget()
-        if not self.images.publishers:
-            self.pulse.interrupt()
+    def follow(self) -> None:
+        self.transport = name = self._node.get_parameter("image_transport").value
+        depth = feed.DEPTH if name != "raw" else REPLAY_QUEUE if self._replay else DEPTH
+        self._follow(transports.message_class(name), self._topics[name], depth)
         self.calibration.follow()
 
     def close(self) -> None:
-        self.images.close()
+        super().close()
         self.calibration.listener.close()
 
-    def read(self, serialized: bytes) -> Picture:
+    def read(self, serialized: bytes) -> Picture | Packet:
         self.pulse.beat()
-        message = wire.read(serialized, compressed=self._transport == "compressed")
-        self._losses.image(message.header.seconds)
+        message = wire.read_any(serialized, self.transport)
+        self.note(message.header)
         self._watch(message.header.frame_id)
         return message
 
@@ -67,33 +56,16 @@ class Camera:
         return bool(self._mixed) and (time.monotonic() < self._mixed_until or self._since_mixed < _TURNS)
 
     def report(self, timeout: float) -> tuple[int, list[Finding]]:
-        """The frames that are known to be lost since the last call, and the findings. Call it once a second."""
-        lost, topic = self.images.lost(), self.images.topic
-        share = self._losses.share(lost)
-        waiting = bool(self.images.publishers) and not share and not self.images.obstacle
-        silence = self.pulse.silence(timeout, may_be_slow=waiting)
-        if self._replay and not (timeout and self.pulse.seen) and not share:
-            # A player is slow to start and to end, and may be held. In its bag, the camera may come on late.
-            silence *= silence > _REPLAY_SILENCE and (self.pulse.seen or not waiting)
-        self.is_silent = bool(silence)
-        if silence:
-            level = Level.ERROR if self.pulse.seen else Level.WARN
-            return lost, [Finding(level, f"No frames on {topic} for {silence:.0f} s. {self._why_silent(lost)}")]
-        findings = []
-        if share and self._losses.told:
-            findings.append(f"{share:.0%} of the frames on {topic} are lost on the way. {self._cure}")
-        elif share:
-            findings.append(
-                f"Gaps in the stamps suggest that {share:.0%} of the frames on {topic} are lost on the way. That is a "
-                f"guess: the camera may skip them itself. {self._cure}"
-            )
+        lost, findings = super().report(timeout)
+        if self.is_silent:
+            return lost, findings
         if self.is_mixed:
-            findings.append(
-                f"Frames of several cameras take turns on {topic}: {self._mixed}. Give each camera a topic and an "
-                "enhancer of its own."
+            text = (
+                f"Frames of several cameras take turns on {self.images.topic}: {self._mixed}. Give each camera a "
+                "topic and an enhancer of its own."
             )
-        others = self.calibration.findings() if self.pulse.seen and not self.is_mixed else []
-        return lost, [*(Finding(Level.WARN, text) for text in findings), *others]
+            return lost, [*findings, Finding(Level.WARN, text)]
+        return lost, findings + (self.calibration.findings() if self.pulse.seen else [])
 
     def _watch(self, frame_id: bytes) -> None:
         """One change of the frame id is a new camera, and some drivers count in it. Only a return is a mixture."""
@@ -106,33 +78,23 @@ class Camera:
                 self.calibration.forget(self._frame_ids[-1].decode(errors="replace"))
             self._frame_ids.append(frame_id)
 
-    def _why_silent(self, lost: int) -> str:
-        images, existing = self.images, topics.published(self._node, *_TRANSPORTS.values())
-        listed = f"Image topics that exist: {topics.listed(existing)}."
-        if images.obstacle:
-            return images.obstacle
-        if images.publishers and lost:
-            return f"They are sent, but lost on the way. {self._cure}"
-        if images.publishers and self.calibration.pulse.within(SILENCE):
-            return (
+    def _guess(self) -> str:
+        if self.images.publishers:
+            return self.calibration.pulse.within(SILENCE) * (
                 f"Its camera_info does arrive, so as a guess they are lost on the way. {self._cure} For a camera that "
                 "is this slow, raise frame_timeout."
             )
-        if images.publishers:
-            return (
-                f"It has a publisher, {images.publishers[0].node_name}. As a guess, its camera has stopped or its "
-                f"replay is paused: start that again. For a camera that is this slow, raise frame_timeout. {listed}"
-            )
-        for other, kind in _TRANSPORTS.items():
-            fitting = topics.published(self._node, kind) if other != self._transport else []
+        for other, kind in transports.TYPES.items():
+            fitting = topics.published(self._node, kind) if other != self.transport else []
             for topic in set(fitting).intersection(map(self._node.resolve_topic_name, self._topics[other])):
-                return f"{topic} carries {topics.type_name(kind)}: set image_transport to {other}."
-        if images.other_types:
-            types = " and ".join(images.other_types)
-            return f"It carries {types}, which this node cannot take. Remap {self._name}. {listed}"
-        compressed = self._transport == "raw" and any(name.endswith("/compressed") for name in existing)
-        hint = " For a compressed one, also set image_transport to compressed." * compressed
-        return f"{listed} Start the camera, or remap {self._name} to its topic.{hint}"
+                return f"{topic} carries {kind}: set image_transport to {other}."
+        return ""
+
+    def _existing(self) -> tuple[list[str], str]:
+        existing = topics.published(self._node, *transports.TYPES.values())
+        others = [name for name in transports.TYPES if name != self.transport]
+        ends = [name for name in others if any(topic.endswith(f"/{name}") for topic in existing)]
+        return existing, "".join(f" For a {name} one, also set image_transport to {name}." for name in ends)
 
 
 def topics_of(cameras: Sequence[Camera]) -> str:

@@ -6,11 +6,13 @@ import statistics
 import threading
 import time
 from collections import deque
+from collections.abc import Mapping
 from typing import NamedTuple
 
 # Each received frame ends as one of the next four. Failed frames are published too, unenhanced, as are damaged ones.
 # Lost ones never arrived.
 COUNTERS = ("received", "published", "dropped", "rejected", "idle", "failed", "damaged", "lost")
+NO_FRAME: Mapping[str, object] = {"width": 0, "height": 0, "encoding": ""}
 WINDOW = 3  # Reports, a second apart, over which rates and latencies are taken and a fault stays in view.
 SILENCE = 2.0  # Seconds without a frame that count as none coming; more for a slow camera.
 FIRST_FRAME, SECOND_FRAME = 6.0, 12.0  # Seconds that a publisher gets while its pace is not known
@@ -38,11 +40,11 @@ class _Interval(NamedTuple):
 
 
 class Health:
-    """Safe to use from several threads."""
+    """Safe to use from several threads. It keeps `COUNTERS`, and a node's `own`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *own: str) -> None:
         self._lock = threading.Lock()
-        self._counts = dict.fromkeys(COUNTERS, 0)
+        self._counts = dict.fromkeys((*COUNTERS, *own), 0)
         self._reasons: dict[str, str] = {}
         self._standing: set[str] = set()  # Faults that no good frame has followed, as behind a slow camera
         self._latest: deque[float] = deque(maxlen=_TIMED)
@@ -90,9 +92,10 @@ class Health:
         }
 
         findings, faults = [], {name for name in reasons if recent[name]} | standing
-        if "rejected" in faults:
-            level = Level.WARN if recent["published"] else Level.ERROR
-            findings.append(Finding(level, f"Frames are rejected. {reasons['rejected']}"))
+        for name in ("rejected", "unsent"):
+            if name in faults:
+                level = Level.WARN if recent["published"] else Level.ERROR
+                findings.append(Finding(level, f"Frames are {name}. {reasons[name]}"))
         if "damaged" in faults:
             share = f" That is {recent['damaged']} of the last {recent['published']}." * bool(recent["damaged"])
             findings.append(Finding(Level.WARN, reasons["damaged"] + share))
@@ -108,6 +111,19 @@ class Health:
 
     def _new_interval(self) -> _Interval:
         return _Interval(time.monotonic(), dict(self._counts), [], [])
+
+
+class Meter:
+    """The rate at which a count of bytes grows."""
+
+    def __init__(self) -> None:
+        self._readings = deque([(time.monotonic(), 0)], maxlen=WINDOW)
+
+    def kilobits(self, total: int) -> float:
+        """A second, over the last reports. Call it once a second."""
+        (then, before), now = self._readings[0], time.monotonic()
+        self._readings.append((now, total))
+        return (total - before) / 125 / max(now - then, 1e-3)
 
 
 class Pulse:

@@ -4,7 +4,10 @@ import dataclasses
 import re
 import threading
 import time
+from collections.abc import Iterable
 from typing import Any
+
+from uw_enhance_ros.nodes.parts.health import Finding
 
 INTERVAL = 60.0  # Seconds between two lines about one fault
 _MOST_KINDS = 8  # Beyond these, faults share one count.
@@ -37,6 +40,11 @@ class Journal:
             else:
                 self._faults[kind] = _Fault(time.monotonic(), error)
                 self._log(text, error=error)
+
+    def note_all(self, findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            if finding.level:
+                self.note(finding.text)
 
     def sum_up(self) -> None:
         """Log the counts that are due, and forget the faults that have ended."""

@@ -12,16 +12,17 @@ from launch_ros.descriptions import ComposableNode
 from uw_enhance_ros import parameter_file, transport
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.nodes.main import USAGE_ERROR
-from uw_enhance_ros.parameters import ParameterError, specs
+from uw_enhance_ros.parameters import ParameterError, Spec, specs
 from uw_enhance_ros.settings import Live, pipeline_specs
 
 PACKAGE = "uw_enhance_ros"
 _RESTART_DELAY = 1.0
 _OVERRIDES = ("method", "image_transport", "use_sim_time")
+_BESIDE = ("source", "stream")  # Nodes that run beside the enhancer, and may have a file to themselves
 _UNSET = "Empty leaves it to the parameter file, or else"
 _HELP = {
     "method": f"One of {', '.join(METHODS)}. {_UNSET} {names.DEFAULT}.",
-    "image_transport": f"raw or compressed. {_UNSET} raw.",
+    "image_transport": f"raw, compressed, ffmpeg or foxglove. {_UNSET} raw.",
     "use_sim_time": f"true or false. {_UNSET} false.",
     "namespace": "Namespace of the node and of its relative topics.",
     "params_file": "A parameter file, such as a copy of config/params.yaml.",
@@ -71,30 +72,46 @@ def enhancer(
 
     If it is `needed`, the launch fails when the node refuses its settings.
     """
-    executable = "managed" if managed else kind
-    namespace, full_name = given(context, "namespace"), f"{namespace_of(context)}/{kind}"
+    known = {**pipeline_specs(), **specs(Live)}
+    actions, values = parameters(context, kind, known, _OVERRIDES, preset)
+    return [*actions, start(context, "managed" if managed else kind, kind, values, remaps, needed=needed)]
 
+
+def parameters(
+    context: LaunchContext, node: str, known: Mapping[str, Spec], arguments: Sequence[str], preset: Mapping[str, Any]
+) -> tuple[list[Any], dict[str, Any]]:
+    """Warnings, and a node's values: the file's, under those of the launch `arguments`, under the `preset` ones."""
     # The file is read here, so that an argument wins over it however it is keyed.
-    actions, values = [], {}
+    actions, values, full_name = [], {}, f"{namespace_of(context)}/{node}"
     if path := given(context, "params_file"):
         sections = parameter_file.read(path)
         values = parameter_file.for_node(sections, full_name)
-        if sections and not values:
+        if sections and not values and not any(key.rpartition("/")[2] in _BESIDE for key in sections):
             keys = ", ".join(sections)
             actions.append(LogInfo(msg=f"WARNING: {path} is keyed to {keys}, not {full_name}. Key it with /**."))
-    values |= {name: parameter_file.parse_value(given(context, name)) for name in _OVERRIDES if given(context, name)}
-    values |= preset
-    known = {**pipeline_specs(), **specs(Live)}
-    values = {name: known[name].check(name, value) if name in known else value for name, value in values.items()}
-    values = {name: value if isinstance(value, bool | int | float) else str(value) for name, value in values.items()}
+    values |= {name: parameter_file.parse_value(given(context, name)) for name in arguments if given(context, name)}
+    values = {name: known[name].check(name, v) if name in known else v for name, v in (values | dict(preset)).items()}
+    return actions, {name: v if isinstance(v, bool | int | float) else str(v) for name, v in values.items()}
 
-    options = {"name": kind, "namespace": namespace or None, "remappings": [rule for rule in remaps.items() if rule[1]]}
+
+def start(
+    context: LaunchContext,
+    kind: str,
+    name: str,
+    values: Mapping[str, Any],
+    remaps: Mapping[str, str],
+    *,
+    needed: bool = False,
+) -> Any:
+    """A node of the package, as a process or in the container."""
+    rules = [rule for rule in remaps.items() if rule[1]]
+    options = {"name": name, "namespace": given(context, "namespace") or None, "remappings": rules}
     if container := given(context, "container"):
-        plugin = f"{PACKAGE}::{names.class_name(executable)}"
-        component = ComposableNode(package=PACKAGE, plugin=plugin, parameters=[values], **options)
-        return [*actions, LoadComposableNodes(target_container=container, composable_node_descriptions=[component])]
+        plugin = f"{PACKAGE}::{names.class_name(kind)}"
+        component = ComposableNode(package=PACKAGE, plugin=plugin, parameters=[dict(values)], **options)
+        return LoadComposableNodes(target_container=container, composable_node_descriptions=[component])
     options["namespace"] = namespace_of(context) or "/"
-    return [*actions, _restarting(functools.partial(process, f"{executable}_node", values, **options), needed)]
+    return _restarting(functools.partial(process, f"{kind}_node", values, **options), kind, needed)
 
 
 def process(executable: str, values: Mapping[str, Any], **options: Any) -> Node:
@@ -108,14 +125,15 @@ def process(executable: str, values: Mapping[str, Any], **options: Any) -> Node:
     )
 
 
-def _restarting(create: Callable[..., Node], needed: bool) -> Node:
-    """Like `respawn`, except that a node which refused its settings is not started over and over."""
+def _restarting(create: Callable[..., Node], kind: str, needed: bool) -> Node:
+    """Like `respawn`, except that a node which refused its settings, or a source that has ended, stays away."""
 
     def on_exit(event: Any, context: LaunchContext) -> Sequence[Any] | None:
         if needed and event.returncode == USAGE_ERROR and not context.is_shutdown:
-            raise ParameterError("The enhancer refused its settings, for the reason above.")
-        if context.is_shutdown or event.returncode == USAGE_ERROR:
+            title = kind if kind in _BESIDE else "enhancer"
+            raise ParameterError(f"The {title} refused its settings, for the reason above.")
+        if context.is_shutdown or event.returncode == USAGE_ERROR or (kind == "source" and not event.returncode):
             return None
-        return [TimerAction(period=_RESTART_DELAY, actions=[_restarting(create, needed)])]
+        return [TimerAction(period=_RESTART_DELAY, actions=[_restarting(create, kind, needed)])]
 
     return create(on_exit=on_exit)

@@ -41,10 +41,10 @@ class Listener:
         latched: bool = False,
         depth: int = DEPTH,
     ) -> None:
-        self._node, self._callback, self._raw, self._latched, self._depth = node, callback, raw, latched, depth
+        self._node, self._callback, self._raw, self._latched, self.depth = node, callback, raw, latched, depth
         self._subscription: Any = None
         self._outgoing: Any = None  # Serves until its successor has a message.
-        self._handed: deque[Any] = deque(maxlen=2 * depth)  # What it passed on meanwhile
+        self._handed: deque[Any] = deque()  # What it passed on meanwhile
         self._loss_event: Any = None
         self._wanted: tuple[object, ...] = ()
         self._overridden, self._error = False, ""
@@ -77,7 +77,7 @@ class Listener:
             if wanted[:2] != self._wanted[:2]:
                 self.close()
             try:
-                self._subscribe(kind, topic, QoSProfile(depth=self._depth, **policies), QoSOverridingOptions(given))
+                self._subscribe(kind, topic, QoSProfile(depth=self.depth, **policies), QoSOverridingOptions(given))
                 self._wanted, self._overridden, self._error = wanted, bool(given), ""
             except Exception as error:  # A bad override for this topic, or another type that has yet to go
                 if not self.changed_at:
@@ -132,6 +132,7 @@ class Listener:
         )
         self._retire()
         self._forget_losses()
+        self._handed = deque(self._handed, 2 * self.depth)
         self._outgoing, self._subscription, self.changed_at = self._subscription, subscription, time.monotonic()
         event = getattr(rcl, "EventHandle", None) or rcl.QoSEvent  # Humble's name
         with contextlib.suppress(rcl.UnsupportedEventTypeError), subscription.handle:
@@ -154,7 +155,7 @@ class Listener:
         """Pass on what the outgoing subscription still holds, and end it."""
         if outgoing := self._outgoing:
             self._outgoing = None
-            for _ in range(outgoing.qos_profile.depth or self._depth):
+            for _ in range(outgoing.qos_profile.depth or self.depth):
                 with outgoing.handle:
                     taken = outgoing.handle.take_message(outgoing.msg_type, self._raw)
                 if taken:

@@ -4,7 +4,7 @@ from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
-from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.arrays import Array, narrowed
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_compressed, to_image
 from uw_enhance_ros.messages.fields import Header
@@ -14,8 +14,7 @@ from uw_enhance_ros.settings import REPLAY_QUEUE
 
 
 def check_apart(node: Node, prefix: str) -> None:
-    source, target = (node.resolve_topic_name(prefix + name) for name in ("image", "enhanced/image"))
-    if source.removesuffix("/compressed") == target:
+    if topics.base_of(node, prefix + "image") == (target := node.resolve_topic_name(prefix + "enhanced/image")):
         raise ParameterError(f"{target} is both input and output. Remap one of them.")
 
 
@@ -25,7 +24,7 @@ class Outlet:
     def __init__(self, node: Node, prefix: str, *, replay: bool) -> None:
         target, depth = prefix + "enhanced/image", REPLAY_QUEUE if replay else topics.DEPTH_OUT
         self._images = topics.advertise(node, Image, target, depth)
-        self._compressed = topics.advertise(node, CompressedImage, topics.compressed_of(node, target), depth)
+        self._compressed = topics.advertise(node, CompressedImage, topics.below(node, target), depth)
         shared = topics.shares_info(node, prefix)
         self._infos = (
             None if shared else topics.advertise(node, CameraInfo, topics.info_of(node, target), max(depth, 10))
@@ -48,6 +47,6 @@ class Outlet:
             self._infos.publish(info)
             info.header.stamp = own
 
-    def publish_compressed(self, header: Header, frame: Array, output: Output) -> None:
+    def publish_compressed(self, header: Header, frame: Array, output: Output, width: int) -> None:
         if self._compressed.get_subscription_count():
-            self._compressed.publish(wire.write(to_compressed(header, frame, output)))
+            self._compressed.publish(wire.write(to_compressed(header, narrowed(frame, width), output)))

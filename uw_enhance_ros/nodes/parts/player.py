@@ -38,7 +38,7 @@ class BagPlayer:
             self._bag = stack.enter_context(open_bag(path))
             self._camera = cameras.one(self._bag, settings().topic, Decoding())
             self._compressed = self._camera.compressed and topics.advertise(
-                node, CompressedImage, topics.compressed_of(node, "image"), DEPTH
+                node, CompressedImage, topics.below(node, "image"), DEPTH
             )
             self._clock = settings().publish_clock and node.create_publisher(Clock, "/clock", 10)
             self.close = stack.pop_all().close

@@ -6,17 +6,18 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.fields import CompressedImage, MalformedError, MessageError, Picture
+from uw_enhance_ros.messages.fields import Frame, Image, MalformedError, MessageError, Picture
 from uw_enhance_ros.metrics import summary
+from uw_enhance_ros.nodes.parts import feed
 from uw_enhance_ros.nodes.parts.base import BaseNode
 from uw_enhance_ros.nodes.parts.camera import Camera, topics_of
-from uw_enhance_ros.nodes.parts.health import SILENCE, Finding, Health, Level
+from uw_enhance_ros.nodes.parts.health import NO_FRAME, SILENCE, Finding, Health, Level
 from uw_enhance_ros.nodes.parts.outlet import Outlet
+from uw_enhance_ros.nodes.parts.throttle import Throttle
 from uw_enhance_ros.parameters import Value
 from uw_enhance_ros.pipeline import Pipeline, Result
 from uw_enhance_ros.settings import REPLAY_QUEUE
 
-NO_FRAME: Mapping[str, object] = {"width": 0, "height": 0, "encoding": ""}
 NO_SCORES: Mapping[str, float] = dict.fromkeys(summary.KEYS, math.nan)
 _HUNG = 30.0  # Seconds for one frame, where there is no latency budget
 _MALFORMED = "It was sent that way: check the driver's settings and the camera's cable."
@@ -27,7 +28,7 @@ _DAMAGED = (
 
 
 class _Job(NamedTuple):
-    messages: Sequence[Picture]
+    messages: Sequence[Picture | Frame]
     values: Mapping[str, Value]
 
 
@@ -36,14 +37,14 @@ class Processor:
 
     def __init__(self, node: BaseNode, cameras: Sequence[Camera], outlets: Sequence[Outlet], health: Health) -> None:
         self._node, self._cameras, self._outlets, self._health = node, cameras, outlets, health
-        self._pipeline, self._scored_at = Pipeline(node.values()), -math.inf
+        self._pipeline, self._scored_at, self._previews = Pipeline(node.values()), -math.inf, Throttle()
         self.last_frame, self.scores = NO_FRAME, NO_SCORES
         self._scorer = node.worker("metrics", self._score)
         self._enhancer = node.worker("frames", self._process, REPLAY_QUEUE if node.values()["replay"] else 1)
 
-    def offer(self, messages: Sequence[Picture]) -> None:
+    def offer(self, messages: Sequence[Picture | Frame], values: Mapping[str, Value]) -> None:
         """One message for each camera."""
-        if self._enhancer.offer(_Job(messages, self._node.values())):
+        if self._enhancer.offer(_Job(messages, values)):
             self._health.count("dropped", len(messages))
 
     def close(self) -> None:
@@ -67,7 +68,8 @@ class Processor:
         return findings
 
     def _process(self, job: _Job) -> None:
-        started, frames = time.perf_counter(), len(job.messages)
+        decoding = sum(message.spent for message in job.messages if isinstance(message, Frame))
+        started, frames = time.perf_counter() - decoding, len(job.messages)
         try:
             self._pipeline.configure(job.values)
             result = self._pipeline.run(job.messages)
@@ -85,19 +87,22 @@ class Processor:
         stamp = job.messages[0].header.nanoseconds
         age = (self._node.get_clock().now().nanoseconds - stamp) / 1e9 if stamp else None
         try:
-            for _, outlet, message, frame in outputs:
-                outlet.publish_compressed(message.header, frame, self._pipeline.output)
+            if self._previews.passes(float(job.values["compressed_rate"]), started):
+                width = int(job.values["compressed_width"])
+                for _, outlet, message, frame in outputs:
+                    outlet.publish_compressed(message.header, frame, self._pipeline.output, width)
         finally:
             self._health.time(time.perf_counter() - started, age)
             self._note(job, result)
 
     def _note(self, job: _Job, result: Result) -> None:
         first, (height, width) = job.messages[0], result.raw[0].shape[:2]
-        encoding = first.format if isinstance(first, CompressedImage) else first.encoding
+        encoding = first.encoding if isinstance(first, Image) else first.format
         self.last_frame = {"width": width, "height": height, "encoding": encoding[:60]}
         if damaged := self._pipeline.damaged:
-            self._health.count("damaged", damaged, _DAMAGED)
-            self._node.journal.note(_DAMAGED, damaged)
+            text = feed.DAMAGED if isinstance(first, Frame) else _DAMAGED
+            self._health.count("damaged", damaged, text)
+            self._node.journal.note(text, damaged)
         if result.failure:
             self._health.count("failed", len(job.messages), result.failure)
             text = f"{job.values['method']} failed, so the raw frame went out: {result.failure}"

@@ -1,5 +1,6 @@
 """Topic names that follow from others, and the topics that exist."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,29 +8,36 @@ from rclpy.node import Node
 from rclpy.qos import QoSPolicyKind, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
+from uw_enhance_ros.nodes.parts.transports import TYPES
+
 DEPTH_OUT = 2  # Frames that DDS keeps for a consumer. Few, since 1080p is 6 MB.
 POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
 _MOST_LISTED = 12
+_TRANSPORT = re.compile("|".join(f"/{name}$" for name in TYPES if name != "raw"))
 
 
-def compressed_of(node: Node, image: str) -> str:
+def base_of(node: Node, image: str) -> str:
+    """Wherever `image` went, without a transport's name."""
+    return _TRANSPORT.sub("", node.resolve_topic_name(image))
+
+
+def below(node: Node, image: str, transport: str = "compressed") -> str:
     """Remapping `image` does not move `image/compressed`, so derive that from where it went."""
-    base: str = node.resolve_topic_name(image)
-    return _unless_remapped(node, f"{image}/compressed", base.removesuffix("/compressed") + "/compressed")
+    return _unless_remapped(node, f"{image}/{transport}", f"{base_of(node, image)}/{transport}")
 
 
 def info_of(node: Node, image: str) -> str:
     """The camera_info beside wherever `image` went."""
-    base: str = node.resolve_topic_name(image).removesuffix("/compressed")
+    base = base_of(node, image)
     return _unless_remapped(node, image.removesuffix("image") + "camera_info", base.rpartition("/")[0] + "/camera_info")
 
 
 def infos_of(node: Node, image: str) -> list[str]:
     """Where the info may be, the best first. Some drivers put it beside `BASE/compressed`."""
-    beside, below = info_of(node, image), node.resolve_topic_name(image).removesuffix("/compressed") + "/camera_info"
-    prefix, ours = image.removesuffix("image"), any(publisher.topic_name == below for publisher in node.publishers)
+    beside, under = info_of(node, image), base_of(node, image) + "/camera_info"
+    prefix, ours = image.removesuffix("image"), any(publisher.topic_name == under for publisher in node.publishers)
     fixed = ours or _is_remapped(node, prefix + "camera_info") or shares_info(node, prefix)
-    return [beside] if fixed else [below, beside]
+    return [beside] if fixed else [under, beside]
 
 
 def shares_info(node: Node, prefix: str) -> bool:
@@ -50,10 +58,10 @@ def type_name(kind: type) -> str:
     return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
 
 
-def published(node: Node, *kinds: type) -> list[str]:
+def published(node: Node, *types: str) -> list[str]:
     """The topics on which other nodes publish one of these types."""
-    own, wanted = {publisher.topic_name for publisher in node.publishers}, set(map(type_name, kinds))
-    names = [name for name, types in node.get_topic_names_and_types() if wanted.intersection(types) and name not in own]
+    own, wanted = {publisher.topic_name for publisher in node.publishers}, set(types)
+    names = [name for name, has in node.get_topic_names_and_types() if wanted.intersection(has) and name not in own]
     return sorted(n for n in names if any(p.topic_type in wanted for p in node.get_publishers_info_by_topic(n)))
 
 

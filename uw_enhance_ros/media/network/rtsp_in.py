@@ -1,0 +1,58 @@
+"""A camera that serves H.264 or H.265 by RTSP."""
+
+import socket
+from collections.abc import Iterator
+
+import av
+
+from uw_enhance_ros.media.network.receiver import Arrival, LinkError, Receiver
+
+_KNOCK, _TIMEOUT = 1.0, 5.0  # Seconds to reach the camera, and for each answer or frame
+_REFUSED_PAUSE = 10.0  # Seconds. Cameras lock an account that fails too often.
+_OPTIONS = {"rtsp_flags": "prefer_tcp", "allowed_media_types": "video", "probesize": "32", "max_delay": "20000"}
+
+
+class RtspReceiver(Receiver):
+    """Over TCP where the camera can. FFmpeg's errors quote the URL, so only their kind is passed on."""
+
+    @property
+    def why_silent(self) -> str:
+        return self._failure or "The camera has yet to send a frame. Check that its stream is switched on."
+
+    def _arrivals(self) -> Iterator[Arrival]:
+        self._knock()
+        try:
+            with av.open(self.address.url, options=_OPTIONS, timeout=_TIMEOUT) as container:
+                streams = container.streams.video
+                context = streams[0].codec_context if streams else None
+                if not context or context.name not in ("h264", "hevc"):
+                    sent = context.name if context else "no video"
+                    raise LinkError(f"The camera sends {sent}. Set it to H.264 or H.265.", _TIMEOUT)
+                if context.extradata:  # Some cameras give their parameter sets only in the SDP.
+                    yield Arrival(context.name, bytes(context.extradata), None)
+                for packet in container.demux(streams[0]):
+                    if packet.size:
+                        self.packets, self.bytes = self.packets + 1, self.bytes + packet.size
+                        seconds = None if packet.pts is None else float(packet.pts * packet.time_base)
+                        yield Arrival(context.name, bytes(packet), seconds, not packet.is_corrupt)
+        except (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError):
+            raise LinkError(
+                "The camera refuses the login. Give rtsp://USER:PASSWORD@HOST/PATH, and start again.", _REFUSED_PAUSE
+            ) from None
+        except av.error.HTTPNotFoundError:
+            raise LinkError("The camera has no stream at this path. Look it up in its settings.", 1.0) from None
+        except av.FFmpegError as error:
+            kind = "no answer in time" if isinstance(error, av.error.ExitError) else error.strerror
+            raise LinkError(f"The stream broke off ({kind}). Check the camera and its link.") from None
+        raise LinkError("The stream broke off (the camera ended it). Check the camera and its link.")
+
+    def _knock(self) -> None:
+        """FFmpeg would wait out TCP's growing pauses, and be late once a cut link is back."""
+        host, port = self.address.host, self.address.port
+        try:
+            socket.create_connection((host, port), _KNOCK).close()
+        except OSError as error:
+            raise LinkError(
+                f"Nothing answers there ({error.strerror or 'timed out'}). Switch the camera on, and check its "
+                "address and link."
+            ) from None
