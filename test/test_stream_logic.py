@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from uw_enhance_ros.nodes.parts import health, journal
 from uw_enhance_ros.nodes.parts.loss import Losses
 from uw_enhance_ros.nodes.parts.pairing import Pairer
+from uw_enhance_ros.nodes.parts.throttle import Throttle
 
 RANDOM = np.random.RandomState(0)
 STEADY = 10 + np.arange(120) / 30
@@ -167,3 +168,12 @@ def test_cameras_without_stamps_do_not_stay_a_frame_apart():
     pairer.add(0, 0, "orphan")
     pairer.add(0, 0, "left")
     assert pairer.add(1, 0, "right") == (("left", "right"), 1)
+
+
+@pytest.mark.parametrize(("camera", "limit"), [(30, 10), (30, 12), (30, 30), (30, 0), (5, 30)])
+def test_a_throttle_keeps_to_its_rate_behind_an_uneven_camera(camera, limit):
+    throttle, times = (
+        Throttle(),
+        (np.arange(20 * camera) + np.random.RandomState(0).uniform(0, 0.4, 20 * camera)) / camera,
+    )
+    assert sum(throttle.passes(limit, now) for now in times) == pytest.approx(20 * min(limit or camera, camera), abs=2)

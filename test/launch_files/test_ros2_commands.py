@@ -84,6 +84,9 @@ def test_a_killed_node_is_restarted_with_the_shipped_profile(bench, monkeypatch)
         ("params_file:=/no/such.yaml", "Cannot read"),
         ("managed:=maybe", "true or false"),
         ("output:=/camera/image_raw", "both input and output"),
+        ("source:=udp://127.0.0.1:5600", "such as rtp://0.0.0.0:5600"),
+        ("source:=/no/such.mp4", "The source refused its settings"),
+        ("stream_to:=5600", "stream_to must be"),
     ],
 )
 def test_a_mistake_ends_the_launch_with_its_reason(bench, argument, reason):

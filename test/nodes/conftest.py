@@ -1,4 +1,8 @@
+import contextlib
+import os
 import re
+import shutil
+import subprocess
 
 import pytest
 
@@ -33,3 +37,24 @@ def chain(bench):
         return bench.camera(), received, node
 
     return start
+
+
+@pytest.fixture
+def hosts():
+    """Two network namespaces that reach nothing else, 192.0.2.1 and 192.0.2.2, joined by a `tether`."""
+    names = [f"uw-test-{name}-{os.getpid()}" for name in ("vehicle", "topside")]
+
+    def ip(*words):
+        return subprocess.run(["ip", *words], capture_output=True).returncode == 0
+
+    with contextlib.ExitStack() as stack:
+        for name in names:
+            if not (shutil.which("ip") and ip("netns", "add", name)):
+                pytest.skip("needs root and iproute2")
+            stack.callback(ip, "netns", "delete", name)
+        assert ip("-n", names[0], "link", "add", "tether", "type", "veth", "peer", "name", "tether", "netns", names[1])
+        for number, name in enumerate(names, 1):
+            assert ip("-n", name, "address", "add", f"192.0.2.{number}/30", "dev", "tether")
+            assert all(ip("-n", name, "link", "set", device, "up") for device in ("lo", "tether"))
+            assert ip("-n", name, "route", "add", "default", "dev", "tether")  # For multicast
+        yield names

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shutil
 import subprocess
 import sys
 
@@ -35,26 +34,6 @@ node = rclpy.create_node("listener")
 node.create_subscription(DiagnosticArray, "/diagnostics", lambda m: print(m.status[0].name, flush=True), 10)
 rclpy.spin(node)
 """
-
-
-@pytest.fixture
-def hosts():
-    names = [f"uw-test-{name}-{os.getpid()}" for name in ("vehicle", "topside")]
-
-    def ip(*words):
-        return subprocess.run(["ip", *words], capture_output=True).returncode == 0
-
-    with contextlib.ExitStack() as stack:
-        for name in names:
-            if not (shutil.which("ip") and ip("netns", "add", name)):
-                pytest.skip("needs root and iproute2")
-            stack.callback(ip, "netns", "delete", name)
-        assert ip("-n", names[0], "link", "add", "tether", "type", "veth", "peer", "name", "tether", "netns", names[1])
-        for number, name in enumerate(names, 1):
-            assert ip("-n", name, "address", "add", f"192.0.2.{number}/30", "dev", "tether")
-            assert all(ip("-n", name, "link", "set", device, "up") for device in ("lo", "tether"))
-            assert ip("-n", name, "route", "add", "default", "dev", "tether")  # For multicast
-        yield names
 
 
 @pytest.mark.parametrize("exported", [False, True], ids=["by default", "with the open profile exported"])

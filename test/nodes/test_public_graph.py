@@ -4,6 +4,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
 
+from support.gstreamer import free_port
 from uw_enhance_ros import nodes
 
 IN, OUT = {"image", "camera_info"}, {"enhanced/image", "enhanced/image/compressed", "enhanced/camera_info"}
@@ -13,6 +14,21 @@ KEYS = (
     "latency_median_ms latency_p95_ms latency_max_ms frame_age_ms consumers "
     "uciqe_in uciqe_out uiqm_in uiqm_out entropy_in entropy_out colour_cast_in colour_cast_out"
 )
+
+
+COUNTS = (
+    "width height rate_in_hz rate_out_hz frames_received frames_published frames_dropped frames_rejected frames_idle"
+)
+ON_THE_NETWORK = {
+    "SourceNode": ("source", set(), IN, "/source: camera", "encoding frames_damaged packets_received packets_lost"),
+    "StreamNode": (
+        "stream_to",
+        {"image"},
+        set(),
+        "/stream: stream",
+        "frames_unsent frames_lost latency_median_ms latency_p95_ms packets_sent",
+    ),
+}
 
 
 def both(topics):
@@ -36,7 +52,18 @@ def both(topics):
     ],
 )
 def test_topics_and_diagnostic_keys(bench, kind, subscribed, published, status, keys):
-    node = bench.start(getattr(nodes, kind))
+    check(bench, bench.start(getattr(nodes, kind)), subscribed, published, status, keys)
+
+
+@pytest.mark.parametrize("kind", ON_THE_NETWORK)
+def test_those_of_the_nodes_on_the_network(bench, kind):
+    pytest.importorskip("av", reason="needs PyAV")
+    parameter, *graph, own = ON_THE_NETWORK[kind]
+    node = bench.start(getattr(nodes, kind), {parameter: f"rtp://127.0.0.1:{free_port()}"})
+    check(bench, node, *graph, f"{COUNTS} frame_age_ms bitrate_kbps {own}")
+
+
+def check(bench, node, subscribed, published, status, keys):
     assert {s.topic_name[1:] for s in node.subscriptions} == subscribed
     assert {p.topic_name[1:] for p in node.publishers} - {"parameter_events", "diagnostics"} == published
     if status:

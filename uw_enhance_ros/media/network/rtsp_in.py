@@ -10,6 +10,8 @@ from uw_enhance_ros.media.network.receiver import Arrival, LinkError, Receiver
 _KNOCK, _TIMEOUT = 1.0, 5.0  # Seconds to reach the camera, and for each answer or frame
 _REFUSED_PAUSE = 10.0  # Seconds. Cameras lock an account that fails too often.
 _OPTIONS = {"rtsp_flags": "prefer_tcp", "allowed_media_types": "video", "probesize": "32", "max_delay": "20000"}
+# PyAV's own timeout calls into Python, which crashes a process that ends meanwhile. FFmpeg 5 renamed this one.
+_OPTIONS["timeout" if av.library_versions["libavformat"][0] >= 59 else "stimeout"] = f"{1e6 * _TIMEOUT:.0f}"
 
 
 class RtspReceiver(Receiver):
@@ -22,7 +24,7 @@ class RtspReceiver(Receiver):
     def _arrivals(self) -> Iterator[Arrival]:
         self._knock()
         try:
-            with av.open(self.address.url, options=_OPTIONS, timeout=_TIMEOUT) as container:
+            with av.open(self.address.url, options=_OPTIONS) as container:
                 streams = container.streams.video
                 context = streams[0].codec_context if streams else None
                 if not context or context.name not in ("h264", "hevc"):
@@ -42,9 +44,8 @@ class RtspReceiver(Receiver):
         except av.error.HTTPNotFoundError:
             raise LinkError("The camera has no stream at this path. Look it up in its settings.", 1.0) from None
         except av.FFmpegError as error:
-            kind = "no answer in time" if isinstance(error, av.error.ExitError) else error.strerror
-            raise LinkError(f"The stream broke off ({kind}). Check the camera and its link.") from None
-        raise LinkError("The stream broke off (the camera ended it). Check the camera and its link.")
+            raise LinkError(f"The stream broke off ({error.strerror}). Check the camera and its link.") from None
+        raise LinkError("The stream broke off (it ended, or fell silent). Check the camera and its link.")
 
     def _knock(self) -> None:
         """FFmpeg would wait out TCP's growing pauses, and be late once a cut link is back."""

@@ -25,6 +25,7 @@ class _Sent(NamedTuple):
     packet: Packet
     sound: bool  # As far as is known before decoding
     entry: bool
+    breaks: int  # In the stream up to here. The frames right after one may never come out.
 
 
 class LiveDecoder(Generic[T]):
@@ -34,6 +35,7 @@ class LiveDecoder(Generic[T]):
         self._decoder: PacketDecoder[_Sent] = PacketDecoder()
         self._continuity = Continuity()
         self._healing = 0  # Entries to go. A refresh in stripes takes from one entry to the next.
+        self._breaks_sent = self._breaks_seen = 0
 
     @property
     def held(self) -> int:
@@ -49,8 +51,10 @@ class LiveDecoder(Generic[T]):
             return [(tag, error)]
         if codec != self._decoder.codec:
             self._continuity = Continuity()
-        follows, entry = self._continuity.follows(packet.data, codec), bitstream.contents(packet.data, codec).entry
-        results = self._decoder.decode(packet, _Sent(tag, packet, whole and follows, entry))
+        sound = self._continuity.follows(packet.data, codec) and whole
+        entry = bitstream.contents(packet.data, codec).entry
+        self._breaks_sent += not sound
+        results = self._decoder.decode(packet, _Sent(tag, packet, sound, entry, self._breaks_sent))
         if not results and codec == "hevc" and self._continuity.in_order:
             results = self._decoder.give_up()  # FFmpeg withholds what lacks its reference, from 7.1 on.
         spent = time.perf_counter() - started
@@ -58,6 +62,8 @@ class LiveDecoder(Generic[T]):
 
     def _judged(self, result: Decoded, spent: float) -> Frame | MessageError:
         sent: _Sent = result.tag
+        if result.problem == DAMAGED or sent.breaks > self._breaks_seen:
+            self._healing, self._breaks_seen = 2, max(sent.breaks, self._breaks_seen)
         if result.frame is None:
             undescribed = result.problem == DAMAGED and not self._continuity.described
             return MessageError(_UNDESCRIBED if undescribed else _PROBLEMS.get(result.problem, result.problem))

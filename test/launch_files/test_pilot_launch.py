@@ -1,0 +1,72 @@
+"""One command between a vehicle's camera and its pilot."""
+
+import os
+import re
+import signal
+import socket
+
+import pytest
+
+from support.workspace import require_launch, share
+
+require_launch()
+pytest.importorskip("av", reason="needs PyAV")
+
+from support import gstreamer
+from support.bench import Bench, is_ok, saying
+from support.gstreamer import SCENE, Viewer, free_port
+from support.launching import ros2
+from support.waiting import wait_for
+from uw_enhance_ros import enhance
+from uw_enhance_ros.imaging.arrays import narrowed
+
+LAUNCH = ("launch", "uw_enhance_ros", "auv.launch.py")
+HOSTED = pytest.mark.parametrize("hosted", [False, True], ids=["processes", "components"])
+
+
+@pytest.fixture
+def bench():
+    share()
+    with Bench() as running:
+        yield running
+
+
+def place(bench, hosted):
+    if hosted:
+        bench.command(str(share() / "../../lib/uw_enhance_ros/component_container"))
+    return ["container:=/ComponentManager"] * hosted
+
+
+@HOSTED
+def test_rtp_in_and_rtp_out(bench, tmp_path, hosted):
+    viewer, port, path = Viewer(tmp_path), free_port(), tmp_path / "params.yaml"
+    path.write_text((share() / "config/params.yaml").read_text() + "/rov/stream:\n  ros__parameters:\n    width: 240\n")
+    bench.command(*viewer.command)
+    bench.command(*gstreamer.rtp_camera(tmp_path, port))
+    route = f"source:=rtp://127.0.0.1:{port}", f"stream_to:={viewer.url}", "bitrate:=1e6"
+    settings = "namespace:=rov", "method:=gray_world", f"params_file:={path}"
+    with ros2(bench, *LAUNCH, *route, *settings, *place(bench, hosted)) as launch:
+        viewer.wait_for(narrowed(enhance(SCENE, "gray_world"), 240))
+        for name in ("/rov/source: camera", "/rov/enhance: enhancement", "/rov/stream: stream"):
+            bench.status(is_ok, name)
+    assert launch.returncode == 0 and not re.search("Traceback|ERROR|no parameter", launch.stdout.read())
+
+
+@HOSTED
+def test_no_password_reaches_the_launchs_output_or_its_logs(bench, tmp_path, monkeypatch, hosted):
+    monkeypatch.setenv("ROS_LOG_DIR", str(logs := tmp_path / "logs"))
+    port, output = free_port(socket.SOCK_STREAM), []
+    bench.command(*gstreamer.rtsp_camera(tmp_path, port, login=("pilot", "QQ: #'1")))
+    with ros2(bench, *LAUNCH, f"source:=rtsp://pilot:QQ: #'1@127.0.0.1:{port}/eye", *place(bench, hosted)) as launch:
+        bench.status(is_ok, "enhancement")
+        if not hosted:  # launch tells a process's command line when it dies.
+
+            def started():
+                output.append(launch.stdout.readline())
+                return re.search(r"source_node-\d+\]: process started with pid \[(\d+)", output[-1])
+
+            os.kill(int(wait_for(started, "the source's start")[1]), signal.SIGKILL)
+            wait_for(started, "its restart")
+            bench.status(saying("Receiving"), "camera")
+    told = "".join([*output, launch.stdout.read(), *(path.read_text() for path in logs.rglob("*.log"))])
+    assert "rtsp://pilot:***@" in told and "QQ" not in told
