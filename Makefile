@@ -22,7 +22,7 @@ lint: $(READY)
 # ONLY=speed runs one of them.
 bench: $(READY)
 	$(RUN) python -m pip install -q $(if $(ROS_DISTRO),pyapriltags pycolmap,-e '.[bench]')
-	for name in $(or $(ONLY),quality fit_auto vehicle trackers speed kernels live diagnostics bags video); do $(RUN) python benchmarks/$$name.py || exit; done
+	for name in $(or $(ONLY),quality fit_auto vehicle trackers speed kernels live stream diagnostics bags video); do $(RUN) python benchmarks/$$name.py || exit; done
 
 # The kernels' tests under AddressSanitizer and UBSan.
 SANITIZED := $(CURDIR)/$(VENV)/sanitized

@@ -1,5 +1,7 @@
 """The parts of the nodes that need no ROS."""
 
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -177,3 +179,24 @@ def test_a_throttle_keeps_to_its_rate_behind_an_uneven_camera(camera, limit):
         (np.arange(20 * camera) + np.random.RandomState(0).uniform(0, 0.4, 20 * camera)) / camera,
     )
     assert sum(throttle.passes(limit, now) for now in times) == pytest.approx(20 * min(limit or camera, camera), abs=2)
+
+
+def test_the_memory_of_a_burst_is_given_back():
+    code = """
+import time, numpy, psutil
+from uw_enhance_ros.imaging import heap
+heap.reuse_frames()
+tidier, used, deadline = heap.Tidier(), lambda: psutil.Process().memory_info().rss / 1e6, time.monotonic() + 20
+while tidier._settled is None:
+    tidier.tend()
+    time.sleep(0.05)
+before = used()
+burst = [numpy.ones(3_000_000, "u1") for _ in range(10)]
+del burst
+assert used() > before + 20
+while used() > before + 5:
+    assert time.monotonic() < deadline
+    tidier.tend()
+    time.sleep(0.05)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from datagrams import BLUEOS, packed, unpacked
 from support import ffmpeg, gstreamer
 from support.pictures import difference
 from uw_enhance_ros.media.network.rtp_in import Sequence
@@ -34,14 +35,15 @@ def assembled(datagrams):
 @pytest.mark.parametrize(
     "payloader",
     [
-        gstreamer.BLUEOS,
+        BLUEOS,
         "rtph264pay config-interval=1 aggregate-mode=none mtu=200 pt=111",
         "rtph264pay config-interval=-1 aggregate-mode=max-stap seqnum-offset=65530 timestamp-offset=4294960000",
     ],
 )
 def test_what_gstreamer_packs_gives_the_same_pictures(tmp_path, payloader):
     film = ffmpeg.film(tmp_path / "camera.mp4", *ffmpeg.X264, "-bf", "0", "-g", "8", "-slices", "3", "-crf", "12")
-    units, lost = assembled(gstreamer.packed(tmp_path, film, payloader))
+    gstreamer.require()
+    units, lost = assembled(packed(film, payloader))
     assert len(units) == 20 and all(unit.whole for unit in units) and not lost
     from uw_enhance_ros.messages.video.live_decoder import LiveDecoder
 
@@ -54,8 +56,9 @@ def test_what_gstreamer_packs_gives_the_same_pictures(tmp_path, payloader):
 def test_gstreamer_unpacks_ours_to_the_same_pictures(tmp_path):
     datagrams = datagrams_of(ffmpeg.access_units(tmp_path, "h264", "-slices", "2"))
     assert max(map(len, datagrams)) == rtp.LARGEST and {datagram[1] & 127 for datagram in datagrams} == {96}
-    shown = ffmpeg.frames(gstreamer.unpacked(tmp_path, datagrams))
-    np.testing.assert_array_equal(shown, ffmpeg.frames(tmp_path / "camera.h264"))
+    gstreamer.require()
+    (path := tmp_path / "unpacked.h264").write_bytes(unpacked(datagrams))
+    np.testing.assert_array_equal(ffmpeg.frames(path), ffmpeg.frames(tmp_path / "camera.h264"))
 
 
 @pytest.mark.parametrize("size", [2, 1187, 1188, 1189, 2372, 2373, 2374, 100_000])

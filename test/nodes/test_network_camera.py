@@ -13,6 +13,7 @@ import numpy as np
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import CameraInfo
 
+from datagrams import ends_frame, packed
 from support import ffmpeg, gstreamer
 from support.bench import ERROR, WARN, is_ok, pixels, saying, stamp_of
 from support.gstreamer import SCENE, X264, X265, free_port, resembles
@@ -72,7 +73,8 @@ def test_ffmpeg_is_a_camera_too(bench, tmp_path):
 
 def test_lost_datagrams_are_counted_and_told_until_the_link_is_sound(bench, tmp_path, send):
     film = ffmpeg.film(tmp_path / "dive.mp4", *ffmpeg.X264, "-bf", "0", "-g", "8", "-crf", "12", rate=25)
-    datagrams, (port, _) = gstreamer.packed(tmp_path, film), listen(bench)
+    gstreamer.require()
+    datagrams, (port, _) = packed(film), listen(bench)
     gone, sent = {len(datagrams) + 6}, [0]
 
     def frame(_):
@@ -82,7 +84,7 @@ def test_lost_datagrams_are_counted_and_told_until_the_link_is_sound(bench, tmp_
             data = datagrams[number % len(datagrams)]
             if number not in gone:
                 send(data[:2] + number.to_bytes(2, "big") + data[4:], port)
-            if data[1] & 128:
+            if ends_frame(data):
                 return
 
     status = bench.status(saying("Video packets were lost"), publish=frame)

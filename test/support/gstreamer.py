@@ -9,23 +9,26 @@ from pathlib import Path
 import cv2
 import pytest
 
+from datagrams import BLUEOS, CAPS, gstreamer
 from support.pictures import murky, read
 from support.waiting import wait_for
 
 PYTHON = "/usr/bin/python3"  # The one that has GStreamer's bindings
-BLUEOS = "h264parse config-interval=-1 ! rtph264pay aggregate-mode=zero-latency config-interval=-1 pt=96"
 QGROUNDCONTROL = "rtpjitterbuffer latency=50 ! parsebin"
 COCKPIT = "rtph264depay ! h264parse ! video/x-h264,profile=constrained-baseline"
 X264 = "x264enc tune=zerolatency speed-preset=veryfast threads=1 key-int-max=8"
 X265 = "x265enc tune=zerolatency speed-preset=ultrafast key-int-max=8 option-string=pools=none"
-_CAPS = "application/x-rtp,media=video,clock-rate=90000,encoding-name=H264"
 SCENE = murky(320, 240)
 
 
-def launch(pipeline):
+def require():
     if not shutil.which("gst-launch-1.0"):
         pytest.skip("needs GStreamer")
-    return ["gst-launch-1.0", "-q", *pipeline.split()]
+
+
+def launch(pipeline):
+    require()
+    return gstreamer(pipeline)
 
 
 def free_port(kind=socket.SOCK_DGRAM):
@@ -66,7 +69,7 @@ class Viewer:
         self.url, self._folder = f"rtp://127.0.0.1:{self.port}", folder / f"shown{self.port}"
         self._folder.mkdir()
         self.command = launch(
-            f"udpsrc address=127.0.0.1 port={self.port} caps={_CAPS} ! {station} ! avdec_h264 max-threads=1 ! "
+            f"udpsrc address=127.0.0.1 port={self.port} caps={CAPS} ! {station} ! avdec_h264 max-threads=1 ! "
             f"videoconvert ! video/x-raw,format=RGB ! pngenc compression-level=0 ! "
             f"multifilesink sync=false location={self._folder}/%06d.png"
         )
@@ -89,30 +92,3 @@ def resembles(frame, expected):
         return False
     cast = max(abs(a - b) for a, b in zip(cv2.mean(frame), cv2.mean(expected), strict=True))
     return cv2.PSNR(frame, expected) > 29 and cast < 5
-
-
-def packed(folder, stream, payloader=BLUEOS):
-    """The datagrams that GStreamer makes of a video file."""
-    target = folder / "datagrams"
-    _run(f"filesrc location={stream} ! parsebin ! {payloader} ! rtpstreampay ! filesink location={target}")
-    data, datagrams = target.read_bytes(), []
-    while data:
-        end = 2 + int.from_bytes(data[:2], "big")
-        datagrams.append(data[2:end])
-        data = data[end:]
-    return datagrams
-
-
-def unpacked(folder, datagrams):
-    """The file of bare H.264 that GStreamer makes of datagrams."""
-    source, target = folder / "datagrams", folder / "unpacked.h264"
-    source.write_bytes(b"".join(len(datagram).to_bytes(2, "big") + datagram for datagram in datagrams))
-    _run(
-        f"filesrc location={source} ! {_CAPS.replace('x-rtp', 'x-rtp-stream')} ! rtpstreamdepay ! rtph264depay ! "
-        f"video/x-h264,stream-format=byte-stream ! filesink location={target}"
-    )
-    return target
-
-
-def _run(pipeline):
-    subprocess.run(launch(pipeline), check=True, timeout=60)

@@ -3,8 +3,11 @@
 import contextlib
 import ctypes
 import os
+import time
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+_LOOK, _LONGEST = 1.0, 30.0  # Seconds between two looks at the memory, and at most between two releases
+_GROWTH = 1 << 20  # Bytes
 
 
 def reuse_frames() -> None:
@@ -22,6 +25,32 @@ def release() -> None:
     """Give back what is free now, such as the working memory of a method that is no longer in use."""
     with contextlib.suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+class Tidier:
+    """Gives back what a burst of frames has taken. A steady stream's memory it leaves, as that would only come again."""
+
+    def __init__(self) -> None:
+        self._looked_at = self._released_at = time.monotonic()
+        self._settled: int | None = None
+
+    def tend(self) -> None:
+        """Call it several times a second."""
+        if (now := time.monotonic()) < self._looked_at + _LOOK:
+            return
+        self._looked_at, used = now, _private_bytes()
+        if self._settled is None:
+            self._settled = used
+        elif used > self._settled + _GROWTH or now > self._released_at + _LONGEST:
+            release()
+            self._settled, self._released_at = None, now
+
+
+def _private_bytes() -> int:
+    with contextlib.suppress(OSError), open("/proc/self/statm") as pages:
+        _, resident, shared, *_ = map(int, pages.read().split())
+        return (resident - shared) * os.sysconf("SC_PAGE_SIZE")
+    return 0
 
 
 def _set(option: int, value: int) -> None:

@@ -58,6 +58,8 @@ def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
+    from uw_enhance_ros.imaging import heap
+
     with contextlib.ExitStack() as stack:
         try:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -71,10 +73,12 @@ def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
         stack.callback(node.destroy_node)
         _limit_opencv(node)
         executor.add_node(node)
+        tidier = heap.Tidier()
         while not stop and not getattr(node, "finished", False):
             # Humble lets this escape when a subscription is destroyed while it has data waiting.
             with contextlib.suppress(rclpy.exceptions.InvalidHandle):
                 executor.spin_once(timeout_sec=0.2)
+            tidier.tend()
     return 0
 
 

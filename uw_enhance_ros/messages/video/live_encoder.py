@@ -59,6 +59,7 @@ class LiveEncoder:
         try:
             # x264 shares the bits out by the pace that it was opened with.
             if form != self._form or (key and abs(pace / self._pace - 1) > _PACE_TOLERANCE):
+                self._context = None  # First, so that the new one takes its memory.
                 self._context, self._form, self._pace, key = _opened(*form, pace), form, pace, True
             picture.pts, picture.time_base = self._count, self._context.time_base
             if key:
