@@ -31,21 +31,21 @@ def bench():
         yield running
 
 
-def place(bench, hosted):
-    if hosted:
-        bench.command(str(share() / "../../lib/uw_enhance_ros/component_container"))
-    return ["container:=/ComponentManager"] * hosted
+def container(bench):
+    return bench.command(str(share() / "../../lib/uw_enhance_ros/component_container"))
 
 
 @HOSTED
 def test_rtp_in_and_rtp_out(bench, tmp_path, hosted):
     viewer, port, path = Viewer(tmp_path), free_port(), tmp_path / "params.yaml"
     path.write_text((share() / "config/params.yaml").read_text() + "/rov/stream:\n  ros__parameters:\n    width: 240\n")
+    if hosted:
+        container(bench)
     bench.command(*viewer.command)
     bench.command(*gstreamer.rtp_camera(tmp_path, port))
     route = f"source:=rtp://127.0.0.1:{port}", f"stream_to:={viewer.url}", "bitrate:=1e6"
     settings = "namespace:=rov", "method:=gray_world", f"params_file:={path}"
-    with ros2(bench, *LAUNCH, *route, *settings, *place(bench, hosted)) as launch:
+    with ros2(bench, *LAUNCH, *route, *settings, *["container:=/ComponentManager"] * hosted) as launch:
         viewer.wait_for(narrowed(enhance(SCENE, "gray_world"), 240))
         for name in ("/rov/source: camera", "/rov/enhance: enhancement", "/rov/stream: stream"):
             bench.status(is_ok, name)
@@ -57,7 +57,8 @@ def test_no_password_reaches_the_launchs_output_or_its_logs(bench, tmp_path, mon
     monkeypatch.setenv("ROS_LOG_DIR", str(logs := tmp_path / "logs"))
     port, output = free_port(socket.SOCK_STREAM), []
     bench.command(*gstreamer.rtsp_camera(tmp_path, port, login=("pilot", "QQ: #'1")))
-    with ros2(bench, *LAUNCH, f"source:=rtsp://pilot:QQ: #'1@127.0.0.1:{port}/eye", *place(bench, hosted)) as launch:
+    host, source = hosted and container(bench), f"source:=rtsp://pilot:QQ: #'1@127.0.0.1:{port}/eye"
+    with ros2(bench, *LAUNCH, source, *["container:=/ComponentManager"] * hosted) as launch:
         bench.status(is_ok, "enhancement")
         if not hosted:  # launch tells a process's command line when it dies.
 
@@ -68,5 +69,8 @@ def test_no_password_reaches_the_launchs_output_or_its_logs(bench, tmp_path, mon
             os.kill(int(wait_for(started, "the source's start")[1]), signal.SIGKILL)
             wait_for(started, "its restart")
             bench.status(saying("Receiving"), "camera")
+    if host:
+        host.terminate()
+        output.append(host.stdout.read())
     told = "".join([*output, launch.stdout.read(), *(path.read_text() for path in logs.rglob("*.log"))])
     assert "rtsp://pilot:***@" in told and "QQ" not in told

@@ -28,7 +28,7 @@ def release() -> None:
 
 
 class Tidier:
-    """Gives back what a burst of frames has taken. A steady stream's memory it leaves, as that would only come again."""
+    """Gives back what a burst of frames has taken. It leaves a steady stream's memory, which would only come again."""
 
     def __init__(self) -> None:
         self._looked_at = self._released_at = time.monotonic()
