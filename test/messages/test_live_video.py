@@ -100,6 +100,25 @@ def test_the_bit_rate_and_the_key_frames_go_by_time_at_any_pace(pace):
     assert np.diff(keys).max() < 0.75 and len(keys) < 22
 
 
+def busy():
+    return [noise(120, 160, 3, seed=seed) // 4 + murky() // 2 for seed in range(9)]
+
+
+@pytest.mark.parametrize("gaps", [[0.3], [0.7], [1.4], [9], [0.001, 0.001, 0.098] * 30], ids=lambda gaps: str(gaps[:3]))
+def test_a_dropout_or_bursts_cost_no_frame(gaps):
+    units = encoded(np.cumsum([1 / 30] * 90 + gaps + [1 / 30] * 90), 300_000, busy())
+    assert all(units) and 0.85 < 8 * sum(map(len, units[-60:])) / 2 / 300_000 < 1.15
+
+
+@pytest.mark.parametrize("slow", [1, 5, 15])
+def test_a_camera_that_speeds_up_is_soon_followed_and_raises_no_alarm(slow):
+    encoder, frames, sent = LiveEncoder(), busy(), []
+    for number, seconds in enumerate(np.cumsum([1 / slow] * 3 * slow + [1 / 30] * 150)):
+        sent.append(encoder.encode(frames[number % 9], seconds, 300_000))
+        assert not encoder.is_starved(seconds)
+    assert all(sent[-90:])
+
+
 def test_a_viewer_can_start_at_any_key_frame_and_sees_the_right_colours(tmp_path):
     units = encoded(np.arange(40) / 30, 2_000_000)
     first = next(n for n in range(1, 40) if bitstream.contents(units[n], "h264").entry)

@@ -17,7 +17,9 @@ _BUFFER = 0.25  # Seconds of the bit rate that a key frame may take
 _MOST_OWED = 0.5  # Seconds of the bit rate that may be sent ahead, before frames are left out
 _USUAL_PACE, _PACE_TOLERANCE = 30.0, 0.03
 _PACE_WINDOW, _PAUSE = 3.0, 1.5  # Seconds
-_MOST_THREADS, _STARVED = 4, 5
+_DROPOUT, _QUICKER, _LATEST = 5, 1.5, 7  # Usual gaps; times the pace; frames that show such a rise
+_MOST_THREADS = 4
+_STARVED = 3  # Seconds through which frames were left out again and again
 _OPTIONS = {
     "preset": "superfast",  # For 2 ms more than ultrafast at 720p, it gains 3 dB.
     "tune": "zerolatency",
@@ -35,12 +37,12 @@ class LiveEncoder:
         self._form: tuple[int, ...] = ()
         self._times: deque[float] = deque()
         self._pace, self._count, self._key_at, self._paid_until = _USUAL_PACE, 0, -math.inf, -math.inf
-        self._left_out: deque[float] = deque([-math.inf] * _STARVED, _STARVED)
+        self._short_since = self._short_at = -math.inf  # The first and the last of a run of frames left out
         self._rate, self.size = 0.0, (0, 0)
 
     def is_starved(self, seconds: float) -> bool:
-        """Whether it has lately had to leave frames out, more than after a change of scene."""
-        return seconds < self._left_out[0] + _PACE_WINDOW
+        """Whether it has lately had to leave frames out, for longer than after a change of scene or pace."""
+        return seconds < self._short_at + _PAUSE and self._short_at > self._short_since + _STARVED
 
     def encode(self, frame: Array, seconds: float, bitrate: int, rate: float = 0.0) -> bytes:
         """Empty if the frame has to be left out to keep to `bitrate`. `seconds` must not go back.
@@ -50,15 +52,21 @@ class LiveEncoder:
         if rate != self._rate:
             self._rate, self._pace, self._form = rate, min(rate or math.inf, _USUAL_PACE), ()
             self._times.clear()
-        pace = self._measure(seconds)
+        if (pace := self._measure(seconds)) > _QUICKER * self._pace:
+            self._form, self._paid_until = (), seconds  # What the old pace has overspent could never be made up.
         if self._paid_until > seconds + _MOST_OWED:
-            self._left_out.append(seconds)
+            self._short_since = self._short_since if seconds < self._short_at + _PAUSE else seconds
+            self._short_at = seconds
             return b""
         picture = from_array(frame, Colours())
         key, form = seconds + 0.5 / pace > self._key_at + KEY_INTERVAL, (picture.width, picture.height, bitrate)
         try:
             # x264 shares the bits out by the pace that it was opened with.
-            if form != self._form or (key and abs(pace / self._pace - 1) > _PACE_TOLERANCE):
+            if (
+                form != self._form
+                or pace > _QUICKER * self._pace
+                or (key and abs(pace / self._pace - 1) > _PACE_TOLERANCE)
+            ):
                 self._context = None  # First, so that the new one takes its memory.
                 self._context, self._form, self._pace, key = _opened(*form, pace), form, pace, True
             picture.pts, picture.time_base = self._count, self._context.time_base
@@ -76,11 +84,14 @@ class LiveEncoder:
         return data
 
     def _measure(self, seconds: float) -> float:
+        """Frames a second. A pace that is too low overspends, so a dropout and a slower past are forgotten."""
         times = self._times
-        if times and seconds - times[-1] > _PAUSE:
+        usual = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 2 else _PAUSE
+        if times and seconds - times[-1] > min(max(_BUFFER, _DROPOUT * usual), _PAUSE):
             times.clear()
         times.append(seconds)
-        while seconds - times[0] > _PACE_WINDOW:
+        quicker = len(times) > _LATEST and _QUICKER * (seconds - times[-_LATEST]) < usual * (_LATEST - 1)
+        while seconds - times[0] > _PACE_WINDOW or (quicker and len(times) > _LATEST):
             times.popleft()
         span = seconds - times[0]
         return (len(times) - 1) / span if span > _BUFFER else self._pace
