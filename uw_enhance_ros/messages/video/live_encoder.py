@@ -15,6 +15,7 @@ from uw_enhance_ros.messages.video.colours import Colours, from_array
 KEY_INTERVAL = 0.5  # Seconds
 _BUFFER = 0.25  # Seconds of the bit rate that a key frame may take
 _MOST_OWED = 0.5  # Seconds of the bit rate that may be sent ahead, before frames are left out
+_SLACK = 1.05  # x264 spends all of the bit rate, so without this a debt would never be paid.
 _USUAL_PACE, _PACE_TOLERANCE = 30.0, 0.03
 _PACE_WINDOW, _PAUSE = 3.0, 1.5  # Seconds
 _DROPOUT, _QUICKER, _LATEST = 5, 1.5, 7  # Usual gaps; times the pace; frames that show such a rise
@@ -25,7 +26,7 @@ _OPTIONS = {
     "tune": "zerolatency",
     "profile": "baseline",  # What BlueOS announces to Cockpit's browser, whatever the stream is
     "forced-idr": "1",
-    "x264-params": "keyint=infinite:scenecut=0",
+    "x264-params": "keyint=infinite:scenecut=0:vbv-init=0.5",  # With a full buffer, each new start would overspend.
 }
 
 
@@ -53,7 +54,7 @@ class LiveEncoder:
             self._rate, self._pace, self._form = rate, min(rate or math.inf, _USUAL_PACE), ()
             self._times.clear()
         if (pace := self._measure(seconds)) > _QUICKER * self._pace:
-            self._form, self._paid_until = (), seconds  # What the old pace has overspent could never be made up.
+            self._form = ()
         if self._paid_until > seconds + _MOST_OWED:
             self._short_since = self._short_since if seconds < self._short_at + _PAUSE else seconds
             self._short_at = seconds
@@ -62,11 +63,7 @@ class LiveEncoder:
         key, form = seconds + 0.5 / pace > self._key_at + KEY_INTERVAL, (picture.width, picture.height, bitrate)
         try:
             # x264 shares the bits out by the pace that it was opened with.
-            if (
-                form != self._form
-                or pace > _QUICKER * self._pace
-                or (key and abs(pace / self._pace - 1) > _PACE_TOLERANCE)
-            ):
+            if form != self._form or (key and abs(pace / self._pace - 1) > _PACE_TOLERANCE):
                 self._context = None  # First, so that the new one takes its memory.
                 self._context, self._form, self._pace, key = _opened(*form, pace), form, pace, True
             picture.pts, picture.time_base = self._count, self._context.time_base
@@ -80,7 +77,7 @@ class LiveEncoder:
                 "that PyAV's FFmpeg has libx264."
             ) from None
         self._count, self.size = self._count + 1, form[:2]
-        self._paid_until = max(self._paid_until, seconds - _BUFFER) + 8 * len(data) / bitrate
+        self._paid_until = max(self._paid_until, seconds - _BUFFER) + 8 * len(data) / (_SLACK * bitrate)
         return data
 
     def _measure(self, seconds: float) -> float:
