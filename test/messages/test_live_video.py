@@ -131,7 +131,8 @@ def test_frames_that_cannot_fit_are_left_out_and_the_bit_rate_holds():
     encoder = LiveEncoder()
     units = encoded(np.arange(240) / 30, 50_000, [murky(1920, 1080)], encoder)
     assert not all(units) and any(units[-30:]) and encoder.is_starved(8)
-    assert 8 * sum(map(len, units)) / 8 < 1.2 * 50_000
+    sizes = [8 * len(unit) / 50_000 for unit in units]  # In seconds. The last key frame is not yet paid for.
+    assert sum(sizes) - max(sizes) < 1.1 * 8 + 0.5
 
 
 def test_size_and_channels_may_change_at_any_frame():

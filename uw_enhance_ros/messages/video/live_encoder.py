@@ -16,7 +16,7 @@ KEY_INTERVAL = 0.5  # Seconds
 _BUFFER = 0.25  # Seconds of the bit rate that a key frame may take
 _MOST_OWED = 0.5  # Seconds of the bit rate that may be sent ahead, before frames are left out
 _SLACK = 1.05  # x264 spends all of the bit rate, so without this a debt would never be paid.
-_USUAL_PACE, _PACE_TOLERANCE = 30.0, 0.03
+_USUAL_PACE, _PACE_TOLERANCE = 30.0, 0.04
 _PACE_WINDOW, _PAUSE = 3.0, 1.5  # Seconds
 _DROPOUT, _QUICKER, _LATEST = 5, 1.5, 7  # Usual gaps; times the pace; frames that show such a rise
 _MOST_THREADS = 4
@@ -26,7 +26,7 @@ _OPTIONS = {
     "tune": "zerolatency",
     "profile": "baseline",  # What BlueOS announces to Cockpit's browser, whatever the stream is
     "forced-idr": "1",
-    "x264-params": "keyint=infinite:scenecut=0:vbv-init=0.5",  # With a full buffer, each new start would overspend.
+    "x264-params": "keyint=infinite:scenecut=0",
 }
 
 

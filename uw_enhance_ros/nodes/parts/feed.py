@@ -59,6 +59,11 @@ class Feed:
         if self._worker.offer(_Job(packet, contents, whole, tag, time.monotonic())):
             self._health.count("dropped")
 
+    @property
+    def backlog(self) -> int:
+        """Packets that wait to be decoded."""
+        return self._worker.waiting
+
     def close(self) -> None:
         """No result comes after this."""
         self._health.count("dropped", self._worker.close() + (self._decoder.held if self._decoder else 0))

@@ -15,6 +15,7 @@ from uw_enhance_ros.nodes.parts.health import NO_FRAME, Finding, Health, Level, 
 
 _KEYS = ("rate_in_hz", "rate_out_hz", *(f"frames_{n}" for n in ("received", "published", "dropped", "rejected")))
 _KEYS += ("frames_idle", "frames_damaged", "frame_age_ms")
+_BACKLOG, _MOST_SKIPPED = 2, 0.2  # Packets, and seconds
 
 
 class NetworkCamera:
@@ -24,7 +25,7 @@ class NetworkCamera:
         video.require()
         self._node, self._publish, self._receiver = node, publish, _receiver(address)
         self._health, self._pulse, self._stamper, self._meter = Health(), Pulse(), Stamper(), Meter()
-        self._last_frame, self._clock = NO_FRAME, node.get_clock()
+        self._last_frame, self._clock, self._passed_at = NO_FRAME, node.get_clock(), 0.0
         self._feed = feed.Feed(node, self._health, self._on_result)
         self._publisher = node.worker("frames", self._send)
         self._receiver.start(self._on_arrival)
@@ -60,8 +61,15 @@ class NetworkCamera:
             self._health.count("rejected", 1, str(result))
         elif self._node.get_parameter("paused").value:
             self._health.count("idle")
-        elif self._publisher.offer(result):
+        elif self._is_stale(result) or self._publisher.offer(result):
             self._health.count("dropped")
+
+    def _is_stale(self, frame: Frame) -> bool:
+        """On a computer that is too slow, each frame left out gives the decoder the time that its consumers took."""
+        if self._feed.backlog >= _BACKLOG and abs(frame.seconds - self._passed_at) < _MOST_SKIPPED:
+            return True
+        self._passed_at = frame.seconds
+        return False
 
     def _send(self, frame: Frame) -> None:
         self._publish(frame.pixels, round(frame.seconds * 1e9))

@@ -29,6 +29,10 @@ class Worker(Generic[T]):
             return displaced
 
     @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
+    @property
     def busy_for(self) -> float:
         """Seconds that it has spent on the item in hand."""
         since = self._busy_since
