@@ -8,7 +8,7 @@ SOURCES := setup.py package.xml uw_enhance_ros/methods/names.py $(wildcard uw_en
 .PHONY: demo test lint bench sanitize test-oldest test-newest
 
 demo: $(READY)
-	$(RUN) python -m uw_enhance_ros.nodes.demo $(if $(INPUT),"$$INPUT")
+	$(RUN) python -m uw_enhance_ros.nodes.parts.demo $(if $(INPUT),"$$INPUT")
 
 test: $(READY)
 	$(RUN) python -m pytest $(ARGS)

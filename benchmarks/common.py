@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging import kernels
-from uw_enhance_ros.media.dive import Dive
 from uw_enhance_ros.media.footage import open_footage
+from uw_enhance_ros.media.simulation.dive import Dive
 
 DATA = Path(os.environ["UW_ENHANCE_TEST_DATA"]) if os.environ.get("UW_ENHANCE_TEST_DATA") else None
 SIZES = {"480p": (640, 480), "720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}

@@ -12,9 +12,9 @@ import numpy as np
 
 from uw_enhance_ros import Enhancer, metrics
 from uw_enhance_ros.imaging.arrays import grey
-from uw_enhance_ros.media import seabed
-from uw_enhance_ros.media.dive import Dive
 from uw_enhance_ros.media.footage import open_footage
+from uw_enhance_ros.media.simulation import seabed
+from uw_enhance_ros.media.simulation.dive import Dive
 from uw_enhance_ros.metrics.colour import lab
 from uw_enhance_ros.metrics.features import detect, verified_matches
 

@@ -16,12 +16,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 
 from common import SIZES, clip
-from uw_enhance_ros import transport
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
+from uw_enhance_ros.nodes.parts import transport
 
 RATE = 30
+_EXECUTABLES = "uw_enhance_ros.nodes.parts.executables"
 _domains = itertools.count(os.getpid())
 BEST_EFFORT = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -37,7 +38,7 @@ def isolate() -> int:
 
 def node_command(executable: str, **parameters: object) -> list[str]:
     # Not from the working folder: a checkout that colcon has built has no C loops of its own.
-    code = f"import sys; del sys.path[0]; import uw_enhance_ros.nodes.main as m; sys.exit(m.{executable}())"
+    code = f"import sys; del sys.path[0]; import {_EXECUTABLES} as m; sys.exit(m.{executable}())"
     settings = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
     return [sys.executable, "-c", code, "--ros-args", "--log-level", "error", *settings]
 

@@ -18,7 +18,7 @@ from sensor_msgs.msg import Image
 from common import columns, heading, row
 from peers import isolate, node_command, peer_command, running
 from uw_enhance_ros import METHODS
-from uw_enhance_ros.enhancer import method_specs
+from uw_enhance_ros.enhancing.enhancer import method_specs
 from uw_enhance_ros.messages import wire
 
 CYCLE = 30  # Seconds: auto at its defaults, which is timed, and then each method with a parameter changed.

@@ -12,7 +12,7 @@ import numpy as np
 from measures import Process
 from trials import Frames
 from uw_enhance_ros.imaging.arrays import grey
-from uw_enhance_ros.media.dive import FRAMES, RATE, Dive
+from uw_enhance_ros.media.simulation.dive import FRAMES, RATE, Dive
 from vehicle_measures import clip, played
 
 EVERY, STEPS = 3, 10

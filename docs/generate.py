@@ -6,9 +6,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from uw_enhance_ros import enhance, settings
-from uw_enhance_ros.enhancer import Common, method_specs
-from uw_enhance_ros.media.dive import Dive
+from uw_enhance_ros import enhance
+from uw_enhance_ros.enhancing import settings
+from uw_enhance_ros.enhancing.enhancer import Common, method_specs
+from uw_enhance_ros.media.simulation.dive import Dive
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output
 from uw_enhance_ros.methods import METHODS

@@ -4,10 +4,10 @@ from launch import LaunchContext, LaunchDescription
 from launch.action import Action
 from launch.actions import OpaqueFunction
 
+from uw_enhance_ros.enhancing.settings import Stream
 from uw_enhance_ros.media.network import address
 from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, is_on, parameters, start
 from uw_enhance_ros.parameters import specs
-from uw_enhance_ros.settings import Stream
 
 
 def _source(context: LaunchContext, source: str, camera: dict[str, str]) -> Action:

@@ -6,7 +6,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.action import Action
 from launch.actions import LogInfo, OpaqueFunction, SetEnvironmentVariable, Shutdown
 
-from uw_enhance_ros import transport
+from uw_enhance_ros.nodes.parts import transport
 from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, process
 
 _CAMERA = {"image": "/camera/image_raw"}

@@ -12,14 +12,13 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.parameter import Parameter
 
-from uw_enhance_ros import transport
+from uw_enhance_ros.enhancing.settings import Source
 from uw_enhance_ros.media.bags.cameras import beside
-from uw_enhance_ros.nodes.parts import replay
+from uw_enhance_ros.nodes.parts import replay, transport
 from uw_enhance_ros.nodes.parts.conductor import Player, Stage, conduct
 from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, namespace_of, process
-from uw_enhance_ros.parameter_file import parse_value
 from uw_enhance_ros.parameters import ParameterError, specs
-from uw_enhance_ros.settings import Source
+from uw_enhance_ros.parameters.files import parse_value
 
 
 def _rosbag2(recording: replay.Recording, rate: float, loop: bool, outputs: list[str]) -> Player:

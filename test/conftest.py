@@ -10,7 +10,7 @@ _ROOT = Path(__file__).resolve().parents[1]
 sys.path[:] = [*(path for path in sys.path if Path(path).resolve() != _ROOT), str(_ROOT)]
 sys.path.append(str(_ROOT / "benchmarks"))  # For its measures
 
-from uw_enhance_ros import transport
+from uw_enhance_ros.nodes.parts import transport
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

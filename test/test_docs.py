@@ -7,8 +7,8 @@ import pytest
 from support.workspace import ROOT
 from uw_enhance_ros import metrics
 from uw_enhance_ros.cli.main import parser
+from uw_enhance_ros.enhancing.settings import unknown_keys
 from uw_enhance_ros.methods import METHODS
-from uw_enhance_ros.settings import unknown_keys
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 TEXT = "\n".join(page.read_text("utf-8") for page in PAGES)

@@ -1,35 +1,78 @@
 import ast
+import graphlib
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import uw_enhance_ros
 
 PACKAGE = Path(uw_enhance_ros.__file__).parent
 LAYERS = [
-    {"imaging", "parameters", "transport"},
-    {"methods", "metrics", "enhancing", "parameter_file"},
-    {"enhancer", "messages"},
-    {"pipeline", "settings"},
-    {"media"},
+    {"imaging", "parameters"},
+    {"messages", "methods", "metrics"},
+    {"media", "enhancing"},
     {"offline"},
     {"nodes", "cli"},
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer} | {"__version__": -1}
 
 
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
 def imports():
-    for path in PACKAGE.rglob("*.py"):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from ((part, alias.name.split(".")) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ((part, [*node.module.split("."), alias.name]) for alias in node.names)
+    return [(path.relative_to(PACKAGE).parts[0], name) for path in PACKAGE.rglob("*.py") for name in imported(path)]
 
 
 def test_imports_point_one_way():
-    inner = {(part, name[1]) for part, name in imports() if name[0] == PACKAGE.name and part != "__init__"}
-    assert ("enhancer", "methods") in inner
+    inner = {(part, name[1]) for part, name in imports() if name[0] == PACKAGE.name and part != "__init__.py"}
+    assert ("enhancing", "methods") in inner
     assert [(a, b) for a, b in inner if a != b and RANK[a] <= RANK[b]] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {path.relative_to(PACKAGE.parent).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
+    modules = {name[:-1] if name[-1] == "__init__" else name: path for name, path in paths.items()}
+    del modules[(PACKAGE.name,)]  # It imports nothing until it is asked.
+    needs = {
+        module: {name if name in modules else name[:-1] for name in map(tuple, imported(path))} - {module}
+        for module, path in modules.items()
+    }
+    assert (PACKAGE.name, "cli", "run") in needs[PACKAGE.name, "cli", "main"]
+    graphlib.TopologicalSorter(needs).prepare()
+
+
+def test_the_top_holds_only_packages_and_nodes_only_nodes():
+    assert [path.name for path in PACKAGE.glob("*.py")] == ["__init__.py"]
+    for path in (PACKAGE / "nodes").glob("[!_]*.py"):
+        assert re.search(r"class \w+\(.*Node\b|\(EnhanceNode,\)", path.read_text()), path
+
+
+def test_the_library_leaves_its_hosts_allocator_alone():
+    code = """
+import ctypes, numpy
+asked = []
+class Watched(ctypes.CDLL):
+    def __getattr__(self, name):
+        asked.append(name)
+        return super().__getattr__(name)
+ctypes.CDLL = Watched
+import uw_enhance_ros as uw
+from uw_enhance_ros.cli.main import main
+from uw_enhance_ros.imaging import heap
+uw.metrics.uciqe(uw.enhance(numpy.ones((32, 32, 3), "u1")))
+main(["methods"])
+assert "mallopt" not in asked
+heap.reuse_frames()
+assert "mallopt" in asked
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)
 
 
 def test_only_the_nodes_import_ros():

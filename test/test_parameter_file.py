@@ -1,7 +1,6 @@
 import pytest
 
-from uw_enhance_ros import parameter_file
-from uw_enhance_ros.parameters import ParameterError
+from uw_enhance_ros.parameters import ParameterError, files
 
 CLEAN = "# Tiefe 30 m, 4 °C\n/**:\n  ros__parameters:\n    method: rghs\n    rghs:\n      tail: 0.002\n"
 VALUES = {"method": "rghs", "rghs.tail": 0.002}
@@ -10,7 +9,7 @@ VALUES = {"method": "rghs", "rghs.tail": 0.002}
 def load(tmp_path, content, node="/enhance"):
     path = tmp_path / "params.yaml"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return parameter_file.for_node(parameter_file.read(path), node)
+    return files.for_node(files.read(path), node)
 
 
 @pytest.mark.parametrize(
@@ -60,4 +59,4 @@ def test_a_broken_file_gets_its_cause_named(tmp_path, content, message):
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(ParameterError, match=r"nothing\.yaml: No such file"):
-        parameter_file.read(tmp_path / "nothing.yaml")
+        files.read(tmp_path / "nothing.yaml")

@@ -8,8 +8,9 @@ import pytest
 
 import uw_enhance_ros
 from support.workspace import ROOT
-from uw_enhance_ros import METHODS, Enhancer, enhance, metrics, settings
+from uw_enhance_ros import METHODS, Enhancer, enhance, metrics
 from uw_enhance_ros.cli.main import parser
+from uw_enhance_ros.enhancing import settings
 from uw_enhance_ros.offline.table import COLUMNS
 from uw_enhance_ros.offline.values import gather
 from uw_enhance_ros.parameters import specs

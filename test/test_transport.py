@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from uw_enhance_ros import transport
+from uw_enhance_ros.nodes.parts import transport
 
 VARIABLES = ["FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"]
 

@@ -4,8 +4,8 @@ import pytest
 import measures
 from support.pictures import data, difference, murky
 from uw_enhance_ros import METHODS, Enhancer, enhance
+from uw_enhance_ros.enhancing.pipeline import Pipeline
 from uw_enhance_ros.methods import names
-from uw_enhance_ros.pipeline import Pipeline
 
 BEFORE = murky(320, 240)
 AFTER = BEFORE.copy()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from uw_enhance_ros import metrics
-    from uw_enhance_ros.enhancer import Enhancer, enhance
+    from uw_enhance_ros.enhancing.enhancer import Enhancer, enhance
     from uw_enhance_ros.methods import METHODS
 
 __all__ = ["METHODS", "Enhancer", "enhance", "metrics"]
@@ -17,7 +17,7 @@ def __getattr__(name: str) -> Any:
     if name == "metrics":
         return import_module(".metrics", __name__)
     if name in __all__:
-        return getattr(import_module(".enhancer", __name__), name)
+        return getattr(import_module(".enhancing.enhancer", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -4,10 +4,10 @@ import pytest
 
 from support.pictures import data, difference, dive, murky
 from uw_enhance_ros import metrics
-from uw_enhance_ros.media import seabed
-from uw_enhance_ros.media.dive import Dive
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.footage import open_footage
+from uw_enhance_ros.media.simulation import seabed
+from uw_enhance_ros.media.simulation.dive import Dive
 
 
 def test_a_folder_plays_in_natural_order_past_what_is_no_image(tmp_path):

@@ -17,8 +17,9 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from support.bench import BEST_EFFORT, ERROR, OK, WARN, compressed, image, info, is_ok, saying, stamp_of
 from support.pictures import murky
 from support.waiting import wait_for
-from uw_enhance_ros import nodes, transport
+from uw_enhance_ros import nodes
 from uw_enhance_ros.nodes.parts import camera as camera_part
+from uw_enhance_ros.nodes.parts import transport
 
 FRAME = murky()
 JPEG = compressed(cv2.imencode(".jpg", FRAME)[1].tobytes(), 0)

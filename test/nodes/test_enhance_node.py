@@ -13,8 +13,8 @@ from support.encodings import encode, smooth_picture
 from support.pictures import difference, murky, noise
 from support.waiting import wait_for
 from uw_enhance_ros import METHODS, Enhancer, enhance, metrics, nodes
+from uw_enhance_ros.enhancing.settings import pipeline_specs
 from uw_enhance_ros.methods import names
-from uw_enhance_ros.settings import pipeline_specs
 
 FRAME = murky()
 

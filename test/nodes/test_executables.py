@@ -76,7 +76,7 @@ def test_the_source_loops_footage(bench, tmp_path, kind):
 
 def test_the_demo_prints_diagnostics_and_writes_before_and_after(bench, tmp_path):
     cv2.imwrite(str(tmp_path / "dive's: #1.png"), murky())
-    code = "import runpy; runpy.run_module('uw_enhance_ros.nodes.demo', run_name='__main__')"
+    code = "import runpy; runpy.run_module('uw_enhance_ros.nodes.parts.demo', run_name='__main__')"
     status, output = finished(bench.python(code, str(tmp_path / "dive's: #1.png"), "--out", str(tmp_path / "demo.png")))
     assert status == 0 and "latency_p95_ms" in output
     np.testing.assert_array_equal(cv2.imread(str(tmp_path / "demo.png")), np.hstack([murky(), enhance(murky())]))

@@ -10,14 +10,14 @@ import pytest
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
 
 from support.waiting import wait_for
-from uw_enhance_ros import transport
+from uw_enhance_ros.nodes.parts import transport
 
 VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 # Humble's rmw adds only loopback transports for ROS_LOCALHOST_ONLY. Later ones treat it as a range of discovery, which
 # would hide the profile's part. So there the node chooses its profile, and then rcl is not told.
 # Other middleware has no part of ours, and is told.
 NODE = """
-import os, sys, rclpy, uw_enhance_ros.nodes.main as m
+import os, sys, rclpy, uw_enhance_ros.nodes.parts.executables as m
 init = rclpy.init
 def like_humble(**options):
     if os.environ.get("ROS_DISTRO") != "humble" and "fastrtps" in rclpy.get_rmw_implementation_identifier():

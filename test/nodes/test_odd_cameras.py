@@ -137,7 +137,7 @@ def test_a_fault_on_every_frame_is_logged_once_and_then_counted(bench, capfd, mo
 def test_another_method_cures_one_that_fails_or_is_too_slow(bench, chain, monkeypatch):
     camera, _, _ = chain({"method": "rghs", "latency_budget_ms": 0.001})
     broken = {**METHODS, "rghs": dataclasses.replace(METHODS["rghs"], apply=lambda *_: 1 / 0)}
-    monkeypatch.setattr("uw_enhance_ros.enhancer.METHODS", broken)
+    monkeypatch.setattr("uw_enhance_ros.enhancing.enhancer.METHODS", broken)
 
     def publish(n):
         camera.publish(image(FRAME, 0))
@@ -154,7 +154,8 @@ def test_a_faster_method_or_smaller_frames_meet_the_latency_budget(bench, chain,
         return frame.copy()
 
     monkeypatch.setattr(
-        "uw_enhance_ros.enhancer.METHODS", {**METHODS, "rghs": dataclasses.replace(METHODS["rghs"], apply=slow)}
+        "uw_enhance_ros.enhancing.enhancer.METHODS",
+        {**METHODS, "rghs": dataclasses.replace(METHODS["rghs"], apply=slow)},
     )
     camera, _, _ = chain({"method": "rghs", "latency_budget_ms": 250})
     bench.status(saying("faster method or smaller frames"), publish=lambda _: camera.publish(image(FRAME, 0)))

@@ -20,7 +20,7 @@ from support.bench import WARN, compressed, image, is_ok, pixels, saying, stamp_
 from support.pictures import difference, murky
 from support.waiting import wait_for
 from uw_enhance_ros import Enhancer, nodes
-from uw_enhance_ros.nodes.parts import transports
+from uw_enhance_ros.nodes.parts import message_types
 
 DEEP = QoSProfile(depth=100)
 
@@ -34,9 +34,9 @@ def streams(tmp_path_factory):
 
 
 def kind_of(transport):
-    package = transports.TYPES[transport].partition("/")[0]
+    package = message_types.TYPES[transport].partition("/")[0]
     pytest.importorskip(package, reason=f"needs {package}")
-    return transports.message_class(transport)
+    return message_types.message_class(transport)
 
 
 def packet(data, number, codec="h264", transport="compressed"):

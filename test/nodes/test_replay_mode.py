@@ -9,7 +9,7 @@ from support.bench import OK, image, info, saying, stamp_of
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import nodes
-from uw_enhance_ros.settings import REPLAY_QUEUE
+from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 
 DEEP = QoSProfile(depth=100)
 

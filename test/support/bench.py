@@ -22,6 +22,7 @@ from support.waiting import wait_for
 RELIABLE = QoSProfile(depth=10)
 BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 OK, WARN, ERROR = b"\0", b"\1", b"\2"
+_EXECUTABLES = "uw_enhance_ros.nodes.parts.executables"
 _domains = itertools.count(os.getpid())
 
 
@@ -132,7 +133,7 @@ class Bench:
 
     def run(self, executable, *arguments):
         """An executable of the package, in a process of its own."""
-        code = f"import sys; del sys.path[0]; import uw_enhance_ros.nodes.main as m; sys.exit(m.{executable}())"
+        code = f"import sys; del sys.path[0]; import {_EXECUTABLES} as m; sys.exit(m.{executable}())"
         return self.python(code, "--ros-args", *arguments)
 
     def python(self, code, *arguments):

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import pytest
 
-from uw_enhance_ros.media.dive import Dive
+from uw_enhance_ros.media.simulation.dive import Dive
 
 
 def data(name=""):

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from uw_enhance_ros.cli import options
 from uw_enhance_ros.cli.terminal import progress_bar, say, warn
+from uw_enhance_ros.enhancing.settings import pipeline_specs
 from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.methods import METHODS
 from uw_enhance_ros.offline.report import page, samples, trial, verdict
 from uw_enhance_ros.offline.run import disk_errors
-from uw_enhance_ros.settings import pipeline_specs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,8 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from uw_enhance_ros import __version__
-
-FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
+from uw_enhance_ros.cli.codes import FAILED, INTERRUPTED, MISTAKE
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,12 +39,14 @@ def parser() -> argparse.ArgumentParser:
 
 def _run(arguments: Sequence[str] | None) -> int:
     from uw_enhance_ros.cli.terminal import complain
+    from uw_enhance_ros.imaging import heap
     from uw_enhance_ros.media.errors import MediaError, sentence
     from uw_enhance_ros.offline.workers import interrupt_once
     from uw_enhance_ros.parameters import ParameterError
 
     if arguments is None:  # The process is ours.
         interrupt_once()
+        heap.reuse_frames()
     parsed = parser().parse_args(arguments)
     try:
         code = int(parsed.verb(parsed))

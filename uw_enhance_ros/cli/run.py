@@ -9,7 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 from uw_enhance_ros.cli import options
-from uw_enhance_ros.cli.main import FAILED
+from uw_enhance_ros.cli.codes import FAILED
 from uw_enhance_ros.cli.terminal import complain, progress_bar, say, share_bar, warn
 from uw_enhance_ros.media import staging, tree
 from uw_enhance_ros.media.bags import files

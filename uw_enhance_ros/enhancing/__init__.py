@@ -1,1 +1,1 @@
-"""What an enhancer keeps of earlier frames."""
+"""A method plus its memory of earlier frames; message to enhanced frame; the list of all parameters."""

@@ -1,4 +1,7 @@
-"""Tunes glibc's allocator for frames. With another C library, or the user's own settings, it does nothing."""
+"""Tunes glibc's allocator for frames. With another C library, or the user's own settings, it does nothing.
+
+Only our own executables may change its settings: they hold for the whole process.
+"""
 
 import contextlib
 import ctypes

@@ -12,7 +12,6 @@ from typing import Any, TypeVar, cast
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.imaging.arrays import Array
 
 F = TypeVar("F", bound=Callable[..., Array])
@@ -27,7 +26,6 @@ def _load() -> ModuleType | None:
         return None
 
 
-heap.reuse_frames()
 _compiled = _load()
 _threads = contextvars.ContextVar("threads", default=0)
 

@@ -6,9 +6,10 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+from uw_enhance_ros.enhancing.settings import Live, pipeline_specs
 from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.messages.fields import Frame, MessageError, Packet, Picture
-from uw_enhance_ros.nodes.parts import transports
+from uw_enhance_ros.nodes.parts import message_types
 from uw_enhance_ros.nodes.parts.base import BaseNode
 from uw_enhance_ros.nodes.parts.camera import Camera, topics_of
 from uw_enhance_ros.nodes.parts.feed import Feed
@@ -16,7 +17,6 @@ from uw_enhance_ros.nodes.parts.health import NO_FRAME, Finding, Health, Level
 from uw_enhance_ros.nodes.parts.outlet import Outlet, check_apart
 from uw_enhance_ros.nodes.parts.processor import NO_SCORES, Processor
 from uw_enhance_ros.parameters import Spec, Value, specs
-from uw_enhance_ros.settings import Live, pipeline_specs
 
 
 class EnhanceNode(BaseNode):
@@ -89,7 +89,7 @@ class EnhanceNode(BaseNode):
 
     def _accept(self, name: str, value: Value) -> Value:
         if name == "image_transport":
-            transports.check(str(value))
+            message_types.check(str(value))
         return value
 
     @property

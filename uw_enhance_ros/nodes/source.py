@@ -7,11 +7,12 @@ from builtin_interfaces.msg import Time
 from rclpy.duration import Duration
 from sensor_msgs.msg import CameraInfo, Image
 
+from uw_enhance_ros.enhancing.settings import Source
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.media import dive
 from uw_enhance_ros.media.bags import is_bag
 from uw_enhance_ros.media.footage import Stills, open_footage
 from uw_enhance_ros.media.network import address
+from uw_enhance_ros.media.simulation import dive
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
@@ -20,7 +21,6 @@ from uw_enhance_ros.nodes.parts.base import BaseNode
 from uw_enhance_ros.nodes.parts.network_camera import NetworkCamera
 from uw_enhance_ros.nodes.parts.player import DEPTH, BagPlayer
 from uw_enhance_ros.parameters import Value, pick, specs
-from uw_enhance_ros.settings import Source
 
 
 class SourceNode(BaseNode):

@@ -3,6 +3,7 @@
 import time
 from typing import NamedTuple
 
+from uw_enhance_ros.enhancing.settings import Live, Stream
 from uw_enhance_ros.imaging.arrays import narrowed
 from uw_enhance_ros.media.network import address
 from uw_enhance_ros.media.network.rtp_out import RtpSender
@@ -14,7 +15,6 @@ from uw_enhance_ros.nodes.parts.health import Finding, Health, Level, Meter
 from uw_enhance_ros.nodes.parts.inlet import Inlet
 from uw_enhance_ros.nodes.parts.throttle import Throttle
 from uw_enhance_ros.parameters import pick, specs
-from uw_enhance_ros.settings import Live, Stream
 
 _UNREADABLE = "stream_node cannot read them. Put enhance_node before it, which reads more and says what is wrong."
 _KEYS = ("rate_in_hz", "rate_out_hz", *(f"frames_{n}" for n in ("received", "published", "dropped", "rejected")))

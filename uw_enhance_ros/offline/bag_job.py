@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from pathlib import Path
 
+from uw_enhance_ros.enhancing.pipeline import Result
 from uw_enhance_ros.media.bags import cameras
 from uw_enhance_ros.media.bags.excerpt import Excerpt
 from uw_enhance_ros.media.bags.frames import Taken
@@ -18,7 +19,6 @@ from uw_enhance_ros.offline.infos import Infos, noting
 from uw_enhance_ros.offline.job import Job, Tally
 from uw_enhance_ros.offline.twins import Twin, on_new_topics
 from uw_enhance_ros.parameters import pick
-from uw_enhance_ros.pipeline import Result
 
 
 class _Stream:

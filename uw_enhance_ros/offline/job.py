@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from uw_enhance_ros.enhancing.pipeline import Result
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.part import Part
 from uw_enhance_ros.messages.encoder import Output, converted
 from uw_enhance_ros.offline.table import Table
 from uw_enhance_ros.parameters import Value, pick
-from uw_enhance_ros.pipeline import Result
 
 INTERRUPTED = threading.Event()  # An import or a destructor can swallow the KeyboardInterrupt itself.
 START = 1  # Seconds that are added to the times of footage. A stamp of zero would count as none.

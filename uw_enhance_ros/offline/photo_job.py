@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from uw_enhance_ros.enhancing.pipeline import Pipeline
 from uw_enhance_ros.imaging.scene import Statistics, averaged
 from uw_enhance_ros.media import tree
 from uw_enhance_ros.media.errors import MediaError
@@ -14,7 +15,6 @@ from uw_enhance_ros.media.footage import images_in
 from uw_enhance_ros.media.photos import Photo
 from uw_enhance_ros.messages.fields import Header, MessageError
 from uw_enhance_ros.offline.job import START, Job, Tally
-from uw_enhance_ros.pipeline import Pipeline
 
 PHOTO_QUALITY = 95  # jpeg_quality's own default is meant for a tether.
 SAMPLED = 40  # Photos from which a uniform correction is made

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from uw_enhance_ros.enhancing.settings import Stereo, pipeline_specs
 from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.errors import sentence
 from uw_enhance_ros.offline import table
 from uw_enhance_ros.offline.job import Job, Progress, Summary
 from uw_enhance_ros.offline.run import OPTIONS, album, kind_of, outputs, run
 from uw_enhance_ros.parameters import pick
-from uw_enhance_ros.settings import Stereo, pipeline_specs
 
 RECORDS = ".uw-enhance"  # In the output folder: what each output was made from, and its metrics.
 

@@ -4,12 +4,12 @@ import re
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 
+from uw_enhance_ros.enhancing.pipeline import Pipeline, Result
+from uw_enhance_ros.enhancing.settings import Stereo
 from uw_enhance_ros.media.bags.cameras import Camera
 from uw_enhance_ros.media.bags.frames import Taken
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.parameters import Value, pick
-from uw_enhance_ros.pipeline import Pipeline, Result
-from uw_enhance_ros.settings import Stereo
 
 _LEFT = re.compile(r"(?<![a-z])left(?![a-z])|(?<![A-Z])(Left|LEFT)(?![a-z])")
 _RIGHT = {"left": "right", "Left": "Right", "LEFT": "RIGHT"}

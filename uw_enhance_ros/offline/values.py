@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from uw_enhance_ros import parameter_file
+from uw_enhance_ros.enhancing.settings import Stereo, pipeline_specs, unknown_keys
 from uw_enhance_ros.methods import METHODS, names
-from uw_enhance_ros.parameters import ParameterError, Value, specs, suggestion
-from uw_enhance_ros.settings import Stereo, pipeline_specs, unknown_keys
+from uw_enhance_ros.parameters import ParameterError, Value, files, specs, suggestion
 
 
 def gather(
@@ -61,16 +60,16 @@ def _assignment(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise ParameterError(f"--set takes name=value, such as strength=0.8, not {text!r}.")
-    return name.removesuffix(":").strip(), parameter_file.parse_value(value)
+    return name.removesuffix(":").strip(), files.parse_value(value)
 
 
 def _from_file(path: Path, node: str | None, method: str | None) -> dict[str, Any]:
     """No node runs offline, so take the section of the one enhancer that the file is for."""
-    sections = parameter_file.read(path)
+    sections = files.read(path)
     named = [key for key, section in sections.items() if key != "/**" and _concerns_us(key, section)]
     if node:
         node = "/" + node.strip("/")
-        if not parameter_file.for_node({k: v for k, v in sections.items() if k != "/**"}, node):
+        if not files.for_node({k: v for k, v in sections.items() if k != "/**"}, node):
             raise ParameterError(f"{path} has no section for {node}. It has: {', '.join(sections)}.")
     else:
         for last in (method, "enhance"):
@@ -78,7 +77,7 @@ def _from_file(path: Path, node: str | None, method: str | None) -> dict[str, An
         if len(named) > 1 and any(sections[key] != sections[named[0]] for key in named):
             raise ParameterError(f"{path} has sections for {', '.join(named)}. Choose one with --node.")
         node = named[0] if named else "/enhance"
-    values = parameter_file.for_node(sections, node)
+    values = files.for_node(sections, node)
     last = node.rpartition("/")[2]
     return values | ({"method": last} if last in names.WITH_NODE else {})  # Such a node has only its own method.
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from uw_enhance_ros.enhancing.pipeline import Pipeline
 from uw_enhance_ros.media.bags import cameras
 from uw_enhance_ros.media.bags.excerpt import Excerpt
 from uw_enhance_ros.media.bags.frames import Frames, Taken
@@ -21,7 +22,6 @@ from uw_enhance_ros.messages.video.encoder import CRF
 from uw_enhance_ros.offline.ahead import ahead
 from uw_enhance_ros.offline.job import START, Job, Tally
 from uw_enhance_ros.parameters import pick
-from uw_enhance_ros.pipeline import Pipeline
 
 if TYPE_CHECKING:
     from uw_enhance_ros.media.bags.reader import Bag

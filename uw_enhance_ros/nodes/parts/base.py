@@ -10,6 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from uw_enhance_ros.enhancing.settings import unknown_keys
 from uw_enhance_ros.nodes.parts.health import Finding, Level
 from uw_enhance_ros.nodes.parts.inlet import Inlet
 from uw_enhance_ros.nodes.parts.journal import Journal
@@ -17,7 +18,6 @@ from uw_enhance_ros.nodes.parts.listener import FOLLOW_INTERVAL
 from uw_enhance_ros.nodes.parts.rationing import Rationed
 from uw_enhance_ros.nodes.parts.worker import Worker
 from uw_enhance_ros.parameters import ParameterError, Spec, Value
-from uw_enhance_ros.settings import unknown_keys
 
 T = TypeVar("T")
 _CLOCK_RATION = 0.01  # Seconds

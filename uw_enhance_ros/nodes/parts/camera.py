@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
 
+from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.fields import Packet, Picture, quoted
-from uw_enhance_ros.nodes.parts import feed, topics, transports
+from uw_enhance_ros.nodes.parts import feed, message_types, topics
 from uw_enhance_ros.nodes.parts.calibration import Calibration
 from uw_enhance_ros.nodes.parts.health import SILENCE, Finding, Level
 from uw_enhance_ros.nodes.parts.inlet import Inlet
 from uw_enhance_ros.nodes.parts.listener import DEPTH
-from uw_enhance_ros.settings import REPLAY_QUEUE
 
 _MIXED, _TURNS = 8.0, 8  # Seconds, and frames, within which a camera's rival would have been back
 
@@ -26,7 +26,7 @@ class Camera(Inlet):
     def __init__(self, node: Node, prefix: str, on_image: Callable[[bytes], None], *, replay: bool) -> None:
         super().__init__(node, prefix + "image", on_image, replay=replay)
         self.transport = "raw"
-        own = {name: topics.below(node, self._name, name) for name in transports.TYPES if name != "raw"}
+        own = {name: topics.below(node, self._name, name) for name in message_types.TYPES if name != "raw"}
         # Some drivers publish these under the bare name.
         self._topics = {"raw": [self._name]} | {name: [topic, self._name, topic] for name, topic in own.items()}
         self._frame_ids: deque[bytes] = deque(maxlen=_TURNS)  # Each differs from the one before.
@@ -36,7 +36,7 @@ class Camera(Inlet):
     def follow(self) -> None:
         self.transport = name = self._node.get_parameter("image_transport").value
         depth = feed.DEPTH if name != "raw" else REPLAY_QUEUE if self._replay else DEPTH
-        self._follow(transports.message_class(name), self._topics[name], depth)
+        self._follow(message_types.message_class(name), self._topics[name], depth)
         self.calibration.follow()
 
     def close(self) -> None:
@@ -84,15 +84,15 @@ class Camera(Inlet):
                 f"Its camera_info does arrive, so as a guess they are lost on the way. {self._cure} For a camera that "
                 "is this slow, raise frame_timeout."
             )
-        for other, kind in transports.TYPES.items():
+        for other, kind in message_types.TYPES.items():
             fitting = topics.published(self._node, kind) if other != self.transport else []
             for topic in set(fitting).intersection(map(self._node.resolve_topic_name, self._topics[other])):
                 return f"{topic} carries {kind}: set image_transport to {other}."
         return ""
 
     def _existing(self) -> tuple[list[str], str]:
-        existing = topics.published(self._node, *transports.TYPES.values())
-        others = [name for name in transports.TYPES if name != self.transport]
+        existing = topics.published(self._node, *message_types.TYPES.values())
+        others = [name for name in message_types.TYPES if name != self.transport]
         ends = [name for name in others if any(topic.endswith(f"/{name}") for topic in existing)]
         return existing, "".join(f" For a {name} one, also set image_transport to {name}." for name in ends)
 

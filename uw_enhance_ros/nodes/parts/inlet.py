@@ -6,9 +6,8 @@ from rclpy.node import Node
 from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import Image
 
-from uw_enhance_ros import transport
 from uw_enhance_ros.messages.fields import Header
-from uw_enhance_ros.nodes.parts import topics, transports
+from uw_enhance_ros.nodes.parts import message_types, topics, transport
 from uw_enhance_ros.nodes.parts.health import Finding, Level, Pulse
 from uw_enhance_ros.nodes.parts.listener import DEPTH, Listener
 from uw_enhance_ros.nodes.parts.loss import Losses
@@ -94,4 +93,4 @@ class Inlet:
 
     def _existing(self) -> tuple[list[str], str]:
         """The topics that this node could take, and a hint on them."""
-        return topics.published(self._node, transports.TYPES["raw"]), ""
+        return topics.published(self._node, message_types.TYPES["raw"]), ""

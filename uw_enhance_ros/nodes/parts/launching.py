@@ -9,11 +9,11 @@ from launch.actions import DeclareLaunchArgument, LogInfo, TimerAction
 from launch_ros.actions import LoadComposableNodes, Node
 from launch_ros.descriptions import ComposableNode
 
-from uw_enhance_ros import parameter_file, transport
+from uw_enhance_ros.enhancing.settings import Live, pipeline_specs
 from uw_enhance_ros.methods import METHODS, names
-from uw_enhance_ros.nodes.main import USAGE_ERROR
-from uw_enhance_ros.parameters import ParameterError, Spec, specs
-from uw_enhance_ros.settings import Live, pipeline_specs
+from uw_enhance_ros.nodes.parts import transport
+from uw_enhance_ros.nodes.parts.executables import USAGE_ERROR
+from uw_enhance_ros.parameters import ParameterError, Spec, files, specs
 
 PACKAGE = "uw_enhance_ros"
 _RESTART_DELAY = 1.0
@@ -84,12 +84,12 @@ def parameters(
     # The file is read here, so that an argument wins over it however it is keyed.
     actions, values, full_name = [], {}, f"{namespace_of(context)}/{node}"
     if path := given(context, "params_file"):
-        sections = parameter_file.read(path)
-        values = parameter_file.for_node(sections, full_name)
+        sections = files.read(path)
+        values = files.for_node(sections, full_name)
         if sections and not values and not any(key.rpartition("/")[2] in _BESIDE for key in sections):
             keys = ", ".join(sections)
             actions.append(LogInfo(msg=f"WARNING: {path} is keyed to {keys}, not {full_name}. Key it with /**."))
-    values |= {name: parameter_file.parse_value(given(context, name)) for name in arguments if given(context, name)}
+    values |= {name: files.parse_value(given(context, name)) for name in arguments if given(context, name)}
     values = {name: known[name].check(name, v) if name in known else v for name, v in (values | dict(preset)).items()}
     return actions, {name: v if isinstance(v, bool | int | float) else str(v) for name, v in values.items()}
 

@@ -4,13 +4,13 @@ from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.imaging.arrays import Array, narrowed
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_compressed, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.parameters import ParameterError
-from uw_enhance_ros.settings import REPLAY_QUEUE
 
 
 def check_apart(node: Node, prefix: str) -> None:

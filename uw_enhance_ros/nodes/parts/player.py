@@ -11,6 +11,7 @@ from builtin_interfaces.msg import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CompressedImage
 
+from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE, Source
 from uw_enhance_ros.media.bags import cameras, open_bag
 from uw_enhance_ros.media.bags.frames import Frames, Taken, fields_of
 from uw_enhance_ros.media.bags.model import Message
@@ -20,7 +21,6 @@ from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Packet
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.settings import REPLAY_QUEUE, Source
 
 DEPTH = REPLAY_QUEUE
 _TICK = 0.02  # Seconds between two /clock messages, at most.

@@ -5,6 +5,8 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from uw_enhance_ros.enhancing.pipeline import Pipeline, Result
+from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.fields import Frame, Image, MalformedError, MessageError, Picture
 from uw_enhance_ros.metrics import summary
@@ -15,8 +17,6 @@ from uw_enhance_ros.nodes.parts.health import NO_FRAME, SILENCE, Finding, Health
 from uw_enhance_ros.nodes.parts.outlet import Outlet
 from uw_enhance_ros.nodes.parts.throttle import Throttle
 from uw_enhance_ros.parameters import Value
-from uw_enhance_ros.pipeline import Pipeline, Result
-from uw_enhance_ros.settings import REPLAY_QUEUE
 
 NO_SCORES: Mapping[str, float] = dict.fromkeys(summary.KEYS, math.nan)
 _HUNG = 30.0  # Seconds for one frame, where there is no latency budget

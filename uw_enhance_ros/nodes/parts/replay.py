@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import yaml
 
+from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.media.bags import cameras, files, is_bag, metadata, open_bag
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.messages.decoder import Decoding
-from uw_enhance_ros.settings import REPLAY_QUEUE
 
 PLAYERS = ("auto", "rosbag2", "source_node")
 ASIDE = "/recorded"

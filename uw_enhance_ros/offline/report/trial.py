@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros import metrics
-from uw_enhance_ros.enhancer import Enhancer
+from uw_enhance_ros.enhancing.enhancer import Enhancer
 from uw_enhance_ros.imaging.arrays import Array, bgr, fit, floats, grey, widened
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.metrics import summary

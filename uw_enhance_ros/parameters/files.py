@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from uw_enhance_ros.parameters import ParameterError
+from uw_enhance_ros.parameters.declaration import ParameterError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, to_bytes
-from uw_enhance_ros.media import seabed
+from uw_enhance_ros.media.simulation import seabed
 
 RATE = 30.0
 FRAMES = 600  # The path closes after this many.

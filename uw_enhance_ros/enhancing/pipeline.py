@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from uw_enhance_ros.enhancer import Common, Enhancer
+from uw_enhance_ros.enhancing.enhancer import Common, Enhancer
 from uw_enhance_ros.imaging import heap, kernels
 from uw_enhance_ros.imaging.arrays import Array, checked
 from uw_enhance_ros.imaging.scene import Scene, Statistics

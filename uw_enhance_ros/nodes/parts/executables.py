@@ -35,11 +35,12 @@ def _run(create: Callable[[Any], Any]) -> int:
     for number in _SIGNALS:
         signal.signal(number, lambda received, _frame: stop.append(received))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)  # An installed script starts with them held back.
-    from uw_enhance_ros import transport
     from uw_enhance_ros.imaging import heap
+    from uw_enhance_ros.nodes.parts import transport
 
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # It would write a line for each damaged frame.
     os.environ.update(transport.profile_environment())
+    heap.reuse_frames()
     heap.share_between_threads()
     try:
         return _spin(create, stop)

@@ -13,7 +13,7 @@ def config_file(name: str) -> Path:
     """A file of config/, in a checkout, a colcon install space or a pip installation."""
     here = Path(__file__).absolute()
     shares = (parent / "share" / "uw_enhance_ros" for parent in here.parents)
-    for folder in (here.resolve().parents[1], *shares):
+    for folder in (here.resolve().parents[3], *shares):
         if (folder / "package.xml").is_file() and (folder / "config" / name).is_file():
             return folder / "config" / name
     raise FileNotFoundError(f"config/{name} is missing. Install uw_enhance_ros again.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from uw_enhance_ros.enhancer import Common, method_specs
+from uw_enhance_ros.enhancing.enhancer import Common, method_specs
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output
 from uw_enhance_ros.methods import METHODS

@@ -15,11 +15,11 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import Image
 
-from uw_enhance_ros import transport
 from uw_enhance_ros.imaging.arrays import bgr
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.fields import Picture
+from uw_enhance_ros.nodes.parts import executables, transport
 from uw_enhance_ros.nodes.parts.pairing import Pairer
 
 SECONDS = 4
@@ -46,7 +46,7 @@ class _Viewer:
 
 
 def _start(stack: contextlib.ExitStack, executable: str, *arguments: str) -> "subprocess.Popen[bytes]":
-    code = f"import sys, uw_enhance_ros.nodes.main as m; sys.argv[0] = '{executable}'; sys.exit(m.{executable}())"
+    code = f"import sys, {executables.__name__} as m; sys.argv[0] = '{executable}'; sys.exit(m.{executable}())"
     process = stack.enter_context(subprocess.Popen([sys.executable, "-c", code, "--ros-args", *arguments]))
     stack.callback(process.terminate)
     return process

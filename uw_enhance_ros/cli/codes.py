@@ -1,0 +1,3 @@
+"""The exit codes of `uw-enhance`."""
+
+FAILED, MISTAKE, INTERRUPTED = 1, 2, 130

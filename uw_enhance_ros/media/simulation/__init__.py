@@ -1,0 +1,1 @@
+"""The simulated dive, whose truth is known."""
