@@ -21,8 +21,16 @@ def _stream(context: LaunchContext, viewer: str, output: str) -> Action:
     return start(context, "stream", "stream", values, {"image": output}, needed=True)
 
 
+def _stored(context: LaunchContext, node: str, name: str) -> str:
+    return str(parameters(context, node, {}, [], {})[1].get(name, ""))
+
+
 def _nodes(context: LaunchContext) -> list[Action]:
-    source, viewer = given(context, "source"), given(context, "stream_to")
+    # A file's other sources are for trials, and must not take a real camera's place.
+    source = given(context, "source") or (
+        own if address.is_address(own := _stored(context, "source", "source")) else ""
+    )
+    viewer = given(context, "stream_to") or _stored(context, "stream", "stream_to")
     address.check_route(source, viewer)
     camera = {name: given(context, name) for name in ("image", "camera_info")}
     output, preset = given(context, "output") or "enhanced/image", {"image_transport": "raw"} if source else {}

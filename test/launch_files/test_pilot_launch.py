@@ -52,6 +52,15 @@ def test_rtp_in_and_rtp_out(bench, tmp_path, hosted):
     assert launch.returncode == 0 and not re.search("Traceback|ERROR|no parameter", launch.stdout.read())
 
 
+@pytest.mark.parametrize("network", [True, False], ids=["a camera", "footage"])
+def test_a_file_may_give_the_route_but_no_footage(bench, tmp_path, network):
+    source, path = f"rtp://127.0.0.1:{free_port()}" if network else "dive.mp4", tmp_path / "params.yaml"
+    path.write_text(f"/**:\n  ros__parameters:\n    source: {source}\n    stream_to: rtp://127.0.0.1:{free_port()}\n")
+    with ros2(bench, *LAUNCH, f"params_file:={path}") as launch:
+        bench.status(name="stream")
+    assert ("source_node" in launch.stdout.read()) == network
+
+
 @HOSTED
 def test_no_password_reaches_the_launchs_output_or_its_logs(bench, tmp_path, monkeypatch, hosted):
     monkeypatch.setenv("ROS_LOG_DIR", str(logs := tmp_path / "logs"))

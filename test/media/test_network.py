@@ -21,6 +21,9 @@ from uw_enhance_ros.parameters import ParameterError
         (" RTP://[::1]:5600 ", ("rtp", "::1", 5600)),
         ("rtsp://camera.example/live?channel=1", ("rtsp", "camera.example", 554)),
         ("rtsp://admin:a@b/c#d@192.0.2.10:8554/live", ("rtsp", "192.0.2.10", 8554)),
+        ("rtsp://192.0.2.10:8554/live@main?user=me@mail.example", ("rtsp", "192.0.2.10", 8554)),
+        ("rtsp://me:secret@192.0.2.10/live?pwd=a@b", ("rtsp", "192.0.2.10", 554)),
+        ("rtsp://first.last:secret@eye/live", ("rtsp", "eye", 554)),
         ("rtsp://192.0.2.10:8554/user=admin&password=a@b", ("rtsp", "192.0.2.10", 8554)),
     ],
 )
@@ -56,7 +59,15 @@ def test_a_stream_may_not_come_in_again():
 
 @given(
     st.sampled_from(
-        ["rtsp://me:{}@eye/live", "rtsp://me:{}@eye:x", "rstp://me:{}@eye", "rtsp:/me:{}@eye", "me:{}@eye"]
+        [
+            "rtsp://me:{}@eye/live",
+            "rtsp://me:{}@eye:x",
+            "rstp://me:{}@eye",
+            "rtsp:/me:{}@eye",
+            "rtsp//me:{}@eye",
+            "rtsp://me:{}eye:x",
+            "me:{}@eye",
+        ]
     ),
     st.text("@:/?#[]&= ü1", max_size=4),
 )

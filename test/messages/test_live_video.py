@@ -77,6 +77,13 @@ def test_a_camera_that_refreshes_in_stripes_heals_without_a_key_frame(tmp_path):
     assert 11 not in healthy and healthy[-8:] == list(range(32, 40))
 
 
+@CODECS
+def test_a_camera_that_gives_up_b_frames_loses_their_delay(tmp_path, codec):
+    options = ("-bf", "3") if codec == "h264" else ("-x265-params", "log-level=none:bframes=3")
+    units = ffmpeg.access_units(tmp_path, codec, *options) + ffmpeg.access_units(tmp_path, codec)
+    assert sorted(sound(decoded(units, codec, range(40)))) == list(range(40))
+
+
 def test_key_frames_without_parameter_sets_get_their_own_cure(tmp_path):
     units = ffmpeg.access_units(tmp_path, "h264")
     units[8] = units[8][units[8].index(b"\0\0\1\x65") :]

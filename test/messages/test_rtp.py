@@ -83,6 +83,18 @@ def test_a_loss_is_counted_and_marks_what_it_has_touched(gone):
     assert [unit.data for unit in units[-3:]] == FRAMES[-3:] and units[-1].whole and units[0].whole
 
 
+@pytest.mark.parametrize(
+    ("number", "clock", "now", "afresh"),
+    [(0, 0, 11, True), (20_000, 777, 11, True), (20_000, 777, 10.1, True), (9000, 40, 40, False), (98, 10, 10, False)],
+    ids=["numbers go back", "numbers leap", "a quick restart", "a cut", "a late datagram"],
+)
+def test_a_restart_under_the_same_name_is_told_from_a_loss(number, clock, now, afresh):
+    sequence = Sequence(last := rtp.Datagram(5, 100, 10 * rtp.CLOCK, True, b"\x41"))
+    sequence.add(last, 10)
+    assert len(list(sequence.units(10))) == 1
+    assert sequence.starts_afresh(last._replace(number=number, ticks=clock * rtp.CLOCK), now) == afresh
+
+
 def test_a_sender_that_sets_no_marker_is_understood():
     unmarked = [d[:1] + bytes([d[1] & 127]) + d[2:] for d in datagrams_of(FRAMES)]
     assert [unit.data for unit in assembled(unmarked)[0]] == FRAMES[:-1]

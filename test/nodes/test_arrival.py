@@ -18,8 +18,7 @@ from support.bench import BEST_EFFORT, ERROR, OK, WARN, compressed, image, info,
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import nodes
-from uw_enhance_ros.nodes.parts import camera as camera_part
-from uw_enhance_ros.nodes.parts import transport
+from uw_enhance_ros.nodes.parts import inlet, transport
 
 FRAME = murky()
 JPEG = compressed(cv2.imencode(".jpg", FRAME)[1].tobytes(), 0)
@@ -67,7 +66,7 @@ def test_frames_that_are_really_lost_are_reported_and_this_middlewares_cure_work
 
 @pytest.mark.parametrize("middleware", ["rmw_cyclonedds_cpp", "rmw_zenoh_cpp"])
 def test_where_the_middleware_tells_nothing_gaps_in_the_stamps_are_a_guess(bench, chain, monkeypatch, middleware):
-    monkeypatch.setattr(camera_part, "get_rmw_implementation_identifier", lambda: middleware)
+    monkeypatch.setattr(inlet, "get_rmw_implementation_identifier", lambda: middleware)
     camera, _, _ = chain()
     chance = random.Random(0)
     status = bench.status(

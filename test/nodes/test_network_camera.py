@@ -44,7 +44,8 @@ def send():
 def test_it_waits_for_an_rtp_camera_and_takes_it_up_again_after_a_restart(bench, tmp_path):
     (port, received), infos = listen(bench), bench.consumer("camera_info", CameraInfo)
     assert bench.status(saying(f"Have the camera send to port {port}"))["level"] == WARN
-    camera = bench.command(*gstreamer.rtp_camera(tmp_path, port))
+    coding = f"{X264} ! rtph264pay config-interval=-1 ssrc=5 seqnum-offset=0"  # The same after a restart
+    camera = bench.command(*gstreamer.rtp_camera(tmp_path, port, SCENE, coding))
     status = bench.status(is_ok)
     sees(received)
     assert (status["width"], status["encoding"], status["packets_lost"], status["frames_damaged"]) == (
@@ -57,9 +58,9 @@ def test_it_waits_for_an_rtp_camera_and_takes_it_up_again_after_a_restart(bench,
     assert (infos[-1].width, received[-1].header.frame_id) == (320, "camera")
     camera.kill()
     assert bench.status(saying("No frames from"))["level"] == ERROR
-    bench.command(*gstreamer.rtp_camera(tmp_path, port, murky()))
+    bench.command(*gstreamer.rtp_camera(tmp_path, port, murky(), coding))
     sees(received, murky())
-    bench.status(is_ok)
+    assert [bench.status(is_ok)[key] for key in ("packets_lost", "frames_rejected")] == [0, 0]
 
 
 def test_ffmpeg_is_a_camera_too(bench, tmp_path):
@@ -182,11 +183,11 @@ def test_the_password_reaches_no_log_status_or_parameter(bench, tmp_path, login,
     assert "QQ" not in told and "s3cr" not in told and "Publishing rtsp://pilot:***@" in told
 
 
-@pytest.mark.parametrize("text", ["rstp://me:QQ@127.0.0.1/eye", "rtsp://me:QQ@127.0.0.1:x", "'rtsp://me:QQ@127.0.0.1"])
+@pytest.mark.parametrize("text", ["rstp://me:QQ@127.0.0.1/eye", "rtsp//me:QQ@127.0.0.1/eye", "'rtsp://me:QQ@127.0.0.1"])
 def test_nor_does_a_mistake_show_it(bench, text):
     process = bench.run("source_node", "-p", f"source:={text}")
     output = process.communicate(timeout=60)[0]
-    assert process.returncode == 2 and "***" in output and "QQ" not in output
+    assert process.returncode == 2 and ("***" in output or "source must be" in output) and "QQ" not in output
 
 
 @pytest.mark.parametrize("scheme", ["rtp", "rtsp"])

@@ -8,10 +8,12 @@ from urllib.parse import quote, urlsplit
 
 from uw_enhance_ros.parameters import ParameterError
 
-_LOOKS_LIKE = re.compile(r"\s*(\w{2,}:/|[^/]*:.*@)")
+_LOOKS_LIKE = re.compile(r"\s*(\w{2,}:/|rts?ps?//|[^/]*:.*@)")
 _KEYED = re.compile(r"((?:pass|pwd|psw|token|auth|key|secret)\w*=)[^&]*", re.IGNORECASE)
-# A password may hold any character, so it reaches to the last @.
-_LOGIN = re.compile(r"\s*(?:\w+:/+|(?!\w+:/))[^:/\[]*:(.*)@", re.DOTALL)
+_HOST = r"(?:[\w-]+(?:\.[\w-]+)+|localhost|\[[\w:%]+\])(?::\d+)?(?:[/?]|$)"
+_NO_LOGIN = re.compile(rf"\s*\w+:/+{_HOST}")
+# A password may hold any character, so it reaches to the first @ before a plain host, or else to the last.
+_LOGIN = re.compile(rf"\s*(?:\w+:?/+|(?!\w+:/))[^:/\[]*:(.*?(?=@{_HOST})|.*)@", re.DOTALL)
 _PORTS = {"rtsp": 554, "rtsps": 322}
 ANYWHERE = ("", "0.0.0.0", "::")
 
@@ -70,11 +72,11 @@ def _parse(text: str, schemes: tuple[str, ...], rule: str) -> Address:
         if parts.scheme in schemes and port and (bare if parts.scheme == "rtp" else host):
             url = parts.scheme + (before + quote(password, safe="%") + after)[len(parts.scheme) :]
             return Address(parts.scheme, host, port, url, hidden(text.strip()))
-    raise ParameterError(f"{rule}, not {hidden(text)!r}.")
+    raise ParameterError(f"{rule}.")  # In a mistyped address, a password could be anywhere.
 
 
 def _around_password(text: str) -> tuple[str, str, str]:
-    if not (login := _LOGIN.match(text)):
+    if _NO_LOGIN.match(text) or not (login := _LOGIN.match(text)):
         return "", "", text
     start, end = login.span(1)
     keyed = _KEYED.search(text, start)

@@ -16,6 +16,7 @@ from uw_enhance_ros.messages.video import rtp
 
 _WAIT = 0.02  # Seconds for which a datagram waits for one that it has overtaken
 _GONE = 0.5  # Seconds of silence after which another sender may take over
+_LEAP = 2.0  # Seconds by which a link may hold datagrams up
 _IN_VIEW = 3.0  # Seconds for which a fault is told
 _NUMBERS, _MOST_LATE, _MOST_HELD = 1 << 16, 512, 2048  # Datagrams
 _BUFFER = 1 << 22  # Bytes, if net.core.rmem_max allows
@@ -28,11 +29,20 @@ class Sequence:
         self.sender, self.heard_at, self.lost = first.sender, -math.inf, 0
         self._next, self._assembler = first.number, rtp.Assembler()
         self._held: dict[int, tuple[rtp.Datagram, float]] = {}
+        self._ticks = first.ticks
+
+    def starts_afresh(self, datagram: rtp.Datagram, now: float) -> bool:
+        """Whether the camera has restarted under the same name. Across a cut, its clock would have run on."""
+        silence, ticked = now - self.heard_at, (datagram.ticks - self._ticks + 2**31) % 2**32 - 2**31
+        leapt = abs(ticked / rtp.CLOCK - silence) > _LEAP
+        return datagram.number != self._next and (leapt or (silence > _GONE and self._has_passed(datagram)))
 
     def add(self, datagram: rtp.Datagram, now: float) -> None:
-        passed = 0 < (self._next - datagram.number) % _NUMBERS <= _MOST_LATE
-        if not passed or now > self.heard_at + _GONE:  # Then the sender has started to count afresh.
-            self._held[datagram.number], self.heard_at = (datagram, now), now
+        if not self._has_passed(datagram):
+            self._held[datagram.number], self.heard_at, self._ticks = (datagram, now), now, datagram.ticks
+
+    def _has_passed(self, datagram: rtp.Datagram) -> bool:
+        return 0 < (self._next - datagram.number) % _NUMBERS <= _MOST_LATE
 
     def units(self, now: float) -> Iterator[rtp.Unit]:
         while self._held:
@@ -96,6 +106,8 @@ class RtpReceiver(Receiver):
         if self._sequence and datagram.sender == self._sequence.sender:
             self._rival_at = now if self._others else self._rival_at
             self._others.clear()
+            if self._sequence.starts_afresh(datagram, now):
+                self._sequence = Sequence(datagram)
             self._sequence.add(datagram, now)
             return
         self._others.append(datagram)

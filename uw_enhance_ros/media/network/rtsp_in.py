@@ -30,13 +30,13 @@ class RtspReceiver(Receiver):
                 if not context or context.name not in ("h264", "hevc"):
                     sent = context.name if context else "no video"
                     raise LinkError(f"The camera sends {sent}. Set it to H.264 or H.265.", _TIMEOUT)
-                if context.extradata:  # Some cameras give their parameter sets only in the SDP.
-                    yield Arrival(context.name, bytes(context.extradata), None)
+                parameters = bytes(context.extradata or b"")  # Some cameras give their sets only in the SDP.
                 for packet in container.demux(streams[0]):
                     if packet.size:
                         self.packets, self.bytes = self.packets + 1, self.bytes + packet.size
                         seconds = None if packet.pts is None else float(packet.pts * packet.time_base)
-                        yield Arrival(context.name, bytes(packet), seconds, not packet.is_corrupt)
+                        data = parameters * packet.is_keyframe + bytes(packet)
+                        yield Arrival(context.name, data, seconds, not packet.is_corrupt)
         except (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError):
             raise LinkError(
                 "The camera refuses the login. Give rtsp://USER:PASSWORD@HOST/PATH, and start again.", _REFUSED_PAUSE

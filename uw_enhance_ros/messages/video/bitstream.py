@@ -10,6 +10,7 @@ START = b"\0\0\0\1"
 _START = re.compile(rb"\0\0\x01(..)", re.DOTALL)
 _FIRST_START = re.compile(rb"\0\0+\x01(..)", re.DOTALL)
 _LABELS = {"h264": re.compile("264|avc", re.IGNORECASE), "hevc": re.compile("265|hevc", re.IGNORECASE)}
+_LONGEST_SET = 1024  # Bytes
 _STILLS = (b"\xff\xd8", b"\x89P")
 
 
@@ -37,6 +38,17 @@ def codec_of(packet: Packet) -> str:
 def units(data: Bytes) -> Iterator[memoryview]:
     """Each NAL unit, with all that follows it."""
     return (memoryview(data)[unit.start(1) :] for unit in _START.finditer(data))
+
+
+def description(data: Bytes, codec: str) -> bytes:
+    """The first sequence parameter set before the picture, or nothing."""
+    for unit in units(data):
+        kind = unit[0] >> 1 & 63 if codec == "hevc" else unit[0] & 31
+        if kind == (33 if codec == "hevc" else 7):
+            return bytes(unit[:_LONGEST_SET]).partition(START[1:])[0].rstrip(b"\0")
+        if kind < (32 if codec == "hevc" else 6):
+            break
+    return b""
 
 
 def contents(data: Bytes, codec: str) -> Contents:

@@ -36,6 +36,7 @@ class LiveDecoder(Generic[T]):
         self._continuity = Continuity()
         self._healing = 0  # Entries to go. A refresh in stripes takes from one entry to the next.
         self._breaks_sent = self._breaks_seen = 0
+        self._description = b""
 
     @property
     def held(self) -> int:
@@ -54,7 +55,10 @@ class LiveDecoder(Generic[T]):
         sound = self._continuity.follows(packet.data, codec) and whole
         entry = bitstream.contents(packet.data, codec).entry
         self._breaks_sent += not sound
-        results = self._decoder.decode(packet, _Sent(tag, packet, sound, entry, self._breaks_sent))
+        before, self._description = self._description, bitstream.description(packet.data, codec) or self._description
+        # FFmpeg would go on holding frames back for a camera that has given up its B frames.
+        results = self._decoder.flush() if self.held and before != self._description else []
+        results += self._decoder.decode(packet, _Sent(tag, packet, sound, entry, self._breaks_sent))
         if not results and codec == "hevc" and self._continuity.in_order:
             results = self._decoder.give_up()  # FFmpeg withholds what lacks its reference, from 7.1 on.
         spent = time.perf_counter() - started

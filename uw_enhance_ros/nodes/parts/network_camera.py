@@ -1,5 +1,6 @@
 """Publishes the frames of a camera on the network, and reports on them."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from uw_enhance_ros.imaging.arrays import Array
@@ -46,7 +47,8 @@ class NetworkCamera:
             faults.append(Finding(Level.WARN, "The source is paused. Set paused to false."))
         state = f"Receiving {shown}." if self._pulse.seen else f"Waiting for the first frame from {shown}."
         values = {**self._last_frame, **{key: measured[key] for key in _KEYS}}
-        values |= {"packets_received": receiver.packets, "packets_lost": receiver.lost}
+        lost = receiver.lost if receiver.address.scheme == "rtp" else math.nan  # FFmpeg does not tell.
+        values |= {"packets_received": receiver.packets, "packets_lost": lost}
         values["bitrate_kbps"] = self._meter.kilobits(receiver.bytes)
         return [Finding(Level.OK, state), *faults, *self._feed.findings()], values
 
