@@ -10,9 +10,10 @@ import numpy as np
 
 from common import SIZES, clip, columns, heading, row
 from uw_enhance_ros import METHODS, Enhancer
+from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.methods import names
 
-FRAMES, ROUNDS = 5, 7
+FRAMES, ROUNDS = 9, 7  # There and back makes 16 frames, in which every statistic is measured at least once.
 
 
 def yardstick(frame: np.ndarray) -> np.ndarray:
@@ -55,7 +56,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="+", choices=SIZES, default=["480p", "1080p", "4K"])
     parser.add_argument("--methods", nargs="+", choices=list(METHODS))
+    parser.add_argument("--library", action="store_true", help="leave the allocator as a host program would")
     arguments = parser.parse_args()
+    if not arguments.library:
+        heap.reuse_frames()
     heading("Speed")
     for size in arguments.sizes:
         measure(size, arguments.methods or list(METHODS if size == "480p" else names.WITH_NODE))

@@ -2,11 +2,25 @@
 
 import numpy as np
 
-from uw_enhance_ros.imaging import clahe, cube, filters, guided, histograms, hsi, maps, retinex, scene, yuv
+from uw_enhance_ros.enhancing import memory
+from uw_enhance_ros.imaging import (
+    clahe,
+    cube,
+    filters,
+    guided,
+    histograms,
+    hsi,
+    maps,
+    retinex,
+    scene,
+    steadying,
+    survey,
+    yuv,
+)
 from uw_enhance_ros.imaging.arrays import floats, grey
 from uw_enhance_ros.messages import jpeg
 from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rypro, slam
-from uw_enhance_ros.methods.auto import render
+from uw_enhance_ros.methods.auto import light, render
 from uw_enhance_ros.metrics import colour, summary, underwater
 
 
@@ -40,7 +54,30 @@ def cases(frame, random, usual=False):
         (np.arange(1, runs + 1) * (len(coded) - 4) // runs).astype(np.uint32),
         np.full(runs, whole(0, 9, 4000), np.uint32),
     )
+    grid, count = (whole(1, 30, 21), whole(1, 40, 37)), whole(1, 3, 3)
+    cells = floats(random.randint(0, whole(1, 256, 256), (2, whole(1, 9, 9), whole(1, 16, 16), 3)))
+    thumbnail, colours = frame[:96, :128].copy(), real(0, 255, 3, *grid) * real(0, 1)
+    pace, tracked = (real(0, 0.2), real(0, 1) * whole(0, 1, 0), real(0, 5)), real(0, 255, 4, count, *grid)
+    gains = real(0.5, 30, tracked[0].size if whole(0, 1, 1) else 1)
+    numbers = [
+        real(*ends) for ends in ((0.2, 4), (-90, 9), (0, 1), (0, 1), (0, 255), (0, 255), (8, 27), (1, 3), (0, 2))
+    ]
     return {
+        maps.filtered: (real(0, 255, count, rows, columns), *(real(0, 1, 2 * whole(0, 20, 5) + 1) for _ in "xy")),
+        maps.stretched_rows: (real(100, 200, rows, columns), width),
+        survey.surroundings: (thumbnail,),
+        survey.without_specks: (thumbnail, thumbnail[::-1].copy(), whole(0, 127, 60)),
+        memory.cell_means: (layers.reshape(mono.size, -1), random.randint(0, mono.size, (9, 16, 36), np.uint32)),
+        memory.cell_changes: (*cells, real(0, 9)),
+        memory.change_of_lit: (*cells, cells[0][::-1].astype(float), real(0, 99), real(0, 0.4)),
+        steadying.lagged: (*tracked[:3].reshape(3, -1).astype(float), gains.astype(float), *pace),
+        steadying.lagged_map: (*tracked, gains, real(0, 9, *cells.shape[1:3]), *pace),
+        light.illumination: (colours, real(0, 1.5, 3)),
+        light.local_map: (
+            light.illumination(colours, real(0, 1.5, 3)),
+            (real(0, 1, 2, *grid).T * [20, 1]).T,
+            floats(numbers),
+        ),
         jpeg.bytes_left: (coded, ends, units, codes.astype(np.uint16), np.array([[0, 1], [1, 0]], np.uint8)),
         yuv.from_yuv: (mono, chroma[..., 0].copy(), chroma[..., 2].copy(), yuv.inverse(matrix)),
         yuv.yuv_planes: (even.reshape(len(even) // 2, 2, -1, 6), matrix),

@@ -39,7 +39,7 @@ class Glare:
         if pace.at_once >= 1:
             self._relief[:] = 0
             return result
-        coming, relieving = lamp_comes_on(light), self._relief.any()
+        coming, relieving = lamp_comes_on(light), np.count_nonzero(self._relief)
         if not coming and not relieving:
             return result
         raw, tones = _tones(frame), _tones(result)
@@ -50,7 +50,7 @@ class Glare:
         scene = Scene(roi, self._statistics, AFRESH if coming else pace)
         second, self._statistics = render(scene), scene.statistics
         needed = ramp(burnt - _burnt(raw, _tones(second)), *BURNT)
-        risen = ramp((light.now + 8) / (light.remembered + 8) - 1, *BRIGHTER)
+        risen = ramp((light.now + 8) / (grey(floats(light.remembered)) + 8) - 1, *BRIGHTER)
         wanted = maps.blur(cv2.dilate(floats(needed * risen * ramp(cells(tones), *PALE)), _PATCH)[None], 0.6)[0]
         sudden = coming * np.maximum(cv2.erode(light.now - light.before, _PATCH), 0) / SUDDEN
         self._relief = floats(wanted.clip(self._relief - pace.elapsed / FADE, self._relief + sudden))
@@ -60,12 +60,14 @@ class Glare:
 
 def lamp_comes_on(light: Light) -> bool:
     """A lamp brightens a broad patch. A passing thing has a narrow front, and a moving camera darkens places too."""
-    change = (light.now - light.before) / (np.minimum(light.before, light.now) + 40)
+    change = light.change
     ups = (change > LAMP_STEP).view(np.uint8)
     if np.count_nonzero(ups) <= LAMP_SHARE * ups.size:
         return False
     patches = cv2.morphologyEx(ups, cv2.MORPH_OPEN, _PATCH, borderValue=(0,))
-    return bool(np.count_nonzero(patches) > max(LAMP_SHARE * change.size, 6 * np.count_nonzero(change < -LAMP_STEP)))
+    return bool(
+        np.count_nonzero(patches) > max(LAMP_SHARE * change.size, 6 * int(np.count_nonzero(change < -LAMP_STEP)))
+    )
 
 
 def _tones(frame: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.maps import MIRROR, block_edges, reduced_shape
+from uw_enhance_ros.imaging.maps import block_edges, filtered, reduced_shape
 
 _BLOCKS_PER_RADIUS = 8
 
@@ -33,13 +33,9 @@ def guided_coefficients(guide: Array, source: Array, radius: int, epsilon: float
     rows, columns = reduced_shape(guide.shape, radius // _BLOCKS_PER_RADIUS)
     across = _box((2 * radius + 1) * columns / guide.shape[1])
     down = _box((2 * radius + 1) * rows / guide.shape[0])
-
-    def mean(plane: Array) -> Array:
-        return cv2.sepFilter2D(plane, -1, across, down, borderType=MIRROR)
-
-    i, p, ii, ip = map(mean, block_moments(guide, source, rows, columns))
+    i, p, ii, ip = filtered(block_moments(guide, source, rows, columns), across, down)
     a = (ip - i * p) / (np.maximum(ii - i * i, 0) + np.float32(epsilon * 255**2))
-    return np.stack([mean(a), mean(p - a * i)])
+    return filtered(np.stack([a, p - a * i]), across, down)
 
 
 def _box(width: float) -> Array:

@@ -57,7 +57,12 @@ def resize(maps: Array, rows: int, columns: int, how: int = cv2.INTER_LINEAR) ->
 
 def widen(maps: Array, frame: Array) -> Array:
     """The form in which kernels take a map."""
-    return resize(maps, maps.shape[1], frame.shape[1])
+    return stretched_rows(maps.reshape(-1, maps.shape[2]), frame.shape[1]).reshape(*maps.shape[:2], -1)
+
+
+@kernel(lambda rows, width: np.empty((len(rows), width), np.float32))
+def stretched_rows(rows: Array, width: int) -> Array:
+    return cv2.resize(rows, (width, len(rows)))
 
 
 def enlarge(maps: Array, frame: Array) -> Array:
@@ -75,8 +80,14 @@ def row(maps: Array, y: int, height: int) -> Array:
 
 def blur(maps: Array, sigma: float) -> Array:
     """Gaussian blur of each plane, with mirrored borders."""
-    size = 2 * math.ceil(3.5 * sigma) + 1
-    return np.stack([cv2.GaussianBlur(m, (size, size), sigma, borderType=MIRROR) for m in maps])
+    taps = cv2.getGaussianKernel(2 * math.ceil(3.5 * sigma) + 1, sigma, cv2.CV_32F).ravel()
+    return filtered(maps, taps, taps)
+
+
+@kernel()
+def filtered(maps: Array, across: Array, down: Array) -> Array:
+    """Each plane through a separable filter of odd size, with mirrored borders."""
+    return np.stack([cv2.sepFilter2D(plane, -1, across, down, borderType=MIRROR) for plane in maps])
 
 
 def surrounds(image: Array, sigmas: Sequence[float]) -> list[Array]:

@@ -10,14 +10,14 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.steadying import AFRESH, Effect, Pace, Track, as_level, follow, follow_map
+from uw_enhance_ros.imaging.steadying import AFRESH, Effect, Pace, Track, as_level, follow, follow_map, times
 
 Roi = tuple[float, float, float, float]
 
 WHOLE = (0.0, 0.0, 1.0, 1.0)
 SAMPLE_PIXELS = 1 << 15
 THUMBNAIL_PIXELS = 128 * 96
-STALE = 0.11  # Smoothing times
+STALE = 0.26  # Smoothing times
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _LONGEST = 16384  # Within the size limit of cv2.remap.
 
@@ -60,15 +60,23 @@ class Scene:
         self.statistics[name] = track
         return track.value
 
+    def steady_number(self, name: str, measured: float, levels: float = 1.0) -> float:
+        """The same for one number, in which a change of 1 moves the picture by `levels`. It is quicker."""
+        track = self._shared.get(name)
+        if not isinstance(track, Track):
+            track = follow(self._track(name), np.float64(measured), self._pace, times(levels) if levels else None)
+        self.statistics[name] = track
+        return float(track.value)
+
     def steady_map(self, name: str, measured: Array, effect: Effect = as_level) -> Array:
         """The same for a local (k, m, n) map of the frame's levels, which lags only where the frame holds still."""
-        self.statistics[name] = track = follow_map(self._track(name), measured, self._pace, effect)
-        return floats(track.value)
+        self.statistics[name] = track = follow_map(self._track(name), floats(measured), self._pace, effect)
+        return track.value
 
-    def recent(self, name: str, measure: Callable[[], T]) -> T:
+    def recent(self, name: str, measure: Callable[[], T], lasts: float = STALE) -> T:
         """A costly measurement that is steadied anyway, so it need not be taken on every frame of calm video."""
         last, pace = self._earlier.get(name), self._pace
-        if isinstance(last, Reading) and last.age + pace.elapsed < STALE and not pace.at_once and not pace.light:
+        if isinstance(last, Reading) and last.age + pace.elapsed < lasts and not pace.at_once and not pace.light:
             reading = Reading(last.value, last.age + pace.elapsed)
         else:
             reading = Reading(measure(), 0.0)
@@ -90,7 +98,7 @@ class Scene:
 
     def sample(self, image: Array, pixels: int = SAMPLE_PIXELS) -> Array:
         """An even sample of the region of interest of a uint8 image, as an image: for means and percentiles."""
-        return _take(image, _lattice(image.shape[:2], self.roi, pixels).flat)
+        return _take(image, sample_index(image.shape[:2], self.roi, pixels))
 
     def sample_maps(self, maps: Array, shape: tuple[int, ...]) -> Array:
         """Reduced (k, m, n) maps of a frame of `shape`, read at the pixels of its `sample`."""
@@ -112,6 +120,11 @@ def averaged(measured: Sequence[Statistics]) -> Statistics:
             values.setdefault(name, []).append(track.value)
     means = {name: np.mean(each, 0) for name, each in values.items() if len({value.shape for value in each}) == 1}
     return {name: Track(mean, mean, mean) for name, mean in means.items()}
+
+
+def sample_index(shape: tuple[int, int], roi: Roi, pixels: int) -> Array:
+    """Which of a frame's pixels, counted row by row, make up `Scene.sample`."""
+    return _lattice(shape, roi, pixels).flat
 
 
 def forget_lattices() -> None:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.arrays import Array, floats
+from uw_enhance_ros.imaging.kernels import kernel
 
 RATE = 24.0  # Levels by which one statistic may move the picture in one smoothing time,
 CARRIED = 2.5  # and for each level by which the light changes.
@@ -15,7 +16,11 @@ SLIGHT = 3.0  # A place that moves by fewer levels may only be noisy,
 SLIGHT_GAIN = 4.0  # so a map moves the picture there by at most this many times as much.
 
 Effect = Callable[[Array, Any], Any]
-"""Takes a statistic's value and a step from it, and tells by how many levels that moves the picture."""
+"""Takes a statistic's value and a step from it, and tells by how many levels that moves the picture.
+
+For a statistic of more than `FEW` numbers, that must be a multiple of each number's own step.
+"""
+FEW = 32
 
 
 class Pace(NamedTuple):
@@ -38,7 +43,7 @@ class Track(NamedTuple):
     measured: Array  # In the last frame
 
 
-def follow(track: Track | None, measured: Array, pace: Pace, effect: Effect | None = None) -> Track:
+def follow(track: Track | None, measured: Any, pace: Pace, effect: Effect | None = None) -> Track:
     """The track one frame later. With an `effect`, it is carried along by the light, and keeps to the `RATE`."""
     if track is None or track.value.shape != measured.shape or pace.at_once >= 1:
         return Track(measured, measured, measured)
@@ -48,32 +53,65 @@ def follow(track: Track | None, measured: Array, pace: Pace, effect: Effect | No
         # Never past the measurement or away from it, so a statistic stays among values that it could have.
         lead, value = (v + np.clip(carried, *np.sort([0 * v, measured - v], 0)) for v in (lead, value))
 
-    time = 2 * pace.elapsed
-    left = math.exp(-time)
+    if measured.size <= FEW:
+        return Track(*_lags(lead, value, measured, effect, pace.elapsed, pace.at_once, most), measured)
+    gains, most = (np.zeros(1), 1e9) if effect is None else (_gains(effect, value), most)
+    both = lagged(lead.ravel(), value.ravel(), measured.ravel(), gains, pace.elapsed, pace.at_once, most)
+    return Track(both[0].reshape(value.shape), both[1].reshape(value.shape), measured)
+
+
+def _lags(
+    lead: Array, value: Array, measured: Array, effect: Effect | None, elapsed: float, at_once: float, most: float
+) -> tuple[Array, Array]:
+    left = math.exp(-2 * elapsed)
     lead = (lead - measured) * left
-    step = (measured - value) * (1 - left) + time * lead
+    step = (measured - value) * (1 - left) + 2 * elapsed * lead
     lead, value = measured + lead, value + (step if effect is None else _limited(step, value, effect, most))
-    if pace.at_once:
-        lead, value = (v + pace.at_once * (measured - v) for v in (lead, value))
-    return Track(lead, value, measured)
+    if at_once:
+        lead, value = (v + at_once * (measured - v) for v in (lead, value))
+    return lead, value
+
+
+def _both(lead: Array, *_: Any) -> Array:
+    return np.empty((2, *lead.shape), lead.dtype)
+
+
+@kernel(_both)
+def lagged(lead: Array, value: Array, measured: Array, gains: Array, *pace: float) -> Array:
+    """`_lags` for flat arrays, and an effect of these `gains`: one, or one for each."""
+    return np.array(_lags(lead, value, measured, times(gains), *pace))
 
 
 def follow_map(track: Track | None, measured: Array, pace: Pace, effect: Effect) -> Track:
-    """The same for a (k, m, n) map of the frame's levels, which has to keep up with the scene.
+    """The same for a float32 (k, m, n) map of the frame's levels, which has to keep up with the scene."""
+    if track is None or track.value.shape != measured.shape or pace.at_once >= 1:
+        return Track(measured, measured, measured)
+    gains = floats(_gains(effect, measured))
+    both = lagged_map(*track, measured, gains, pace.moved, pace.elapsed, pace.at_once, RATE * pace.elapsed)
+    return Track(both[0], both[1], measured)
 
-    Each place is carried along by as much as the frame moved there, so what moves leaves no ghost.
-    """
-    if track is not None and track.value.shape == measured.shape and pace.at_once < 1:
-        moved = cv2.resize(pace.moved, measured.shape[:0:-1])
-        free = moved - np.minimum(moved, SLIGHT) * np.maximum(1 - SLIGHT_GAIN / effect(measured, 1.0), 0)
-        carried = np.minimum(np.maximum(measured - track.measured, -free), free)
-        lead, value = (np.maximum(v + carried, 0) for v in track[:2])
-        track = Track(lead, value, measured)
-    return follow(track, measured, pace._replace(light=0.0), effect)
+
+@kernel(_both)
+def lagged_map(lead: Array, value: Array, before: Array, now: Array, gains: Array, moved: Array, *pace: float) -> Array:
+    """Each place is carried along by as much as the frame moved there, so what moves leaves no ghost."""
+    moved, gains = cv2.resize(moved, now.shape[:0:-1]), gains.reshape(now.shape if gains.size > 1 else 1)
+    free = moved - np.minimum(moved, SLIGHT) * np.maximum(1 - SLIGHT_GAIN / gains, 0)
+    carried = np.minimum(np.maximum(now - before, -free), free)
+    return floats(_lags(np.maximum(lead + carried, 0), np.maximum(value + carried, 0), now, times(gains), *pace))
+
+
+def _gains(effect: Effect, value: Array) -> Array:
+    """The effect of a step of 1: one number, or one for each."""
+    gains = np.asarray(effect(value, 1.0), value.dtype)
+    if gains.size not in (1, value.size):
+        gains, own = np.empty_like(value), gains
+        gains[...] = own
+    return gains.ravel()
 
 
 def _limited(step: Array, value: Array, effect: Effect, most: float) -> Array:
-    return step * (most / np.maximum(effect(value, step), most + 1e-9))
+    size = effect(value, step)
+    return step * (most / (max if isinstance(size, float) else np.maximum)(size, most + 1e-9))
 
 
 def as_level(_: Array, step: Any) -> Any:

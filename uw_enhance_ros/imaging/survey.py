@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, grey, widened
+from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.overlays import overlays
-from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene
+from uw_enhance_ros.imaging.scene import STALE, THUMBNAIL_PIXELS, Scene
 
 _SPECK = 0.5  # A pixel this share of the scene's range from its surroundings is text or snow.
 _NOISE_PIXELS = 1024
@@ -22,17 +23,44 @@ class Survey(NamedTuple):
     thumbnail: Array  # BGR, with text and snow painted out
     inside: Array | None  # A uint8 mask of what belongs to the scene, unless all of it does
     smooth: Array  # The thumbnail's grey, without its texture
-    relief: Array  # How far that departs from its surroundings
+
+    @property
+    def relief(self) -> Array:
+        """How far `smooth` departs from its surroundings."""
+        return cv2.absdiff(self.smooth, cv2.blur(self.smooth, (7, 7)))
 
 
 def survey(frame: Array, scene: Scene) -> Survey:
+    return survey_inside(frame, scene, clear_of_overlays(frame, scene))
+
+
+def clear_of_overlays(frame: Array, scene: Scene) -> Array | None:
+    """`Survey.inside`. Overlays stay where they are, so they are looked for less often."""
+
+    def search() -> Array | None:
+        foreign = overlays(surroundings(widened(scene.sample(frame, THUMBNAIL_PIXELS))))
+        return None if foreign is None else ~foreign
+
+    return scene.recent("overlays", search, 2 * STALE)
+
+
+def survey_inside(frame: Array, scene: Scene, inside: Array | None) -> Survey:
     thumbnail = widened(scene.sample(frame, THUMBNAIL_PIXELS))
-    around = cv2.medianBlur(thumbnail, 5)
-    foreign, smooth = scene.recent("overlays", lambda: overlays(around)), grey(around)
-    inside = None if foreign is None else ~foreign
+    smooth = grey(around := surroundings(thumbnail))
     low, high = cv2.minMaxLoc(smooth, inside)[:2]
-    calm = cv2.inRange(cv2.absdiff(thumbnail, around), (0,) * 3, (int(_SPECK * (high - low)),) * 3)
-    return Survey(cv2.copyTo(thumbnail, calm, around), inside, smooth, cv2.absdiff(smooth, cv2.blur(smooth, (7, 7))))
+    return Survey(without_specks(thumbnail, around, int(_SPECK * (high - low))), inside, smooth)
+
+
+@kernel()
+def surroundings(thumbnail: Array) -> Array:
+    return cv2.medianBlur(thumbnail, 5)
+
+
+@kernel()
+def without_specks(thumbnail: Array, around: Array, limit: int) -> Array:
+    """A pixel that is more than `limit` from what is `around` it takes that colour."""
+    calm = cv2.inRange(cv2.absdiff(thumbnail, around), (0,) * 3, (limit,) * 3)
+    return cv2.copyTo(thumbnail, calm, around.copy())
 
 
 def structure(seen: Survey) -> float:

@@ -77,9 +77,13 @@ def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
     A channel counts by its signal over its noise power. Luminance is the prior, which keeps the
     picture from changing with every small difference between the channels.
     """
-    seen = survey.survey(frame, scene)
-    deviations = cv2.meanStdDev(seen.thumbnail, mask=seen.inside)[1].ravel()
-    signal, noise = scene.steady("channels", [deviations, survey.noise_levels(frame, scene, seen.inside)])
+    inside = survey.clear_of_overlays(frame, scene)
+
+    def measure() -> Array:
+        deviations = cv2.meanStdDev(survey.survey_inside(frame, scene, inside).thumbnail, mask=inside)[1].ravel()
+        return np.array([deviations, survey.noise_levels(frame, scene, inside)])
+
+    signal, noise = scene.steady("channels", scene.recent("deviations", measure))
     weights = _LUMINANCE * (signal + 0.1) / np.maximum(noise, 1) ** 2
     weights /= weights.sum()
     return floats(weights), math.sqrt(((weights * noise) ** 2).sum())

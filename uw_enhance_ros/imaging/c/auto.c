@@ -1,30 +1,16 @@
-#include "kernel.h"
+#include "planes.h"
 
-enum { RUN = 128, AHEAD = 512, PLANES = 4 };
-
-/* The map over a run of columns, for all rows that lie between the same two of its own. */
-typedef struct { float upper[PLANES][RUN], rise[PLANES][RUN]; } Strip;
-
-INLINE void fill_strip(const Job *job, Between rows, const Between *columns, idx count, Strip *strip) {
-    for (int p = 0; p < PLANES; p++) {
-        const float *plane = (const float *)job->array[3] + p * SIZE('m') * SIZE('n');
-        const float *upper = plane + rows.upper * SIZE('n'), *lower = plane + rows.lower * SIZE('n');
-        for (idx x = 0; x < count; x++) {
-            const Between at = columns[x];
-            const float top = upper[at.upper] + (upper[at.lower] - upper[at.upper]) * at.share;
-            strip->upper[p][x] = top;
-            strip->rise[p][x] = lower[at.upper] + (lower[at.lower] - lower[at.upper]) * at.share - top;
-        }
-    }
-}
+enum { RUN = 128, AHEAD = 512 };
 
 /* Short loops, since one long chain of steps would keep the processor waiting. */
-INLINE void shade(const float (*k)[4], const Strip *strip, float down, idx count, Pixel *pixels) {
+INLINE void shade(const float (*k)[4], const Enlarged *maps, idx left, float down, idx count, Pixel *pixels) {
     const float bend = k[3][0], fine = k[3][1], warmth = k[3][2], coolness = k[3][3];
     const float darkest = k[4][0], dark_level = k[4][1], dark = k[4][2], bright = k[4][3];
     const float warm_gain = k[5][0], own_gain = k[5][1], blue_kept = k[5][2], reddening = k[5][3];
     _Alignas(64) float y[RUN], u[RUN], v[RUN], own_y[RUN], warm[RUN], own_blue[RUN], own_red[RUN], unclipped[RUN];
-#define LOCAL(plane) (strip->upper[plane][x] + down * strip->rise[plane][x])
+    const float *upper[4], *rise[4];
+    for (int p = 0; p < 4; p++) upper[p] = maps[p].upper + left, rise[p] = maps[p].rise + left;
+#define LOCAL(plane) (upper[plane][x] + down * rise[plane][x])
 #define ROW(i) (light * (k[i][0] * blue + k[i][1] * green + k[i][2] * red) + k[i][3])
     EACH(x, count) {
         const float blue = channel(pixels[x], 0), green = channel(pixels[x], 1), red = channel(pixels[x], 2);
@@ -57,22 +43,26 @@ KERNEL(restore, 'h', "B:h,w,3 B:h,w,3 f:6,4 f:4,m,n") {
     u8 *out = job->array[0];
     float k[6][4];
     memcpy(k, job->array[2], sizeof k);
-    SCRATCH(Between, columns, w);
-    SCRATCH(Strip, strips, (w + RUN - 1) / RUN);
-    for (idx x = 0; x < w; x++) columns[x] = between(x, w, SIZE('n'));
+    const idx m = SIZE('m'), cells = m * SIZE('n');
+    const float *local = job->array[3];
+    WIDENING(by, SIZE('n'), w);
+    ENLARGED(light, by, local, m, w);
+    ENLARGED(pivot, by, local + cells, m, w);
+    ENLARGED(boost, by, local + 2 * cells, m, w);
+    ENLARGED(vividness, by, local + 3 * cells, m, w);
+    Enlarged maps[] = {light, pivot, boost, vividness};
     _Alignas(64) Pixel pixels[RUN];
-    for (idx y = first, filled = -1; y < end; y++) {
-        const Between rows = between(y, SIZE('h'), SIZE('m'));
+    for (idx y = first; y < end; y++) {
+        float down = 0;
+        for (int p = 0; p < 4; p++) down = enlarge(maps + p, y, SIZE('h'));
         for (idx left = 0; left < w; left += RUN) {
             const idx count = w - left < RUN ? w - left : RUN, at = 3 * (y * w + left);
-            if (filled != rows.upper) fill_strip(job, rows, columns + left, count, strips + left / RUN);
             for (idx i = at + 3 * AHEAD; i < at + 3 * (AHEAD + RUN) && i < bytes; i += 64)
                 __builtin_prefetch(in + i), __builtin_prefetch(out + i, 1);
             unpack(in + at, count, pixels);
-            shade(k, strips + left / RUN, rows.share, count, pixels);
+            shade(k, maps, left, down, count, pixels);
             pack(pixels, count, out + at);
         }
-        filled = rows.upper;
     }
     return 1;
 }

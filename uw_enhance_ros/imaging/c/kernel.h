@@ -35,9 +35,11 @@ typedef struct {
     /* A word for each argument, the result first. An array is a struct format letter and its
      * shape; a number is # and its range. A letter stands for the same size wherever it recurs. */
     const char *signature;
-    char rows; /* The size that is split across threads. */
+    char rows; /* The size that is split across threads, or WHOLE. */
     Loop *portable, *avx2;
 } Kernel;
+
+#define WHOLE 'z' /* For a loop that is too short to split. It ignores `first` and `end`. */
 
 /* pool.c. run_rows returns 0 if memory ran out. */
 void prepare_pool(void);
@@ -68,15 +70,13 @@ int run_rows(Loop *loop, const Job *job, idx rows, idx threads);
 
 INLINE void release(void *pointer) { free(*(void **)pointer); }
 
-INLINE void *zeroed(size_t bytes) {
-    void *memory = aligned_alloc(64, (bytes + 63) / 64 * 64);
-    return memory ? memset(memory, 0, bytes) : NULL;
-}
-
-/* Working memory on a cache line's edge, freed at the end of the block. */
-#define SCRATCH(type, name, count)                                                                 \
-    type *name __attribute__((cleanup(release))) = zeroed((count) * sizeof(type));                  \
+/* Working memory on a cache line's edge, freed at the end of the block. SCRATCH is zeroed. */
+#define UNSET(type, name, count)                                                                   \
+    type *name __attribute__((cleanup(release))) = aligned_alloc(64, ((count) * sizeof(type) + 63) / 64 * 64); \
     if (!name) return 0
+#define SCRATCH(type, name, count)                                                                 \
+    UNSET(type, name, count);                                                                      \
+    memset(name, 0, (count) * sizeof(type))
 
 INLINE float least(float a, float b) { return a < b ? a : b; }
 INLINE float most(float a, float b) { return a > b ? a : b; }

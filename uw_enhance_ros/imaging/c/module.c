@@ -11,7 +11,9 @@
     X(from_yuv) X(yuv_planes) \
     X(shrink) X(cast_moments) X(lab_bytes) X(chroma_means) X(count_opponents) X(block_contrasts) \
     X(bytes_left) \
-    X(restore) X(block_tones) X(local_contrast) \
+    X(filtered) X(stretched_rows) X(surroundings) X(without_specks) \
+    X(cell_means) X(cell_changes) X(change_of_lit) X(lagged) X(lagged_map) \
+    X(illumination) X(local_map) X(restore) X(block_tones) X(local_contrast) \
     X(differential_histograms) X(adaptive_gray_world) \
     X(red_difference) X(least_transmission) X(dehaze_and_look_up) \
     X(sharpen_luminance) \

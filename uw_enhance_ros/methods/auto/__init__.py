@@ -34,15 +34,16 @@ def plan(frame: Array, p: Parameters, scene: Scene, fitted: model.Model) -> tupl
     """The correction for the whole frame, and the map of what differs from place to place."""
     seen = survey.survey(frame, scene)
 
-    def choose() -> tuple[water.Water, colour.Correction]:
+    def choose() -> tuple[water.Water, colour.Aim]:
         kind = water.describe(seen, float(survey.noise_levels(frame, scene, seen.inside)[1]))
-        return kind, colour.dosed(colour.correct(seen, kind, fitted.recipe(kind.features())), p.colour, p.contrast)
+        wanted = colour.dosed(colour.correct(seen, kind, fitted.recipe(kind.features())), p.colour, p.contrast)
+        return kind, colour.Aim.at(wanted, kind)
 
-    kind, wanted = scene.recent("water", choose)
-    correction = colour.steadied(wanted, kind, scene)
+    kind, aim = scene.recent("water", choose)
+    correction = colour.steadied(aim, scene)
     amount = p.evenness * min(p.contrast, 1)
     if not amount:
         return correction, render.EVERYWHERE_ALIKE
     everywhere = seen if scene.roi == WHOLE else survey.survey(frame, Scene())
-    noise = float(scene.steady("noise", kind.noise, None))
+    noise = scene.steady_number("noise", kind.noise, 0)
     return correction, light.even_out(everywhere, correction, noise, amount, scene)

@@ -11,7 +11,6 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, ramp
 from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import times
 from uw_enhance_ros.imaging.survey import Survey
 from uw_enhance_ros.methods.auto.model import Recipe
 from uw_enhance_ros.methods.auto.water import Water, ends
@@ -161,7 +160,7 @@ def without_green(rows: Array, water: Water) -> Array:
 
 def colour_gain(correction: Correction) -> float:
     """By how much it multiplies differences of colour, and with them colour noise."""
-    return math.sqrt(float(np.square(correction.rows[1:, :3] @ _FROM_OPPONENTS[:, 1:]).sum()) / 2) + 1e-3
+    return math.hypot(*correction.rows[1:, :3].dot(_FROM_OPPONENTS[:, 1:]).ravel().tolist()) / math.sqrt(2) + 1e-3
 
 
 def need(water: Water) -> float:
@@ -184,18 +183,27 @@ def dosed(correction: Correction, colour: float, contrast: float) -> Correction:
     return correction._replace(rows=rows, bend=correction.bend * min(contrast, 1))
 
 
-def steadied(correction: Correction, water: Water, scene: Scene) -> Correction:
+class Aim(NamedTuple):
+    """A correction to move towards, and by how many levels a step in its numbers moves the colours of this scene."""
+
+    numbers: Array
+    effects: Array  # (n, numbers). The greatest counts.
+    dark: Array  # A dark colour of the scene
+
+    @classmethod
+    def at(cls, correction: Correction, water: Water) -> "Aim":
+        probes, effects = _probes(water), np.zeros((13, 14))
+        moves = np.einsum("ij,kp->ipjk", _FROM_OPPONENTS, probes).reshape(6, 12)
+        effects[:6, :12], effects[6:12, :12], effects[:12, 12], effects[12, 13] = moves, -moves, 1 / 4, 1 / 4
+        return cls(np.append(correction.rows, [correction.bend, correction.warmth]), 255 * effects, probes[:, 0])
+
+
+def steadied(aim: Aim, scene: Scene) -> Correction:
     """Steadied as a whole, at a rate that is judged by the colours of this scene."""
-    probes = _probes(water)
-
-    def effect(_: Array, step: Array) -> float:
-        moves = np.abs(_FROM_OPPONENTS @ step[:12].reshape(3, 4) @ probes).max()
-        return 255 * max(moves + abs(step[12]) / 4, abs(step[13]) / 4)
-
-    values = scene.steady("correction", np.append(correction.rows, [correction.bend, correction.warmth]), effect)
-    rows, (bend, warm) = values[:12].reshape(3, 4), values[12:].tolist()
-    darker = max(float((correction.rows[0] - rows[0]) @ probes[:, 0]) / SUNK - 0.5, 0)
-    return Correction(rows, bend, warm, min(float(scene.steady("behind", min(darker, 4), times(18))), 1))
+    values = scene.steady("correction", aim.numbers, lambda _, step: max(map(abs, aim.effects.dot(step).tolist())))
+    darker = max(float((aim.numbers - values)[:4].dot(aim.dark)) / SUNK - 0.5, 0)
+    behind = min(scene.steady_number("behind", min(darker, 4), 18), 1)
+    return Correction(values[:12].reshape(3, 4), float(values[12]), float(values[13]), behind)
 
 
 def _probes(water: Water) -> Array:

@@ -1,6 +1,7 @@
 """The steps that differ from place to place: even light, and local contrast where there is signal.
 
-They work on a grid of cells, in levels, and end in the map that `render.restore` takes.
+They work on a grid of cells, in levels, and end in the map that `render.restore` takes. imaging/c/light.c repeats
+the constants that its loops need.
 """
 
 import functools
@@ -11,6 +12,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import Array, floats, grey, ramp
+from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.imaging.steadying import times
 from uw_enhance_ros.imaging.survey import Survey
@@ -44,30 +46,54 @@ def even_out(seen: Survey, correction: Correction, noise: float, amount: float, 
     shape = maps.reduced_shape(seen.thumbnail.shape, CELL)
     colours = scene.steady_map("cells", cells(seen, shape), times(MOST_GAIN / 2))
     measured = scene.recent("textures", lambda: textures(seen, shape, noise))
-    texture, signal = floats(scene.steady("texture", measured, _TEXTURE_EFFECT, local=True))
-    raw, tones = (np.einsum("c,cyx->yx", floats(row), colours) for row in (LUMINANCE, correction.rows[0, :3]))
-    gain, black = max(float(correction.rows[0, :3].sum()), 0.2), 255 * float(correction.rows[0, 3])
+    texture = scene.steady("texture", measured, _TEXTURE_EFFECT, local=True)
+    likeness = scene.recent("likeness", lambda: lamp_likeness(_mixed(LUMINANCE, colours)))
+    lamp = scene.steady_number("lamp", likeness, 60)
 
-    lamp = float(scene.steady("lamp", scene.recent("likeness", lambda: lamp_likeness(raw)), times(60)))
+    *row, offset = correction.rows[0].tolist()
+    gain, black, planes = max(sum(row), 0.2), 255 * offset, illumination(colours, floats(row))
+    light, corrected = planes[2:4].reshape(2, -1).dot(planes[5].ravel()).tolist()
+    mean, level = scene.steady_number("light", light), scene.steady_number("level", corrected + black)
+    level = max(min(level, mean), min(1.15 * mean, 110))  # Dim scenes rise a little, and bright ones do not.
+    aim, most_total = TEXTURE[0] + lamp * (TEXTURE[1] - TEXTURE[0]), min(MOST_GAIN, MOST_NOISE / noise)
+    colour_room = MOST_COLOUR_GAIN / colour_gain(correction)
+    return local_map(planes, texture, floats([gain, black, amount, lamp, mean, level, aim, most_total, colour_room]))
+
+
+@kernel(lambda colours, _: np.empty((6, *colours.shape[1:]), np.float32))
+def illumination(colours: Array, row: Array) -> Array:
+    """The greys by `row`; the ground's; the light, as it is and by `row`; from 0 to 1 how surely a place is lit;
+    and its share in a mean over the lit places.
+    """
+    tones = _mixed(row, colours)
     # Medians keep things out of the light, which would otherwise brighten the ground around a dark rock.
-    ground = cv2.medianBlur(tones, 5)
-    light, corrected = _blur(cv2.medianBlur(raw, 5), WIDE), _blur(ground, WIDE)
+    ground, light = cv2.medianBlur(tones, 5), _blur(cv2.medianBlur(_mixed(LUMINANCE, colours), 5), WIDE)
     lit = ramp(light, UNLIT, LIT)
+    return np.stack([tones, ground, light, _blur(ground, WIDE), lit, (lit + 1e-3) / (lit + 1e-3).sum()])
+
+
+@kernel(lambda planes, *_: np.empty((4, *planes.shape[1:]), np.float32))
+def local_map(planes: Array, textures: Array, numbers: Array) -> Array:
+    """From those of `illumination` and of `textures`, and the numbers of `even_out`."""
+    (tones, ground, light, corrected, lit, _), (texture, signal) = planes, floats(textures)
+    gain, black, amount, lamp, mean, level, aim, most_total, colour_room = numbers.tolist()
     signal = signal * lit
-    wanted = evened_light(light, lit, corrected + black, _blur(signal, WIDE), scene)
+    wanted = evened_light(light, mean, level, _blur(signal, WIDE))
     gains = (wanted - black + 4) / (np.maximum(corrected, 0) + 4)
     gains = 1 + amount * lamp * (gains.clip(LEAST_GAIN / max(gain, 1), max(MOST_GAIN / gain, 1)) - 1)
     gains -= amount * (1 - ramp(light, *BLACK_WATER)) * np.maximum(gains - 1 / max(gain, 1), 0)
 
-    aim = TEXTURE[0] + lamp * (TEXTURE[1] - TEXTURE[0])
-    total = np.minimum(aim / (texture + 0.01), min(MOST_GAIN, MOST_NOISE / noise))
+    total = np.minimum(aim / (texture + 0.01), most_total)
     pivot, boost = local_contrast(
         gains * tones + black,
         gains * ground + black,
         amount * signal * (total / (gain * gains) - 1).clip(0, MOST_BOOST),
     )
-    vividness = np.minimum(MOST_COLOUR_GAIN / (colour_gain(correction) * gains), 1)
-    return floats([gains, pivot, boost, 1 + amount * lamp * (vividness - 1)])
+    return floats([gains, pivot, boost, 1 + amount * lamp * (np.minimum(colour_room / gains, 1) - 1)])
+
+
+def _mixed(row: Array, colours: Array) -> Array:
+    return np.einsum("c,cyx->yx", floats(row), colours)
 
 
 def cells(seen: Survey, shape: tuple[int, int]) -> Array:
@@ -114,11 +140,8 @@ def _quadratic(shape: tuple[int, ...]) -> tuple[Array, Array]:
     return terms, np.linalg.pinv(terms)
 
 
-def evened_light(light: Array, lit: Array, corrected: Array, signal: Array, scene: Scene) -> Array:
-    """The grey that each place is to have. `corrected` is the one that it would have otherwise."""
-    weights = (lit + 1e-3) / (lit + 1e-3).sum()
-    mean, level = scene.steady("lit", [(weights * light).sum(), (weights * corrected).sum()]).tolist()
-    level = max(min(level, mean), min(1.15 * mean, 110))  # Dim scenes rise a little, and bright ones do not.
+def evened_light(light: Array, mean: float, level: float, signal: Array) -> Array:
+    """The grey that each place is to have, where the light's `mean` is to become `level`."""
     lift = level / (mean + 1) * ((light + 1) / (mean + 1)) ** (SHADING * min(mean / (level + 1), 1) - 1)
     most = 1 + (MOST_LIFT - 1) * signal
     return light * np.minimum(lift, most)

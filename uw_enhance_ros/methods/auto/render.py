@@ -16,18 +16,23 @@ COOLNESS = 0.2  # How far a pixel without blue of its own may turn blue, as a sh
 WARM_GAIN, OWN_GAIN = 3.0, 1.6  # What a level of its own warmth, or of its own blue or red, adds to a pixel's allowance
 REDDENING = 0.5  # How far a pixel without red of its own may turn red, as a share of its grey
 BLUE_KEPT = 0.25  # And what a level of blue takes from its allowance of warmth
+_COEFFICIENTS = floats(
+    [
+        *[[1, 1, 1, 255]] * 3,
+        [0, FINE, 0, COOLNESS],
+        [DARKEST, DARK_LEVEL, DARK, BRIGHT],
+        [WARM_GAIN, OWN_GAIN, BLUE_KEPT, REDDENING],
+    ]
+)
 
 
 def coefficients(correction: Correction) -> Array:
     """(6, 4), in levels: the correction's rows, then the tone curve, and the limits on tones and on colours."""
-    return floats(
-        [
-            *correction.rows * [1, 1, 1, 255],
-            [correction.bend / 255, FINE, correction.warmth, COOLNESS],
-            [DARKEST, DARK_LEVEL, DARK + correction.behind * (DARKEST - DARK), BRIGHT],
-            [WARM_GAIN, OWN_GAIN, BLUE_KEPT, REDDENING],
-        ]
-    )
+    result = _COEFFICIENTS.copy()
+    result[:3] *= correction.rows
+    result[3, 0], result[3, 2] = correction.bend / 255, correction.warmth
+    result[4, 2] += correction.behind * (DARKEST - DARK)
+    return result
 
 
 def shaded(colours: Array, coefficients: Array, local: Array) -> Array:
