@@ -40,7 +40,7 @@ def test_a_loop_is_within_one_level_of_its_twin(name, height, width, shift, seed
     kernel, arguments = next(case for case in cases(frame, random).items() if case[0].__name__ == name)
     result, twin = kernel(*arguments), kernel.__wrapped__(*arguments)
     assert (result.shape, result.dtype) == (twin.shape, twin.dtype)
-    if result.dtype == np.uint8:
+    if result.dtype in (np.uint8, np.uint16):
         np.testing.assert_allclose(result.astype(int), twin, rtol=0, atol=1)
     elif name == "differential_histograms":  # Each pixel's edge may round either way.
         np.testing.assert_allclose(result.astype(int), twin, rtol=1e-3, atol=1)

@@ -54,6 +54,7 @@ def cases(frame, random, usual=False):
         (np.arange(1, runs + 1) * (len(coded) - 4) // runs).astype(np.uint32),
         np.full(runs, whole(0, 9, 4000), np.uint32),
     )
+    tones = slam.mixed(frame, floats([0.2, 0.5, 0.3]))
     grid, count = (whole(1, 30, 21), whole(1, 40, 37)), whole(1, 3, 3)
     cells = floats(random.randint(0, whole(1, 256, 256), (2, whole(1, 9, 9), whole(1, 16, 16), 3)))
     thumbnail, colours = frame[:96, :128].copy(), real(0, 255, 3, *grid) * real(0, 1)
@@ -104,13 +105,20 @@ def cases(frame, random, usual=False):
         clahe.blend_tiles: (layers, real(0, 255, *tiles)),
         retinex.render_retinex: (frame, real(0, 5.5, 3, rows, width), real(0, 200, 2, 3), real(10, 1000)),
         render.restore: (frame, plan, local),
-        slam.block_tones: (frame, real(0, 0.5, 3), rows, columns),
+        slam.mixed: (frame, real(0, 0.33, 3)),
+        slam.block_tones: (tones, rows, columns),
+        slam.block_levels: (floats(mono[None]), rows, columns),
+        slam.detail_power: (
+            real(0, 9, 2, rows, columns) + floats([0, 99])[:, None, None],
+            real(0, 9, 1, rows, columns),
+            real(0, 9, 1, *grid),
+            real(0, 1),
+        ),
         slam.local_contrast: (
-            frame,
-            real(0, 0.5, 3),
-            real(0, 0.4, 5),
-            real(0, 255, 1, rows, width),
-            real(0, 1, 3, whole(1, 40, 37), width) * floats([0.2, 64, 40])[:, None, None],
+            tones,
+            real(0, 0.24, 2),
+            real(0, 255, 1, rows, columns),
+            real(0, 1, 3, *grid) * floats([0.2, 64, 40])[:, None, None],
             real(0, 1),
             real(0, 1.5),
             real(20, 210),

@@ -24,12 +24,15 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    means = scene.steady("means", histograms.means(scene.sample(frame)), as_divisor)  # eq. 4
+    means, curve = scene.recent("measured", lambda: (histograms.means(scene.sample(frame)), _curve(frame, scene)))
+    means, curve = scene.steady("means", means, as_divisor), scene.steady("curve", curve)  # eq. 4 and 13
+    return adaptive_gray_world(frame, floats(means), floats(curve), p.alpha, p.radius)
+
+
+def _curve(frame: Array, scene: Scene) -> Array:
     # Every pixel: a few strong edges can carry much of this histogram.
     running = differential_histograms(scene.region(frame)).sum(0, np.float64).cumsum()
-    curve = 255 * running / running[-1] if running[-1] else LEVELS  # eq. 13; a flat frame stays
-    curve = scene.steady("curve", curve)
-    return adaptive_gray_world(frame, floats(means), floats(curve), p.alpha, p.radius)
+    return 255 * running / running[-1] if running[-1] else LEVELS  # eq. 13; a flat frame stays
 
 
 @kernel(lambda frame: np.empty((len(frame), 256), np.uint32))

@@ -18,6 +18,7 @@ from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.imaging.steadying import times
 from uw_enhance_ros.parameters import parameter
 
+_STEPS = 128  # Of a level, in the mixed channels
 _LUMINANCE = np.array([0.114, 0.587, 0.299])
 # As shares of `scale`: the sigmas of the mean that detail departs from, and of that over which its contrast is taken;
 _FINE, _REACH = 0.105, 0.17
@@ -51,12 +52,12 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
 
     fine_cell, coarse_cell = (max(cell, _LEAST_CELL / p.scale) for cell in (_FINE_CELL, _COARSE_CELL))
     fine, coarse = (maps.reduced_shape(frame.shape, cell * p.scale * side) for cell in (fine_cell, coarse_cell))
-    means, squares = block_tones(frame, weights, *fine)[:, None]
-    near = maps.blur(means, _FINE / fine_cell)
-    local = maps.resize(near, *coarse, cv2.INTER_AREA)
+    tones = mixed(frame, weights)
+    moments = block_tones(tones, *fine)
+    near = maps.blur(moments[:1], _FINE / fine_cell)
+    local = block_levels(near, *coarse)
     broad = maps.blur(local, 1 / coarse_cell)
-    detail = means - near + _FORMS * (near - maps.resize(broad, *fine))
-    power = maps.resize(squares - means * means + detail * detail, *coarse, cv2.INTER_AREA)
+    power = block_levels(detail_power(moments, near, broad, _FORMS), *coarse)
     spread = np.sqrt(np.maximum(maps.blur(power, _REACH / coarse_cell) - (noise**2 - noise_left**2), 0)) / _DRIVE
 
     ceiling = _CEILING * p.contrast
@@ -67,8 +68,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     # Where there is little detail, as in open or black water, the picture keeps its own brightness.
     level = broad + (1 - p.shading) * (128 - broad) * np.minimum(2 * spread * gain, 1)
     plan = floats(np.concatenate([gain, _FORMS * broad, level - _FORMS_KEPT * broad]))
-    near, plan = maps.widen(near, frame), maps.widen(plan, frame)
-    return local_contrast(frame, weights, taps, near, plan, 1 - _FORMS, _FORMS_KEPT, ceiling)
+    return local_contrast(tones, taps[:2], near, plan, 1 - _FORMS, _FORMS_KEPT, ceiling)
 
 
 def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
@@ -89,26 +89,47 @@ def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
     return floats(weights), math.sqrt(((weights * noise) ** 2).sum())
 
 
-@kernel(lambda _frame, _weights, rows, columns: np.empty((2, rows, columns), np.float32))
-def block_tones(frame: Array, weights: Array, rows: int, columns: int) -> Array:
-    """A map of the mean and the mean square of the mixed channels.
+@kernel(lambda frame, _: np.empty(frame.shape[:2], np.uint16))
+def mixed(frame: Array, weights: Array) -> Array:
+    """The tones of the mixed channels, in `_STEPS`. The weights add up to 1."""
+    return np.rint(cv2.transform(floats(frame), _STEPS * weights[None])).astype(np.uint16).reshape(frame.shape[:2])
+
+
+@kernel(lambda _, rows, columns: np.empty((2, rows, columns), np.float32))
+def block_tones(tones: Array, rows: int, columns: int) -> Array:
+    """A map of their mean and their mean square, in levels.
 
     Its blocks share the pixels on their edges. Unequal ones would leave a pattern that does not move with the scene.
     """
-    tones = cv2.transform(floats(frame), weights[None]).reshape(frame.shape[:2])
-    return maps.resize(np.stack([tones, tones * tones]), rows, columns, cv2.INTER_AREA)
+    levels = floats(tones) / _STEPS
+    return maps.resize(np.stack([levels, levels * levels]), rows, columns, cv2.INTER_AREA)
 
 
-@kernel()
+@kernel(lambda _, rows, columns: np.empty((1, rows, columns), np.float32))
+def block_levels(plane: Array, rows: int, columns: int) -> Array:
+    """The means of a map of one plane, over such blocks."""
+    return maps.resize(plane, rows, columns, cv2.INTER_AREA)
+
+
+@kernel(lambda _, near, *__: np.empty_like(near))
+def detail_power(moments: Array, near: Array, broad: Array, forms: float) -> Array:
+    """The mean square of what departs from `near`, and of that share of the `forms` between it and `broad`."""
+    means, squares = moments
+    detail = means - near + forms * (near - maps.resize(broad, *means.shape))
+    return squares - means * means + detail * detail
+
+
+@kernel(lambda tones, *_: np.empty((*tones.shape, 3), np.uint8))
 def local_contrast(
-    frame: Array, weights: Array, taps: Array, near: Array, plan: Array, share: float, kept: float, ceiling: float
+    tones: Array, sides: Array, near: Array, plan: Array, share: float, kept: float, ceiling: float
 ) -> Array:
-    """Mix the channels, and blur by five `taps`. Grey, as BGR.
+    """Blur by five taps, of which these are the outer and the inner `sides`. Grey, as BGR.
 
     What departs from `share` of the map `near` is scaled, kept under `ceiling`, and laid over `kept` times that map.
     `plan` is a coarser map of (gain, offset, lift).
     """
-    smooth = cv2.sepFilter2D(cv2.transform(floats(frame), weights[None]), -1, taps, taps, borderType=maps.MIRROR)
-    (level,), (gain, offset, lift) = maps.enlarge(near, frame), maps.enlarge(plan, frame)
+    taps = floats([*sides, 1 - 2 * sides.sum(), *sides[::-1]])
+    smooth = cv2.sepFilter2D(floats(tones) / _STEPS, -1, taps, taps, borderType=maps.MIRROR)
+    (level,), (gain, offset, lift) = maps.enlarge(near, tones), maps.enlarge(plan, tones)
     detail = (smooth - share * level - offset) * gain
     return bgr(to_bytes(ceiling * detail / np.sqrt(1 + detail * detail) + kept * level + lift))

@@ -1,8 +1,10 @@
-#include "kernel.h"
+#include "planes.h"
 
-INLINE float mix(Pixel p, const float *weights) {
-    return weights[0] * channel(p, 0) + weights[1] * channel(p, 1) + weights[2] * channel(p, 2);
-}
+/* Tones are in 128ths of a level, and factors on them in 65536ths. */
+typedef uint16_t Tone;
+enum { STEPS = 128 };
+
+INLINE Tone times(Tone tone, uint16_t factor) { return (uint32_t)tone * factor >> 16; }
 
 /* 1 / sqrt(x), to 1 part in 1500. */
 INLINE float inverse_root(float x) {
@@ -10,82 +12,162 @@ INLINE float inverse_root(float x) {
     return guess * 0.703952253f * (2.38924456f - x * guess * guess);
 }
 
-KERNEL(block_tones, 'm', "f:2,m,n B:h,w,3 f:3 # #") {
-    const idx h = SIZE('h'), w = SIZE('w'), m = SIZE('m'), n = SIZE('n');
-    float weights[3], *out = job->array[0];
-    memcpy(weights, job->array[2], sizeof weights);
+KERNEL(mixed, 'h', "H:h,w B:h,w,3 f:3") {
+    const idx w = SIZE('w');
+    const float *weights = job->array[2], b = STEPS * weights[0], g = STEPS * weights[1], r = STEPS * weights[2];
     SCRATCH(Pixel, pixels, w);
-    SCRATCH(float, columns, 2 * (w + 1));
-    SCRATCH(double, totals, 2 * (w + 1));
-    float *sums = columns, *squares = columns + w + 1;
-    const double height = (double)h / m, width = (double)w / n;
-    for (idx i = first; i < end; i++) {
-        const double top = i * height, bottom = top + height;
-        EACH(x, w) sums[x] = squares[x] = 0;
-        for (idx y = (idx)top; y < bottom && y < h; y++) {
-            const float share = ((y + 1 < bottom ? y + 1 : bottom) - (y > top ? y : top)) / (height * width);
-            load_row(job, y, pixels);
-            EACH(x, w) {
-                float tone = mix(pixels[x], weights);
-                sums[x] += share * tone;
-                squares[x] += share * tone * tone;
-            }
-        }
-        double sum = 0, square = 0;
-        for (idx x = 0; x < w; x++) {
-            totals[2 * x + 2] = sum += sums[x];
-            totals[2 * x + 3] = square += squares[x];
-        }
-        sum = square = 0;
-        for (idx j = 0; j < n; j++) {
-            const idx x = within((idx)((j + 1) * width), w + 1);
-            const double part = (j + 1) * width - x;
-            const double next_sum = totals[2 * x] + part * sums[x], next_square = totals[2 * x + 1] + part * squares[x];
-            out[i * n + j] = next_sum - sum;
-            out[(m + i) * n + j] = next_square - square;
-            sum = next_sum, square = next_square;
+    for (idx y = first; y < end; y++) {
+        Tone *out = (Tone *)job->array[0] + y * w;
+        load_row(job, y, pixels);
+        EACH(x, w) {
+            const Pixel p = pixels[x]; /* Masked where they stand, which saves the shifts. */
+            const float tone = b * (int32_t)(p & 0xff) + g / 256 * (int32_t)(p & 0xff00) + r / 65536 * (int32_t)(p & 0xff0000);
+            out[x] = (Tone)bits_of(tone + ROUNDER);
         }
     }
     return 1;
 }
 
-KERNEL(local_contrast, 'h', "B:h,w,3 B:h,w,3 f:3 f:5 f:1,k,w f:3,m,w # # #") {
+/* How much of pixel `at` lies in block `i` of those of this `size`, as a share of the block. */
+INLINE float overlap(idx at, idx i, double size) {
+    const double start = i * size, stop = start + size, inside = (at + 1 < stop ? at + 1 : stop) - (at > start ? at : start);
+    return inside > 0 ? inside / size : 0;
+}
+
+/* How a row of w is reduced to the means of n blocks. The row has `span` zeros after it. */
+typedef struct { idx n, span, *starts; float *weights; } Narrowing;
+
+#define SPAN(n, w) (((w) / (n) + 9) / 8 * 8)
+#define NARROWING(name, n, w)                                                                      \
+    SCRATCH(idx, name##_starts, n);                                                                \
+    SCRATCH(float, name##_weights, (n) * SPAN(n, w));                                              \
+    const Narrowing name = narrowing(n, w, name##_starts, name##_weights)
+
+INLINE Narrowing narrowing(idx n, idx w, idx *starts, float *weights) {
+    const idx span = SPAN(n, w);
+    for (idx j = 0; j < n; j++) {
+        starts[j] = j * w / n;
+        for (idx i = 0; i < w / n + 2; i++) weights[j * span + i] = overlap(starts[j] + i, j, (double)w / n);
+    }
+    return (Narrowing){n, span, starts, weights};
+}
+
+INLINE void narrow_row(Narrowing by, const float *row, float *out) {
+    typedef float Half __attribute__((vector_size(16), aligned(4), may_alias));
+    for (idx j = 0; j < by.n; j++) {
+        const float *in = row + by.starts[j], *weights = by.weights + j * by.span;
+        Half sum = {0};
+        for (idx i = 0; i < by.span; i += 8) sum += *(Half *)(in + i) * *(Half *)(weights + i) + *(Half *)(in + i + 4) * *(Half *)(weights + i + 4);
+        out[j] = (sum[0] + sum[2]) + (sum[1] + sum[3]);
+    }
+}
+
+#define EACH_ROW_OF_BLOCK(y, i, h, m) for (idx y = (i) * (h) / (m); y * (m) < ((i) + 1) * (h); y++)
+
+KERNEL(block_tones, 'm', "f:2,m,n H:h,w # #") {
+    const idx h = SIZE('h'), w = SIZE('w'), m = SIZE('m'), n = SIZE('n');
+    float *out = job->array[0];
+    NARROWING(by, n, w);
+    SCRATCH(float, sums, w + by.span);
+    SCRATCH(float, squares, w + by.span);
+    for (idx i = first; i < end; i++) {
+        EACH(x, w) sums[x] = squares[x] = 0;
+        EACH_ROW_OF_BLOCK(y, i, h, m) { /* Two rows a turn. One beyond the block has no share. */
+            const Tone *a = (const Tone *)job->array[1] + y * w, *b = a + w * (y + 1 < h);
+            const float own = overlap(y, i, (double)h / m) / STEPS;
+            const float next = overlap(++y, i, (double)h / m) / STEPS;
+            EACH(x, w) {
+                const float upper = a[x], lower = b[x], p = own * upper, q = next * lower;
+                sums[x] += p + q, squares[x] += (p * upper + q * lower) * (1.0f / STEPS);
+            }
+        }
+        narrow_row(by, sums, out + i * n), narrow_row(by, squares, out + (m + i) * n);
+    }
+    return 1;
+}
+
+KERNEL(block_levels, 'm', "f:1,m,n f:1,h,w # #") {
+    const idx h = SIZE('h'), w = SIZE('w'), m = SIZE('m'), n = SIZE('n');
+    NARROWING(by, n, w);
+    SCRATCH(float, sums, w + by.span);
+    for (idx i = first; i < end; i++) {
+        EACH(x, w) sums[x] = 0;
+        EACH_ROW_OF_BLOCK(y, i, h, m) {
+            const float share = overlap(y, i, (double)h / m), *row = (const float *)job->array[1] + y * w;
+            EACH(x, w) sums[x] += share * row[x];
+        }
+        narrow_row(by, sums, (float *)job->array[0] + i * n);
+    }
+    return 1;
+}
+
+KERNEL(detail_power, 'h', "f:1,h,w f:2,h,w f:1,h,w f:1,m,n #") {
     const idx h = SIZE('h'), w = SIZE('w');
-    const float share = NUMBER(0), kept = NUMBER(1), ceiling = NUMBER(2), *fine = job->array[4];
-    float weights[3], taps[5];
-    memcpy(weights, job->array[2], sizeof weights);
-    memcpy(taps, job->array[3], sizeof taps);
-    SCRATCH(Pixel, pixels, w);
-    SCRATCH(float, mixed, w + 4);
-    SCRATCH(float, ring, 5 * w);
-    for (idx newest = first - 2; newest < end + 2; newest++) {
-        load_row(job, mirror(newest, h), pixels);
-        EACH(x, w) mixed[2 + x] = mix(pixels[x], weights);
-        pad(mixed + 2, w, 2);
-        float *rows[5];
-        for (int i = 0; i < 5; i++) rows[i] = ring + (newest + 3 + i) % 5 * w;
+    const float forms = NUMBER(0);
+    WIDENING(by, SIZE('n'), w);
+    ENLARGED(broad, by, job->array[3], SIZE('m'), w);
+    for (idx y = first; y < end; y++) {
+        const float down = enlarge(&broad, y, h), *upper = broad.upper, *rise = broad.rise;
+        const float *means = (const float *)job->array[1] + y * w, *squares = means + h * w;
+        const float *near = (const float *)job->array[2] + y * w;
+        float *out = (float *)job->array[0] + y * w;
         EACH(x, w) {
-            float sum = 0;
-            for (int i = 0; i < 5; i++) sum += taps[i] * mixed[x + i];
-            rows[4][x] = sum;
+            const float detail = means[x] - near[x] + forms * (near[x] - (upper[x] + down * rise[x]));
+            out[x] = squares[x] - means[x] * means[x] + detail * detail;
         }
-        const idx y = newest - 2;
-        if (y < first) continue;
+    }
+    return 1;
+}
+
+/* A row of greys as BGR. */
+INLINE void triple(const u8 *greys, idx w, u8 *bgr) {
+    idx x = 0;
+    for (Bytes v; x + 16 <= w; x += 16) {
+        memcpy(&v, greys + x, 16);
+        const Bytes parts[] = {SHUFFLE(v, 0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5),
+                               SHUFFLE(v, 5, 5, 6, 6, 6, 7, 7, 7, 8, 8, 8, 9, 9, 9, 10, 10),
+                               SHUFFLE(v, 10, 11, 11, 11, 12, 12, 12, 13, 13, 13, 14, 14, 14, 15, 15, 15)};
+        for (int i = 0; i < 3; i++) memcpy(bgr + 3 * x + 16 * i, parts + i, 16);
+    }
+    for (; x < w; x++) memset(bgr + 3 * x, greys[x], 3);
+}
+
+KERNEL(local_contrast, 'h', "B:h,w,3 H:h,w f:2 f:1,k,l f:3,m,n # # #") {
+    const idx h = SIZE('h'), w = SIZE('w'), m = SIZE('m'), cells = m * SIZE('n');
+    const float share = NUMBER(0), kept = NUMBER(1), ceiling = NUMBER(2), *taps = job->array[2], *plan = job->array[4];
+    const uint16_t outer = rounded(65536 * taps[0], 16383), inner = rounded(65536 * taps[1], 16383);
+    const uint16_t centre = 65535 - 2 * outer - 2 * inner;
+    WIDENING(fine, SIZE('l'), w);
+    WIDENING(coarse, SIZE('n'), w);
+    ENLARGED(near, fine, job->array[3], SIZE('k'), w);
+    ENLARGED(gain, coarse, plan, m, w);
+    ENLARGED(offset, coarse, plan + cells, m, w);
+    ENLARGED(lift, coarse, plan + 2 * cells, m, w);
+    SCRATCH(Tone, padded, w + 32);
+    SCRATCH(Tone, smooth, w);
+    SCRATCH(float, details, 2 * w);
+    SCRATCH(u8, greys, w);
+    Tone *line = padded + 16;
+    float *bases = details + w;
+    for (idx y = first; y < end; y++) {
+        const Tone *rows[5];
+        for (int i = 0; i < 5; i++) rows[i] = (const Tone *)job->array[1] + mirror(y - 2 + i, h) * w;
+        /* The three products lose half a step each, on average. */
+#define BLURRED(a, b, c, d, e) (times(a + e, outer) + times(b + d, inner) + times(c, centre))
+        EACH(x, w) line[x] = BLURRED(rows[0][x], rows[1][x], rows[2][x], rows[3][x], rows[4][x]) + 2;
+        for (idx i = 1; i <= 2; i++) line[-i] = line[mirror(-i, w)], line[w - 1 + i] = line[mirror(w - 1 + i, w)];
+        EACH(x, w) smooth[x] = BLURRED(line[x - 2], line[x - 1], line[x], line[x + 1], line[x + 2]) + 1;
+
+        const float a = enlarge(&near, y, h), b = enlarge(&gain, y, h);
+        enlarge(&offset, y, h), enlarge(&lift, y, h);
+#define LOCAL(map, down) (map.upper[x] + down * map.rise[x])
         EACH(x, w) {
-            float sum = 0;
-            for (int i = 0; i < 5; i++) sum += taps[i] * rows[i][x];
-            mixed[x] = sum;
+            const float level = LOCAL(near, a);
+            details[x] = (smooth[x] * (1.0f / STEPS) - share * level - LOCAL(offset, b)) * LOCAL(gain, b);
+            bases[x] = kept * level + LOCAL(lift, b);
         }
-        const Between at = between(y, h, SIZE('k'));
-        const MapRow near = {fine + at.upper * w, fine + at.lower * w, at.share};
-        const MapRow gain = map_row(job, 5, 0, y), offset = map_row(job, 5, 1, y), lift = map_row(job, 5, 2, y);
-        EACH(x, w) {
-            float level = map_at(near, x), detail = (mixed[x] - share * level - map_at(offset, x)) * map_at(gain, x);
-            detail *= inverse_root(1 + detail * detail);
-            Pixel tone = rounded(ceiling * detail + kept * level + map_at(lift, x), 255);
-            pixels[x] = tone | tone << 8 | tone << 16;
-        }
-        store_row(job, y, pixels);
+        EACH(x, w) greys[x] = to_byte(ceiling * details[x] * inverse_root(1 + details[x] * details[x]) + bases[x]);
+        triple(greys, w, (u8 *)job->array[0] + 3 * y * w);
     }
     return 1;
 }
