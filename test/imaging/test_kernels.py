@@ -44,6 +44,8 @@ def test_a_loop_is_within_one_level_of_its_twin(name, height, width, shift, seed
         np.testing.assert_allclose(result.astype(int), twin, rtol=0, atol=1)
     elif name == "differential_histograms":  # Each pixel's edge may round either way.
         np.testing.assert_allclose(result.astype(int), twin, rtol=1e-3, atol=1)
+    elif name == "stretched_colours":  # Real levels
+        np.testing.assert_allclose(result, twin, rtol=0, atol=0.2)
     elif name in ("lagged_map", "local_map", "stretched_rows"):  # Single precision adds up, far below a level.
         np.testing.assert_allclose(result, twin, rtol=2e-3, atol=2e-3)
     else:

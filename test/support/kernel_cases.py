@@ -19,7 +19,7 @@ from uw_enhance_ros.imaging import (
 )
 from uw_enhance_ros.imaging.arrays import floats, grey
 from uw_enhance_ros.messages import jpeg
-from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rypro, slam
+from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rghs, rypro, slam
 from uw_enhance_ros.methods.auto import light, render
 from uw_enhance_ros.metrics import colour, summary, underwater
 
@@ -125,6 +125,11 @@ def cases(frame, random, usual=False):
         ),
         agw_dhe.differential_histograms: (frame,),
         agw_dhe.adaptive_gray_world: (frame, real(0, 255, 3), real(0, 255, 256), real(0, 1), whole(1, 100, 10)),
+        rghs.stretched_colours: (
+            real(-1, 1, 3, whole(1, 999, 33**3)) * floats([[100], [99], [99]]),
+            real(1, 3),
+            real(-50, 50),
+        ),
         dehaze_cc.red_difference: (frame, whole(0, 60, 43)),
         dehaze_cc.least_transmission: (mono, transmission, left, whole(left + 1, width, width)),
         dehaze_cc.dehaze_and_look_up: (frame, mono, transmission, real(0, 255, 3), gentle, real(0.3, 1), real(0.5, 1)),

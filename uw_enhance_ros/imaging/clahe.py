@@ -22,16 +22,17 @@ def clahe(image: Array, scene: Scene, *, grid: int, clip: float, before: Array |
     (channels, 256) uint8 tables to apply first, which then cost no pass of their own. Tiles belong
     to their place in the frame, so the region of interest does not move them.
     """
-    layers = np.atleast_3d(image)
-    sample = Scene().sample(image, max(_LEAST_PIXELS, grid * grid * _PIXELS_PER_TILE))
-    histograms = _tile_histograms(np.atleast_3d(sample), grid)
-    if before is not None:
-        histograms = _moved(histograms, before)
-    tables = _limited_equalisation(histograms, clip)
-    if before is not None:
-        tables = np.take_along_axis(tables, before[None, None].astype(np.intp), -1)
-    tables = scene.steady("tiles", tables, local=grid > _MOST_SHARED_TILES)
-    return blend_tiles(layers, floats(tables)).reshape(image.shape)
+
+    def measure() -> Array:
+        sample = Scene().sample(image, max(_LEAST_PIXELS, grid * grid * _PIXELS_PER_TILE))
+        histograms = _tile_histograms(np.atleast_3d(sample), grid)
+        if before is None:
+            return _limited_equalisation(histograms, clip).astype(np.float64)
+        tables = _limited_equalisation(_moved(histograms, before), clip)
+        return np.take_along_axis(tables, before[None, None].astype(np.intp), -1)
+
+    tables = scene.slow("tiles", measure, local=grid > _MOST_SHARED_TILES)
+    return blend_tiles(np.atleast_3d(image), floats(tables)).reshape(image.shape)
 
 
 def _tile_histograms(image: Array, grid: int) -> Array:

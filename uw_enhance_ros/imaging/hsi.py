@@ -33,8 +33,12 @@ def scale_hsi(frame: Array, s_gain: float, s_shift: float, i_gain: float, i_shif
 
 def stretch_hsi(frame: Array, scene: Scene) -> Array:
     """Stretch S and I from their extremes to their full ranges."""
-    rows = hsi_extremes(scene.region(frame))
-    low, high = scene.steady("hsi_range", [rows[:, :2].min(0), rows[:, 2:].max(0)], as_range)
+
+    def measure() -> Array:
+        rows = hsi_extremes(scene.region(frame))
+        return np.array([rows[:, :2].min(0), rows[:, 2:].max(0)])
+
+    low, high = scene.slow("hsi_range", measure, as_range)
     shift, at_one = (stretch(value, low, high, 0, np.array([1, 255])) for value in (0, 1))
     (s_gain, i_gain), (s_shift, i_shift) = (at_one - shift).tolist(), shift.tolist()
     return scale_hsi(frame, s_gain, s_shift, i_gain, i_shift)

@@ -83,6 +83,12 @@ class Scene:
         self.statistics[name] = reading
         return cast(T, reading.value)
 
+    def slow(
+        self, name: str, measure: Callable[[], Any], effect: Effect | None = as_level, *, local: bool = False
+    ) -> Array:
+        """The `steady` value of a `recent` measurement."""
+        return self.steady(name, self.recent(f"{name}_reading", measure), effect, local=local)
+
     def _track(self, name: str) -> Track | None:
         track = self._earlier.get(name)
         return track if isinstance(track, Track) else None

@@ -24,8 +24,8 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    means, curve = scene.recent("measured", lambda: (histograms.means(scene.sample(frame)), _curve(frame, scene)))
-    means, curve = scene.steady("means", means, as_divisor), scene.steady("curve", curve)  # eq. 4 and 13
+    means = scene.slow("means", lambda: histograms.means(scene.sample(frame)), as_divisor)  # eq. 4
+    curve = scene.slow("curve", lambda: _curve(frame, scene))
     return adaptive_gray_world(frame, floats(means), floats(curve), p.alpha, p.radius)
 
 

@@ -43,15 +43,16 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     guide = grey(frame)
     transmission = _transmission(frame, guide, p, scene)
     wide = maps.widen(transmission, frame)
-    light = floats(scene.steady("light", _background_light(frame, guide, wide, scene)))
-
-    sample = scene.sample(frame)
-    at_sample = scene.sample_maps(transmission, frame.shape)
-    dehazed = _dehaze(sample, grey(sample), at_sample, light, p.floor, p.alpha)
-    counts = np.stack([np.bincount(c.ravel(), minlength=LEVEL_COUNT) for c in dehazed])
+    light = floats(scene.slow("light", lambda: _background_light(frame, guide, wide, scene)))
     levels = np.arange(LOWEST, LOWEST + LEVEL_COUNT)
+
+    def equalise() -> Array:
+        sample, at_sample = scene.sample(frame), scene.sample_maps(transmission, frame.shape)
+        dehazed = _dehaze(sample, grey(sample), at_sample, light, p.floor, p.alpha)
+        return histograms.equalise(np.stack([np.bincount(c.ravel(), minlength=LEVEL_COUNT) for c in dehazed]), levels)
+
     compensated = (levels / RESIDUAL_ENERGY[:, None] ** p.distance).clip(0, 255)  # 2.2.1
-    equalised = scene.steady("equalised", histograms.equalise(counts, levels))  # 2.2.2
+    equalised = scene.slow("equalised", equalise)  # 2.2.2
     tables = to_bytes(compensated + p.equalisation * (equalised - compensated))
 
     balanced = dehaze_and_look_up(frame, guide, wide, light, tables, p.floor, p.alpha)
@@ -62,7 +63,7 @@ def _transmission(frame: Array, guide: Array, p: Parameters, scene: Scene) -> Ar
     """A map (a, b) such that the refined transmission is a * guide + b."""
     scale = math.sqrt(guide.size) / PAPER_SIDE
     difference = red_difference(frame, int(p.patch * scale / 2))
-    highest = float(scene.steady("highest", scene.region(difference).max()))
+    highest = float(scene.slow("highest", scene.region(difference).max))
     radius = max(1, round(p.guide_radius * scale))
     a, b = guided_coefficients(guide, difference, radius, p.guide_epsilon)
     return np.stack([a, b + (255 - highest)]) / np.float32(255)  # eq. 4, which the filter commutes with

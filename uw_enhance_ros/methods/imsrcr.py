@@ -63,13 +63,15 @@ def _as_deviations(response: Array, step: Array) -> Array:
 def _imsrcr(frame: Array, scales: tuple[float, ...], p: Parameters, scene: Scene) -> Array:
     """Section 3.1: eq. 4, 8 and 11, mapped to the display range."""
     surround = retinex.log_surround(frame, scales, scene)
-    sample = scene.sample(frame)
-    colour, deviations = scene.steady("channels", np.reshape(cv2.meanStdDev(sample), (2, 3)))
+    colour, deviations = scene.slow("channels", lambda: np.reshape(cv2.meanStdDev(scene.sample(frame)), (2, 3)))
     deviations = np.maximum(deviations, 1)
     alpha = deviations.max() / deviations  # eq. 10
 
-    response = retinex.response(sample, scene.sample_maps(surround, frame.shape), p.theta)
-    mean, own = scene.steady("response", np.reshape([cv2.meanStdDev(c) for c in response], (3, 2)).T, _as_deviations)
+    def measure() -> Array:
+        response = retinex.response(scene.sample(frame), scene.sample_maps(surround, frame.shape), p.theta)
+        return np.reshape([cv2.meanStdDev(c) for c in response], (3, 2)).T
+
+    mean, own = scene.slow("response", measure, _as_deviations)
     # A flat frame has no response to show, and keeps its colour instead of turning mid-grey.
     flatness = max(0, 1 - own.max() / retinex.LEAST_SPREAD)
     centre = 127.5 + flatness * (colour - 127.5)
@@ -104,8 +106,11 @@ def _saturation_gains(p: Parameters) -> Array:
 
 def _mean_inverse_variance(detail: Array, scene: Scene) -> float:
     """The frame-wide factor of eq. 19."""
-    variance = floats(scene.neighbourhoods(detail, THUMBNAIL_PIXELS)).var(0)
-    return float(scene.steady("inverse_variance", np.mean(1 / (variance + VARIANCE_FLOOR)), None))
+
+    def measure() -> Array:
+        return np.mean(1 / (floats(scene.neighbourhoods(detail, THUMBNAIL_PIXELS)).var(0) + VARIANCE_FLOOR))
+
+    return float(scene.slow("inverse_variance", measure, None))
 
 
 @kernel()

@@ -14,6 +14,7 @@ import numpy as np
 from uw_enhance_ros.imaging import cube, histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats
 from uw_enhance_ros.imaging.filters import bilateral
+from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.imaging.steadying import as_divisor, as_range
 from uw_enhance_ros.parameters import parameter
@@ -33,15 +34,20 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    counts = histograms.counts(scene.region(frame))  # Every pixel: a mode does not survive sampling.
+    # Every pixel: a mode does not survive sampling.
+    counts = scene.recent("counts", lambda: histograms.counts(scene.region(frame)))
     means = scene.steady("means", counts @ LEVELS / counts.sum(1), as_divisor)
-    theta = np.r_[127.5 / np.maximum(means[:2], 1), 1]  # eq. 5 and 6; red is left alone
+    theta = np.append(127.5 / np.maximum(means[:2], 1), 1)  # eq. 5 and 6; red is left alone
     equalised = np.minimum(theta[:, None] * LEVELS, 255)
 
-    ranges = [_ranges(equalised[c], counts[c], c, p) for c in range(3)]
-    # The stretch cancels theta, and must go on doing so while both change: its ends are steadied as raw levels.
-    i_min, i_max = (theta * scene.steady("inputs", np.transpose(ranges)[:2] / theta, as_range))[:, :, None]
-    o_min, o_max = scene.steady("outputs", np.transpose(ranges)[2:])[:, :, None]
+    def measure() -> Array:
+        # The stretch cancels theta, and must go on doing so while both change: its ends are steadied as raw levels.
+        ranges = np.transpose([_ranges(equalised[c], counts[c], c, p) for c in range(3)])
+        return np.array([ranges[:2] / theta, ranges[2:]])
+
+    inputs, outputs = scene.recent("ranges", measure)
+    i_min, i_max = (theta * scene.steady("inputs", inputs, as_range))[:, :, None]
+    o_min, o_max = scene.steady("outputs", outputs)[:, :, None]
     stretched = histograms.look_up(frame, histograms.stretch(equalised, i_min, i_max, o_min, o_max))  # eq. 7
     smooth = bilateral(stretched, p.bilateral_radius, p.bilateral_sigma)
     return _stretch_in_lab(smooth, p, scene)
@@ -69,18 +75,29 @@ def _ranges(values: Array, counts: Array, channel: int, p: Parameters) -> tuple[
 
 def _stretch_in_lab(frame: Array, p: Parameters, scene: Scene) -> Array:
     """Section 3.3, evaluated on a cube of colours instead of on the frame."""
-    lightness = np.sort(_lab(scene.sample(frame))[..., 0], axis=None)
-    rank = int(p.tail * lightness.size)
-    low, high = scene.steady("lightness", lightness[[rank, -1 - rank]], as_range)
-    lab = _curved_nodes(p.phi).copy()
-    lab[..., 0] = histograms.stretch(lab[..., 0], low, high, 0, 100).clip(0, 100)
-    return cube.through_cube(frame, cv2.cvtColor(lab, cv2.COLOR_Lab2BGR).clip(0, 1) * 255)
+
+    def measure() -> Array:
+        lightness = np.sort(_lab(scene.sample(frame))[..., 0], axis=None)
+        rank = int(p.tail * lightness.size)
+        return lightness[[rank, -1 - rank]]
+
+    low, high = scene.slow("lightness", measure, as_range)
+    shift, at_one = histograms.stretch(np.arange(2), low, high, 0, 100).tolist()
+    colours = stretched_colours(_curved_nodes(p.phi), at_one - shift, shift)
+    return cube.through_cube(frame, colours.reshape(cube.nodes().shape))
+
+
+@kernel(lambda lab, *_: np.empty(lab.shape[::-1], np.float32))
+def stretched_colours(lab: Array, gain: float, shift: float) -> Array:
+    """(n, 3) levels of BGR for the planes of L, a and b, with L stretched."""
+    stretched = cv2.merge([(lab[:1] * gain + shift).clip(0, 100), lab[1:2], lab[2:]])
+    return cv2.cvtColor(stretched, cv2.COLOR_Lab2BGR)[0].clip(0, 1) * 255
 
 
 @functools.lru_cache(maxsize=4)
 def _curved_nodes(phi: float) -> Array:
-    lab = _lab(cube.nodes())
-    lab[..., 1:] *= phi ** (1 - np.abs(lab[..., 1:] / 128))  # eq. 18
+    lab = floats(_lab(cube.nodes()).reshape(-1, 3).T)
+    lab[1:] *= phi ** (1 - np.abs(lab[1:] / 128))  # eq. 18
     return lab
 
 

@@ -34,15 +34,18 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     clean = denoise(frame, p.sigma, p.diffusion_steps, p.diffusion_k)
 
     # 3.2a: stretch all planes but the dominant one, eq. 5. A change of plane fades in on video.
-    stretched = histograms.stretch_tables(scene.steady("range", histograms.extremes(scene.region(clean)), as_range))
-    dominant = scene.steady("dominant", np.arange(3) == histograms.means(scene.sample(clean)).argmax(), times(128))
+    limits = scene.slow("range", lambda: histograms.extremes(scene.region(clean)), as_range)
+    dominant = scene.slow(
+        "dominant", lambda: np.arange(3) == histograms.means(scene.sample(clean)).argmax(), times(128)
+    )
+    stretched = histograms.stretch_tables(limits)
     tables = to_bytes(stretched + dominant[:, None] * (LEVELS - stretched))
     # 3.2b: eq. 6 to 8
     balanced = clahe(clean, scene, grid=p.grid, clip=1 + 255 * p.clip_limit, before=tables)
 
     # 3.3: Y of eq. 9 is grey on a scale of 16..235. The median commutes with the stretch.
     luminance = grey(balanced)
-    low, high = scene.steady("luminance", histograms.extremes(scene.region(luminance)), as_range)
+    low, high = scene.slow("luminance", lambda: histograms.extremes(scene.region(luminance)), as_range)
     shift, at_one = histograms.stretch(np.arange(2), low, high).tolist()
     return sharpen_luminance(balanced, luminance, cv2.medianBlur(luminance, 3), at_one - shift, shift, p.sharpen)
 

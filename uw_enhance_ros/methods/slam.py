@@ -83,7 +83,7 @@ def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
         deviations = cv2.meanStdDev(survey.survey_inside(frame, scene, inside).thumbnail, mask=inside)[1].ravel()
         return np.array([deviations, survey.noise_levels(frame, scene, inside)])
 
-    signal, noise = scene.steady("channels", scene.recent("deviations", measure))
+    signal, noise = scene.slow("channels", measure)
     weights = _LUMINANCE * (signal + 0.1) / np.maximum(noise, 1) ** 2
     weights /= weights.sum()
     return floats(weights), math.sqrt(((weights * noise) ** 2).sum())

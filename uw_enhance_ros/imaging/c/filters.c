@@ -5,22 +5,126 @@
 
 enum { MOST_RADIUS = 7, MOST_TAPS = 2 * MOST_RADIUS * (MOST_RADIUS + 1), SPAN = 256 };
 
+enum { STRIDE = SPAN + 4 * MOST_RADIUS + 4 };
+
+/* Row `newest` of the band of n columns at `left`, from 2 r before it on, and mirrored as far as r reaches. */
+INLINE const u8 *band_row(const Job *job, idx newest, idx r, idx left, idx n, idx loaded, u8 *padded) {
+    const idx h = SIZE('h'), w = SIZE('w'), from = left - 2 * r;
+    const u8 *row = (const u8 *)job->array[1] + mirror(newest, h) * w * 3;
+    /* The hardware does not foresee a walk down a band. */
+    for (idx x = 0; x < 3 * n + 64 && 3 * left + x < 3 * w; x += 64) {
+        __builtin_prefetch((const u8 *)job->array[1] + (within(newest + 1, h) * w + left) * 3 + x);
+        __builtin_prefetch((u8 *)job->array[0] + (within(newest - r, h) * w + left) * 3 + x, 1);
+    }
+    if (from >= 0 && from + loaded <= w) return row + 3 * from;
+    const idx start = from < 0 ? 0 : from, stop = from + loaded < w ? from + loaded : w;
+    memcpy(padded + 3 * (start - from), row + 3 * start, 3 * (stop - start));
+    for (idx x = from; x < 0; x++) memcpy(padded + 3 * (x - from), row + 3 * mirror(x, w), 3);
+    for (idx x = w; x < left + n + r; x++) memcpy(padded + 3 * (x - from), row + 3 * mirror(x, w), 3);
+    return padded;
+}
+
+typedef struct { idx x, y; float nearness; } Tap;
+
+/* Replaces each t by exp(-16 t^2), both in 65536ths, to 1 part in 1000. By BELL_END that has come to nothing.
+ * It runs up to 64 values past the end. */
+#define BELL_END 0.82f
+INLINE void bells(uint16_t *values, idx count) {
+    /* Adding a zero that it does not know keeps the compiler in 16 bits. */
+    const uint16_t curve = opaque(30300), zero = opaque(0);
+    const idx quarter = (count + 63) / 64 * 16;
+#define FOUR for (int i = 0; i < 4; i++) /* Side by side, as each step waits for the one before. */
+    EACH(x, quarter) {
+        uint16_t a[4], p[4];
+        FOUR a[i] = times(values[x + i * quarter], values[x + i * quarter]) + zero;
+        FOUR p[i] = times(a[i], curve) + zero;
+        FOUR p[i] = ~(uint16_t)(a[i] - times(a[i], p[i]));
+        for (int step = 0; step < 3; step++) FOUR p[i] = times(p[i], p[i]) + zero;
+        FOUR values[x + i * quarter] = times(p[i], p[i]);
+    }
+}
+
+/* `bilateral` for the usual small discs, whose sums fit into 16 bits. What one pixel gains, the other loses. */
+INLINE int small_bilateral(const Job *job, idx first, idx end, const Tap *tap, idx taps) {
+    enum { ROWS = 3, ONE = 2048 };
+    const idx w = SIZE('w'), r = (idx)job->number[0];
+    const uint16_t scale = opaque(rounded(65536 / (sqrtf(32) * NUMBER(1)), 65535));
+    const uint16_t farthest = opaque(BELL_END * 65536 / scale);
+    SCRATCH(int16_t, colours, ROWS * 3 * STRIDE);     /* In 64ths of a level */
+    SCRATCH(int16_t, sums, (ROWS + 1) * 4 * STRIDE); /* Changes in 32nds, and weights. The last are a row's own taps. */
+    int16_t *gained = sums + ROWS * 4 * STRIDE;
+    SCRATCH(uint16_t, likeness, 6 * STRIDE + 64);
+    uint16_t nearness[6], zero = opaque(0);
+    for (idx t = 0; t < taps; t++) nearness[t] = 32768 * exp2f(tap[t].nearness);
+    Pixel pixels[STRIDE];
+    u8 padded[3 * STRIDE] = {0};
+#define RING(planes, count, y) (planes + ((y) + 2 * ROWS) % ROWS * count * STRIDE)
+
+    for (idx left = 0; left < w; left += SPAN) {
+        const idx n = w - left < SPAN ? w - left : SPAN, weighed = (n + 2 * r + 15) / 16 * 16, loaded = (n + 4 * r + 15) / 16 * 16;
+        for (idx newest = first - r; newest < end + r; newest++) {
+            const idx y = newest - r;
+            int16_t *planes = RING(colours, 3, newest);
+            unpack(band_row(job, newest, r, left, n, loaded, padded), loaded, pixels);
+            EACH(x, loaded) for (int c = 0; c < 3; c++) planes[c * STRIDE + x] = (pixels[x] >> 8 * c & 255) << 6;
+            memset(RING(sums, 4, newest), 0, 4 * STRIDE * sizeof *sums);
+            if (y < first - r) continue;
+
+            const int16_t *own = RING(colours, 3, y) + r;
+            memset(gained, 0, 4 * STRIDE * sizeof *sums);
+            for (idx t = 0; t < taps; t++) {
+                const int16_t *other = RING(colours, 3, y + tap[t].y) + r + tap[t].x;
+                EACH(x, weighed) {
+                    uint16_t distance = 0;
+                    for (int c = 0; c < 3; c++) {
+                        const int16_t a = own[c * STRIDE + x], b = other[c * STRIDE + x];
+                        distance += (a > b ? a : b) - (a > b ? b : a);
+                    }
+                    distance >>= 6;
+                    likeness[t * weighed + x] = (distance < farthest ? distance : farthest) * scale;
+                }
+            }
+            bells(likeness, taps * weighed);
+            for (idx t = 0; t < taps; t++) {
+                const int16_t *other = RING(colours, 3, y + tap[t].y) + r + tap[t].x;
+                int16_t *lost = RING(sums, 4, y + tap[t].y) + r + tap[t].x;
+                const uint16_t near = nearness[t];
+                EACH(x, weighed) {
+                    const uint16_t weight = times(likeness[t * weighed + x], near) + zero;
+                    for (int c = 0; c < 4; c++) {
+                        const idx at = c * STRIDE + x;
+                        const int16_t change = c < 3 ? signed_times(other[at] - own[at], weight) : weight >> 4;
+                        gained[at] += change, lost[at] += change;
+                    }
+                }
+            }
+            if (y < first) continue;
+
+            const int16_t *lost = RING(sums, 4, y) + 2 * r, *gains = gained + r;
+            own += r;
+            EACH(x, n) {
+                const float share = ONE / 32.0f / (int16_t)(ONE + gains[3 * STRIDE + x] + lost[3 * STRIDE + x]);
+#define SMOOTH(c) (own[c * STRIDE + x] * (1.0f / 64) + share * (int16_t)(gains[c * STRIDE + x] - lost[c * STRIDE + x]))
+                pixels[x] = pixel(SMOOTH(0), SMOOTH(1), SMOOTH(2));
+            }
+            pack(pixels, n, (u8 *)job->array[0] + (y * w + left) * 3);
+        }
+    }
+    return 1;
+}
+
 /* Two pixels give each other the same weight, so only the taps of the lower half-disc are weighed,
  * and kept for the rows below. The frame is taken in upright bands to keep all that in the cache. */
 KERNEL(bilateral, 'h', "B:h,w,3 B:h,w,3 #0,7 #1,1000") {
-    const idx h = SIZE('h'), w = SIZE('w'), r = (idx)job->number[0];
+    const idx w = SIZE('w'), r = (idx)job->number[0], depth = 2 * r + 1;
     const float steepness = -LOG2_E / (2 * NUMBER(1) * NUMBER(1));
-    struct { idx x, y; float nearness; } tap[MOST_TAPS];
+    Tap tap[MOST_TAPS];
     idx taps = 0;
     for (idx y = 0; y <= r; y++)
         for (idx x = y ? -r : 1; x <= r; x++)
-            if (x * x + y * y <= r * r) {
-                tap[taps].x = x, tap[taps].y = y;
-                tap[taps++].nearness = -LOG2_E * (x * x + y * y) / (2.0f * r * r);
-            }
+            if (x * x + y * y <= r * r) tap[taps++] = (Tap){x, y, -LOG2_E * (x * x + y * y) / (2.0f * r * r)};
+    if (r <= 2 && NUMBER(1) <= 101) return small_bilateral(job, first, end, tap, taps);
 
-    enum { STRIDE = SPAN + 4 * MOST_RADIUS + 4 };
-    const idx depth = 2 * r + 1;
     SCRATCH(float, colours, depth * 3 * STRIDE);
     SCRATCH(float, weights, (r + 1) * taps * STRIDE + 1);
     SCRATCH(float, sums, 4 * SPAN);
@@ -34,22 +138,8 @@ KERNEL(bilateral, 'h', "B:h,w,3 B:h,w,3 #0,7 #1,1000") {
         /* Whole vectors, beyond the band's end: a loop's remainder would cost as much as the rest. */
         const idx loaded = (n + 4 * r + 7) / 8 * 8, weighed = (n + 2 * r + 7) / 8 * 8;
         for (idx newest = first - r; newest < end + r; newest++) {
-            const u8 *row = (const u8 *)job->array[1] + mirror(newest, h) * w * 3;
-            const idx from = left - 2 * r, y = newest - r;
-            /* The hardware does not foresee a walk down a band. */
-            for (idx x = 0; x < 3 * n + 64 && 3 * left + x < 3 * w; x += 64) {
-                __builtin_prefetch((const u8 *)job->array[1] + (within(newest + 1, h) * w + left) * 3 + x);
-                __builtin_prefetch((u8 *)job->array[0] + (within(y, h) * w + left) * 3 + x, 1);
-            }
-            if (from >= 0 && from + loaded <= w) {
-                row += 3 * from;
-            } else {
-                idx start = from < 0 ? 0 : from, stop = from + loaded < w ? from + loaded : w;
-                memcpy(padded + 3 * (start - from), row + 3 * start, 3 * (stop - start));
-                for (idx x = from; x < 0; x++) memcpy(padded + 3 * (x - from), row + 3 * mirror(x, w), 3);
-                for (idx x = w; x < left + n + r; x++) memcpy(padded + 3 * (x - from), row + 3 * mirror(x, w), 3);
-                row = padded;
-            }
+            const u8 *row = band_row(job, newest, r, left, n, loaded, padded);
+            const idx y = newest - r;
             float *planes = COLOURS(newest) - 2 * r;
             unpack(row, loaded, pixels);
             EACH(x, loaded) for (int c = 0; c < 3; c++) planes[c * STRIDE + x] = channel(pixels[x], c);

@@ -117,6 +117,12 @@ INLINE int32_t rounded(float v, int32_t highest) { return rounded_bits(v, highes
 
 INLINE u8 to_byte(float v) { return (u8)rounded(v, 255); }
 
+/* Times a factor in 65536ths. One that is the same throughout a loop has to be `opaque`: a compiler that knows where
+ * it came from multiplies in 32 bits. */
+INLINE uint16_t times(uint16_t value, uint16_t factor) { return (uint32_t)value * factor >> 16; }
+INLINE int16_t signed_times(int16_t value, int16_t factor) { return (int32_t)value * factor >> 16; }
+INLINE uint16_t opaque(uint16_t value) { volatile uint16_t stored = value; return stored; }
+
 #define LOG2_E 1.44269504f
 
 /* 2 ** x for x <= 0, to 1 part in 10000. */

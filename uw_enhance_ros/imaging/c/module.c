@@ -16,6 +16,7 @@
     X(illumination) X(local_map) X(restore) \
     X(mixed) X(block_tones) X(block_levels) X(detail_power) X(local_contrast) \
     X(differential_histograms) X(adaptive_gray_world) \
+    X(stretched_colours) \
     X(red_difference) X(least_transmission) X(dehaze_and_look_up) \
     X(sharpen_luminance) \
     X(brightest_channel) X(detail_layer) X(recombine)

@@ -1,10 +1,8 @@
 #include "planes.h"
 
-/* Tones are in 128ths of a level, and factors on them in 65536ths. */
+/* Tones are in 128ths of a level. */
 typedef uint16_t Tone;
 enum { STEPS = 128 };
-
-INLINE Tone times(Tone tone, uint16_t factor) { return (uint32_t)tone * factor >> 16; }
 
 /* 1 / sqrt(x), to 1 part in 1500. */
 INLINE float inverse_root(float x) {
@@ -135,8 +133,8 @@ INLINE void triple(const u8 *greys, idx w, u8 *bgr) {
 KERNEL(local_contrast, 'h', "B:h,w,3 H:h,w f:2 f:1,k,l f:3,m,n # # #") {
     const idx h = SIZE('h'), w = SIZE('w'), m = SIZE('m'), cells = m * SIZE('n');
     const float share = NUMBER(0), kept = NUMBER(1), ceiling = NUMBER(2), *taps = job->array[2], *plan = job->array[4];
-    const uint16_t outer = rounded(65536 * taps[0], 16383), inner = rounded(65536 * taps[1], 16383);
-    const uint16_t centre = 65535 - 2 * outer - 2 * inner;
+    const uint16_t outer = opaque(rounded(65536 * taps[0], 16383)), inner = opaque(rounded(65536 * taps[1], 16383));
+    const uint16_t centre = opaque(65535 - 2 * outer - 2 * inner);
     WIDENING(fine, SIZE('l'), w);
     WIDENING(coarse, SIZE('n'), w);
     ENLARGED(near, fine, job->array[3], SIZE('k'), w);

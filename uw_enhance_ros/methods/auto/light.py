@@ -45,8 +45,7 @@ def even_out(seen: Survey, correction: Correction, noise: float, amount: float, 
     """The map to go with `correction`. `amount` scales all that it does."""
     shape = maps.reduced_shape(seen.thumbnail.shape, CELL)
     colours = scene.steady_map("cells", cells(seen, shape), times(MOST_GAIN / 2))
-    measured = scene.recent("textures", lambda: textures(seen, shape, noise))
-    texture = scene.steady("texture", measured, _TEXTURE_EFFECT, local=True)
+    texture = scene.slow("texture", lambda: textures(seen, shape, noise), _TEXTURE_EFFECT, local=True)
     likeness = scene.recent("likeness", lambda: lamp_likeness(_mixed(LUMINANCE, colours)))
     lamp = scene.steady_number("lamp", likeness, 60)
 
