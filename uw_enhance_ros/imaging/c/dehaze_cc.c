@@ -64,7 +64,9 @@ KERNEL(dehaze_and_look_up, 'h', "B:h,w,3 B:h,w,3 B:h,w f:2,m,w f:3 B:3,1024 # #"
     const u8 *tables = job->array[5];
     SCRATCH(Pixel, pixels, w);
     SCRATCH(float, gain, w);
-    SCRATCH(int32_t, levels, 3 * w);
+    SCRATCH(uint32_t, levels, 3 * w);
+    Pixel placed[3][LEVEL_COUNT];
+    for (int c = 0; c < 3; c++) EACH(v, LEVEL_COUNT) placed[c][v] = (Pixel)tables[c * LEVEL_COUNT + v] << 8 * c;
     for (idx y = first; y < end; y++) {
         const u8 *guide = (const u8 *)job->array[2] + y * w;
         MapRow a = map_row(job, 3, 0, y), b = map_row(job, 3, 1, y);
@@ -74,9 +76,9 @@ KERNEL(dehaze_and_look_up, 'h', "B:h,w,3 B:h,w,3 B:h,w f:2,m,w f:3 B:3,1024 # #"
             const float own = light[c], base = own - LOWEST;
             EACH(x, w) levels[c * w + x] = rounded((channel(pixels[x], c) - own) * gain[x] + base, LEVEL_COUNT - 1);
         }
-        u8 *out = (u8 *)job->array[0] + y * w * 3;
-        for (idx x = 0; x < w; x++)
-            for (int c = 0; c < 3; c++) out[3 * x + c] = tables[c * LEVEL_COUNT + levels[c * w + x]];
+#pragma GCC unroll 4
+        for (idx x = 0; x < w; x++) pixels[x] = placed[0][levels[x]] | placed[1][levels[w + x]] | placed[2][levels[2 * w + x]];
+        store_row(job, y, pixels);
     }
     return 1;
 }

@@ -51,8 +51,8 @@ INLINE int small_bilateral(const Job *job, idx first, idx end, const Tap *tap, i
     const uint16_t scale = opaque(rounded(65536 / (sqrtf(32) * NUMBER(1)), 65535));
     const uint16_t farthest = opaque(BELL_END * 65536 / scale);
     SCRATCH(int16_t, colours, ROWS * 3 * STRIDE);     /* In 64ths of a level */
-    SCRATCH(int16_t, sums, (ROWS + 1) * 4 * STRIDE); /* Changes in 32nds, and weights. The last are a row's own taps. */
-    int16_t *gained = sums + ROWS * 4 * STRIDE;
+    SCRATCH(int16_t, changes, ROWS * 6 * 4 * STRIDE); /* For each tap: to each channel in 32nds, and the weight */
+    SCRATCH(int16_t, sums, 4 * STRIDE);
     SCRATCH(uint16_t, likeness, 6 * STRIDE + 64);
     uint16_t nearness[6], zero = opaque(0);
     for (idx t = 0; t < taps; t++) nearness[t] = 32768 * exp2f(tap[t].nearness);
@@ -67,11 +67,9 @@ INLINE int small_bilateral(const Job *job, idx first, idx end, const Tap *tap, i
             int16_t *planes = RING(colours, 3, newest);
             unpack(band_row(job, newest, r, left, n, loaded, padded), loaded, pixels);
             EACH(x, loaded) for (int c = 0; c < 3; c++) planes[c * STRIDE + x] = (pixels[x] >> 8 * c & 255) << 6;
-            memset(RING(sums, 4, newest), 0, 4 * STRIDE * sizeof *sums);
             if (y < first - r) continue;
 
             const int16_t *own = RING(colours, 3, y) + r;
-            memset(gained, 0, 4 * STRIDE * sizeof *sums);
             for (idx t = 0; t < taps; t++) {
                 const int16_t *other = RING(colours, 3, y + tap[t].y) + r + tap[t].x;
                 EACH(x, weighed) {
@@ -87,24 +85,29 @@ INLINE int small_bilateral(const Job *job, idx first, idx end, const Tap *tap, i
             bells(likeness, taps * weighed);
             for (idx t = 0; t < taps; t++) {
                 const int16_t *other = RING(colours, 3, y + tap[t].y) + r + tap[t].x;
-                int16_t *lost = RING(sums, 4, y + tap[t].y) + r + tap[t].x;
+                int16_t *change = RING(changes, 24, y) + 4 * t * STRIDE;
                 const uint16_t near = nearness[t];
                 EACH(x, weighed) {
                     const uint16_t weight = times(likeness[t * weighed + x], near) + zero;
-                    for (int c = 0; c < 4; c++) {
-                        const idx at = c * STRIDE + x;
-                        const int16_t change = c < 3 ? signed_times(other[at] - own[at], weight) : weight >> 4;
-                        gained[at] += change, lost[at] += change;
-                    }
+                    for (int c = 0; c < 3; c++)
+                        change[c * STRIDE + x] = signed_times(other[c * STRIDE + x] - own[c * STRIDE + x], weight);
+                    change[3 * STRIDE + x] = weight >> 4;
                 }
             }
             if (y < first) continue;
 
-            const int16_t *lost = RING(sums, 4, y) + 2 * r, *gains = gained + r;
-            own += r;
+            const int16_t *gained = RING(changes, 24, y) + r, *lost[6];
+            for (idx t = 0; t < 6; t++) /* A tap that the disc lacks is all zeros. */
+                lost[t] = t < taps ? RING(changes, 24, y - tap[t].y) + 4 * t * STRIDE + r - tap[t].x : changes + 4 * t * STRIDE;
+            for (int c = 0; c < 4; c++)
+                EACH(x, (n + 15) / 16 * 16) {
+                    int16_t gains = 0, losses = 0;
+                    for (int t = 0; t < 6; t++) gains += gained[(4 * t + c) * STRIDE + x], losses += lost[t][c * STRIDE + x];
+                    sums[c * STRIDE + x] = c < 3 ? gains - losses : ONE + gains + losses;
+                }
             EACH(x, n) {
-                const float share = ONE / 32.0f / (int16_t)(ONE + gains[3 * STRIDE + x] + lost[3 * STRIDE + x]);
-#define SMOOTH(c) (own[c * STRIDE + x] * (1.0f / 64) + share * (int16_t)(gains[c * STRIDE + x] - lost[c * STRIDE + x]))
+                const float share = ONE / 32.0f / sums[3 * STRIDE + x];
+#define SMOOTH(c) (own[c * STRIDE + r + x] * (1.0f / 64) + share * sums[c * STRIDE + x])
                 pixels[x] = pixel(SMOOTH(0), SMOOTH(1), SMOOTH(2));
             }
             pack(pixels, n, (u8 *)job->array[0] + (y * w + left) * 3);
@@ -188,8 +191,19 @@ KERNEL(bilateral, 'h', "B:h,w,3 B:h,w,3 #0,7 #1,1000") {
     return 1;
 }
 
-INLINE float flow(float difference, float steepness) {
-    return 0.25f * difference * exp2_negative(difference * difference * steepness);
+/* The bell of `bells` in floats, with the quarter folded in. Beyond its lowest point the parabola would rise again. */
+typedef struct { float farthest, linear, square; } Conduction;
+
+INLINE Conduction conduction(float k) {
+    const float root = 0.91700404f /* The 16th, of a quarter */, a = 1 / (16 * k * k), curve = 0.472f;
+    return (Conduction){0.5f / (curve * a), -root * a, root * curve * a * a};
+}
+
+INLINE float flow(float difference, Conduction k) {
+    const float square = least(difference * difference, k.farthest);
+    float p = 0.91700404f + square * (k.linear + square * k.square);
+    for (int i = 0; i < 4; i++) p *= p;
+    return difference * p;
 }
 
 INLINE u8 middle(u8 a, u8 b, u8 c) { return most_byte(least_byte(a, b), least_byte(most_byte(a, b), c)); }
@@ -210,7 +224,7 @@ INLINE void median_row(const u8 *a, const u8 *b, const u8 *c, idx n, u8 *sorted,
 KERNEL(denoise, 'h', "B:h,w,3 B:h,w,3 #0,100 #0,100 #0,1000") {
     const idx h = SIZE('h'), n = 3 * SIZE('w'), steps = (idx)job->number[1];
     const float tail = expf(-0.5f / (NUMBER(0) * NUMBER(0))), centre = 1 / (1 + 2 * tail), side = tail * centre;
-    const float steepness = -LOG2_E / (NUMBER(2) * NUMBER(2));
+    const Conduction k = conduction(NUMBER(2));
     const idx top = within(first - steps - 1, h), bottom = within(end + steps, h) + 1;
     SCRATCH(float, ring, (steps + 1) * n);
     SCRATCH(float, flows_up, steps * n + 1);
@@ -234,9 +248,9 @@ KERNEL(denoise, 'h', "B:h,w,3 B:h,w,3 #0,100 #0,100 #0,1000") {
             if (y < top || y >= bottom) continue;
             float *row = ROW(y), *up = flows_up + step * n;
             const float *below = y + 1 < bottom ? ROW(y + 1) : row;
-            EACH(x, n - 3) line[3 + x] = flow(row[x + 3] - row[x], steepness);
+            EACH(x, n - 3) line[3 + x] = flow(row[x + 3] - row[x], k);
             EACH(x, n) {
-                float down = flow(below[x] - row[x], steepness);
+                float down = flow(below[x] - row[x], k);
                 row[x] += down - up[x] + line[3 + x] - line[x];
                 up[x] = down;
             }

@@ -66,6 +66,15 @@ KERNEL(through_cube, 'h', "B:h,w,3 B:h,w,3 f:1089,33,3") {
 
 /* The values of two neighbouring tiles are read as one word and multiplied by their two weights,
  * swapped, in another: the upper half of the product is the blend. */
+INLINE void blend_run(const u8 *in, idx k, const int32_t *table, idx n, const uint64_t *weights, idx x, idx stop, u8 *out) {
+#pragma GCC unroll 4
+    for (; x < stop; x++) {
+        uint64_t both;
+        memcpy(&both, table + in[x * k] * n, 8);
+        out[x * k] = (u8)(both * weights[x] >> 52);
+    }
+}
+
 KERNEL(blend_tiles, 'h', "B:h,w,k B:h,w,k f:m,n,k,256") {
     const idx w = SIZE('w'), k = SIZE('k'), m = SIZE('m'), n = SIZE('n'), count = k * 256 * n;
     const float *tables = job->array[2];
@@ -92,12 +101,11 @@ KERNEL(blend_tiles, 'h', "B:h,w,k B:h,w,k f:m,n,k,256") {
             u8 *out = (u8 *)job->array[0] + y * w * k + c;
             for (idx j = 0, x = 0; j < n; j++) {
                 const int32_t *table = row_tables + c * 256 * n + j;
-#pragma GCC unroll 4
-                for (const idx stop = ends[j]; x < stop; x++) {
-                    uint64_t both;
-                    memcpy(&both, table + in[x * k] * n, 8);
-                    out[x * k] = (u8)(both * weights[x] >> 52);
-                }
+                /* The usual grids have loops of their own, which need one multiplication less. */
+                if (n == 2) blend_run(in, k, table, 2, weights, x, ends[j], out);
+                else if (n == 8) blend_run(in, k, table, 8, weights, x, ends[j], out);
+                else blend_run(in, k, table, n, weights, x, ends[j], out);
+                x = x > ends[j] ? x : ends[j];
             }
         }
     }
