@@ -25,6 +25,7 @@ _LONGEST = 16384  # Within the size limit of cv2.remap.
 class Reading(NamedTuple):
     value: Any
     age: float  # Smoothing times
+    calm: float  # Likewise: how long before it was taken the light last changed
 
 
 Statistics = dict[str, Track | Reading]
@@ -76,10 +77,12 @@ class Scene:
     def recent(self, name: str, measure: Callable[[], T], lasts: float = STALE) -> T:
         """A costly measurement that is steadied anyway, so it need not be taken on every frame of calm video."""
         last, pace = self._earlier.get(name), self._pace
-        if isinstance(last, Reading) and last.age + pace.elapsed < lasts and not pace.at_once and not pace.light:
-            reading = Reading(last.value, last.age + pace.elapsed)
+        if not isinstance(last, Reading) or pace.at_once or pace.light:
+            reading = Reading(measure(), 0.0, 0.0)
+        elif (age := last.age + pace.elapsed) < min(lasts, last.calm):  # Light that has just changed may go on.
+            reading = Reading(last.value, age, last.calm)
         else:
-            reading = Reading(measure(), 0.0)
+            reading = Reading(measure(), 0.0, last.calm + age)
         self.statistics[name] = reading
         return cast(T, reading.value)
 

@@ -191,17 +191,17 @@ KERNEL(bilateral, 'h', "B:h,w,3 B:h,w,3 #0,7 #1,1000") {
     return 1;
 }
 
-/* The bell of `bells` in floats, with the quarter folded in. Beyond its lowest point the parabola would rise again. */
-typedef struct { float farthest, linear, square; } Conduction;
+/* A quarter of the conduction is the 16th power of a cubic in the difference's square, to 1 part in 40000. */
+typedef struct { float farthest, terms[4]; } Conduction;
 
 INLINE Conduction conduction(float k) {
-    const float root = 0.91700404f /* The 16th, of a quarter */, a = 1 / (16 * k * k), curve = 0.472f;
-    return (Conduction){0.5f / (curve * a), -root * a, root * curve * a * a};
+    const float root = 0.91700404f, a = 1 / (16 * k * k);
+    return (Conduction){0.9f / a, {root, -0.99982163f * root * a, 0.49604041f * root * a * a, -0.14296815f * root * a * a * a}};
 }
 
 INLINE float flow(float difference, Conduction k) {
     const float square = least(difference * difference, k.farthest);
-    float p = 0.91700404f + square * (k.linear + square * k.square);
+    float p = k.terms[0] + square * (k.terms[1] + square * (k.terms[2] + square * k.terms[3]));
     for (int i = 0; i < 4; i++) p *= p;
     return difference * p;
 }

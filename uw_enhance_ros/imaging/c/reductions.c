@@ -9,7 +9,13 @@ KERNEL(take_pixels, 'n', "B:n,k B:p,k I:n") {
     const uint32_t *index = job->array[2];
     const u8 *in = job->array[1];
     u8 *out = job->array[0];
-    for (idx i = first; i < end; i++) {
+    idx i = first;
+    /* A word at a time, for as long as it lies within the frame and the next pixel overwrites its fourth byte */
+    for (; k == 3 && i + AHEAD < end && index[i] < pixels - 1; i++) {
+        __builtin_prefetch((const void *)((uintptr_t)in + 3 * (uintptr_t)index[i + AHEAD]));
+        memcpy(out + 3 * i, in + 3 * (idx)index[i], 4);
+    }
+    for (; i < end; i++) {
         if (i + AHEAD < end) __builtin_prefetch(in + within(index[i + AHEAD], pixels) * k);
         const u8 *from = in + within(index[i], pixels) * k;
         if (k == 3) memcpy(out + 3 * i, from, 3);
