@@ -1,11 +1,10 @@
 import ast
 import graphlib
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import uw_enhance_ros
+from support.allocator import run_untuned
 
 PACKAGE = Path(uw_enhance_ros.__file__).parent
 LAYERS = [
@@ -72,7 +71,7 @@ assert "mallopt" not in asked
 heap.reuse_frames()
 assert "mallopt" in asked
 """
-    subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)
+    run_untuned(code)
 
 
 def test_only_the_nodes_import_ros():

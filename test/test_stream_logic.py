@@ -1,7 +1,5 @@
 """The parts of the nodes that need no ROS."""
 
-import subprocess
-import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from support.allocator import run_untuned
 from uw_enhance_ros.nodes.parts import health, journal
 from uw_enhance_ros.nodes.parts.loss import Losses
 from uw_enhance_ros.nodes.parts.pairing import Pairer
@@ -199,4 +198,4 @@ while used() > before + 5:
     tidier.tend()
     time.sleep(0.05)
 """
-    subprocess.run([sys.executable, "-c", code], check=True)
+    run_untuned(code)

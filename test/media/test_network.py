@@ -44,6 +44,12 @@ def test_a_bad_address_gets_an_example(text):
         address.of_camera(text)
 
 
+def test_a_password_without_its_at_sign_is_not_quoted():
+    with pytest.raises(ParameterError, match="source must be") as refusal:
+        address.of_camera("rtsp://me:QQ192.0.2.10/live")
+    assert "QQ" not in str(refusal.value)
+
+
 @pytest.mark.parametrize("text", ["", "192.0.2.1:5600", "rtp://0.0.0.0:5600", "rtp://:5600", "rtsp://192.0.2.1:5600"])
 def test_a_viewer_needs_a_host_and_a_port(text):
     with pytest.raises(ParameterError, match="stream_to must be"):
@@ -65,7 +71,6 @@ def test_a_stream_may_not_come_in_again():
             "rstp://me:{}@eye",
             "rtsp:/me:{}@eye",
             "rtsp//me:{}@eye",
-            "rtsp://me:{}eye:x",
             "me:{}@eye",
         ]
     ),

@@ -17,7 +17,7 @@ Roi = tuple[float, float, float, float]
 WHOLE = (0.0, 0.0, 1.0, 1.0)
 SAMPLE_PIXELS = 1 << 15
 THUMBNAIL_PIXELS = 128 * 96
-STALE = 0.26  # Smoothing times
+STALE = 0.263  # Smoothing times
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _LONGEST = 16384  # Within the size limit of cv2.remap.
 
@@ -79,7 +79,8 @@ class Scene:
         last, pace = self._earlier.get(name), self._pace
         if not isinstance(last, Reading) or pace.at_once or pace.light:
             reading = Reading(measure(), 0.0, 0.0)
-        elif (age := last.age + pace.elapsed) < min(lasts, last.calm):  # Light that has just changed may go on.
+        # Light that has just changed may go on. The half frame keeps the stamps' rounding from deciding.
+        elif (age := last.age + pace.elapsed) + pace.elapsed / 2 < min(lasts, last.calm):
             reading = Reading(last.value, age, last.calm)
         else:
             reading = Reading(measure(), 0.0, last.calm + age)

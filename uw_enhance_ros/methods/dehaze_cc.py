@@ -43,7 +43,8 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     guide = grey(frame)
     transmission = _transmission(frame, guide, p, scene)
     wide = maps.widen(transmission, frame)
-    light = floats(scene.slow("light", lambda: _background_light(frame, guide, wide, scene)))
+    # One pixel's colour, which leaps about, so every frame has its say.
+    light = floats(scene.steady("light", _background_light(frame, guide, wide, scene)))
     levels = np.arange(LOWEST, LOWEST + LEVEL_COUNT)
 
     def equalise() -> Array:
