@@ -58,7 +58,7 @@ class Timing:
         if stamp is None or earlier is None or stamp == earlier:
             self._crawled *= stamp is not None
             return self.interval
-        step = stamp - earlier
+        step = round(stamp - earlier, 5)  # The last bits of a stamp depend on how it was made a float.
         if abs(step) < LEAST_STEP:
             self._crawled += 1
             return self.interval
