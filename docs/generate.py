@@ -56,9 +56,9 @@ def parameter_page() -> str:
     return text
 
 
-def sheet(names: list[str], size: tuple[int, int], columns: int) -> np.ndarray:
-    """A frame of the simulated dive, by each of these methods."""
-    dive, tiles = Dive(800, 600), []
+def sheet(dive: Dive, names: list[str], size: tuple[int, int], columns: int) -> np.ndarray:
+    """The dive's first frame, by each of these methods."""
+    tiles = []
     for name in names:
         frame = dive.truth(0) if name == "without water" else dive.frame(0)
         tile = cv2.resize(enhance(frame, name) if name in METHODS else frame, size, interpolation=cv2.INTER_AREA)
@@ -73,5 +73,7 @@ if __name__ == "__main__":
     for path, write in GENERATED.items():
         (ROOT / path).write_text(write())
     smaller = [cv2.IMWRITE_JPEG_QUALITY, 85]
-    cv2.imwrite(str(ROOT / "docs/before_after.jpg"), sheet(["raw", "auto"], (400, 300), 2), smaller)
-    cv2.imwrite(str(ROOT / "docs/gallery.jpg"), sheet(["without water", "raw", *METHODS], (300, 225), 3), smaller)
+    lamp_lit = sheet(Dive(800, 600, lamp=True, snow=150), ["raw", "auto"], (400, 300), 2)
+    gallery = sheet(Dive(800, 600), ["without water", "raw", *METHODS], (300, 225), 3)
+    for name, picture in {"before_after": lamp_lit, "gallery": gallery}.items():
+        cv2.imwrite(str(ROOT / f"docs/{name}.jpg"), picture, smaller)
