@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 import tempfile
 from pathlib import Path
@@ -16,6 +17,9 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# A shell's background job ignores Ctrl-C, and `ros2 launch` would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Before any test can start DDS. Node tests then move to a fresh domain each.
 for name in (
