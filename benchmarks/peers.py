@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import json
 import os
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 
 from common import SIZES, clip
-from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages import fields, wire
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import transport
@@ -89,24 +90,42 @@ def rough_camera(reliable: str, seconds: str) -> None:
         publisher.publish(wire.write(image._replace(**faults[number // 50 % 4]) if number % 50 == 49 else image))
 
 
-def consumer() -> None:
+def packet_camera(seconds: str) -> None:
+    """H.264 at 480p on a topic, with one packet in a hundred missing."""
+    from uw_enhance_ros.messages.video.live_encoder import LiveEncoder
+
+    frames, encoder = clip(SIZES["480p"], 15), LiveEncoder()
+    packets = [encoder.encode(frame, at / RATE, 2_000_000) for at, frame in enumerate(frames + frames[::-1])]
+    publisher = rclpy.create_node("packet_camera").create_publisher(CompressedImage, "packets/image/compressed", 10)
+    for number in paced(float(seconds)):
+        if number % 100 != 99:
+            publisher.publish(wire.write(fields.CompressedImage(now(), "h264", packets[number % len(packets)])))
+
+
+def consumer(*topics: str) -> None:
     node = rclpy.create_node("consumer")
-    node.create_subscription(Image, "enhanced/image", lambda _: None, 3, raw=True)
-    node.create_subscription(CompressedImage, "enhanced/image/compressed", lambda _: None, 3, raw=True)
+    for topic in topics:
+        node.create_subscription(Image, topic, lambda _: None, 3, raw=True)
+        node.create_subscription(CompressedImage, f"{topic}/compressed", lambda _: None, 3, raw=True)
     rclpy.spin(node)
 
 
+def counts_in(report: DiagnosticArray) -> dict[str, int]:
+    return {pair.key[7:]: int(pair.value) for pair in report.status[0].values if pair.key.startswith("frames_")}
+
+
 def recorder(*topics: str) -> None:
-    """A reliable consumer that prints the topic, time and frame number of each arrival."""
+    """A reliable consumer that prints each arrival as JSON: topic, time, and the frame's number or the counters."""
     node = rclpy.create_node(f"recorder_{os.getpid()}")
     kinds = {"image": Image, "compressed": CompressedImage, "diagnostics": DiagnosticArray}
 
-    def note(name: str, serialized: bytes) -> None:
-        print(name, time.time(), int(wire.header_of(serialized).frame_id or 0), flush=True)
+    def note(name: str, message: bytes | DiagnosticArray) -> None:
+        content = counts_in(message) if name == "diagnostics" else int(wire.header_of(message).frame_id)
+        print(json.dumps([name, time.time(), content]), flush=True)
 
     for topic in topics:
         name = topic.rpartition("/")[2]
-        node.create_subscription(kinds[name], topic, functools.partial(note, name), 10, raw=True)
+        node.create_subscription(kinds[name], topic, functools.partial(note, name), 10, raw=name != "diagnostics")
     rclpy.spin(node)
 
 
@@ -121,7 +140,8 @@ def relay(kind: str) -> None:
 if __name__ == "__main__":
     rclpy.init(args=[])
     try:
-        {role.__name__: role for role in (camera, rough_camera, consumer, recorder, relay)}[sys.argv[1]](*sys.argv[2:])
+        roles = camera, rough_camera, packet_camera, consumer, recorder, relay
+        {role.__name__: role for role in roles}[sys.argv[1]](*sys.argv[2:])
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
     except Exception:

@@ -1,8 +1,11 @@
-"""Runs a node at 720p and 30 Hz through changes, broken messages and restarts. Ends with 1 if it does not hold."""
+"""Runs the nodes through changes, broken input and restarts. Ends with 1 if they do not hold.
+
+`enhance` takes 720p at 30 Hz, in turns from a raw camera and from `source`, which takes H.264 over RTP. `stream` sends
+the result to a pilot. A second enhancer, `packets`, takes H.264 from a topic, and is lazy.
+"""
 
 import argparse
 import contextlib
-import itertools
 import random
 import statistics
 import time
@@ -15,42 +18,45 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image
 
-from common import columns, heading, row
-from peers import isolate, node_command, peer_command, running
+from common import SIZES, clip, columns, heading, row
+from peers import counts_in, isolate, node_command, peer_command, running
+from rtp_peers import LOOP, Camera, Pilot, film
 from uw_enhance_ros import METHODS
 from uw_enhance_ros.enhancing.enhancer import method_specs
 from uw_enhance_ros.messages import wire
 
 CYCLE = 30  # Seconds: auto at its defaults, which is timed, and then each method with a parameter changed.
-TIMED = 6
-ENDS = ("published", "dropped", "rejected", "idle")
-IN_HAND, MOST_GROWTH, MOST_DRIFT = 2, 10, 1.5
+TIMED, HELD = 6, 0.4
+NODES = ("source", "enhance", "stream", "packets")
+ENDS = ("published", "dropped", "rejected", "idle", "unsent")
+MOST_GROWTH, MOST_DRIFT = 10, 1.5
+IN_HAND = {"enhance": 2, "stream": 2}  # A decoder may have more waiting.
+PROVOKED = {"enhance": ("dropped", "rejected"), "source": ("damaged",), "packets": ("idle", "damaged")}
 
 
 class Watcher:
     def __init__(self) -> None:
         self.node = rclpy.create_node("watcher")
-        self.counts: dict[str, int] = {}
-        self.unaccounted: list[int] = []
+        self.counts: dict[str, dict[str, int]] = {}
+        self.in_hand: dict[str, list[int]] = defaultdict(list)
         self.latencies: list[float] = []
-        self._client = self.node.create_client(SetParameters, "/enhance/set_parameters")
-        self._images = None
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
+        self._clients = {name: self.node.create_client(SetParameters, f"/{name}/set_parameters") for name in NODES}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 40)
 
-    def listen(self, on: bool) -> None:
-        if on and not self._images:
-            self._images = self.node.create_subscription(Image, "enhanced/image", self._on_image, 3, raw=True)
-        elif self._images and not on:
-            self.node.destroy_subscription(self._images)
-            self._images = None
+    def latency(self, seconds: float) -> float:
+        self.latencies.clear()
+        images = self.node.create_subscription(Image, "enhanced/image", self._on_image, 3, raw=True)
+        self.spin(seconds)
+        self.node.destroy_subscription(images)
+        return statistics.median(self.latencies)
 
-    def set(self, values: dict[str, object]) -> None:
+    def set(self, node: str, values: dict[str, object]) -> None:
         parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
-        self._client.wait_for_service(30)
-        future = self._client.call_async(SetParameters.Request(parameters=parameters))
+        self._clients[node].wait_for_service(30)
+        future = self._clients[node].call_async(SetParameters.Request(parameters=parameters))
         rclpy.spin_until_future_complete(self.node, future, timeout_sec=10)
         if not (future.done() and all(result.successful for result in future.result().results)):
-            raise SystemExit(f"The node did not take {values}.")
+            raise SystemExit(f"{node} did not take {values}.")
 
     def spin(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -58,83 +64,110 @@ class Watcher:
             rclpy.spin_once(self.node, timeout_sec=0.05)
 
     def _on_image(self, serialized: bytes) -> None:
-        image = wire.read(serialized, compressed=False)
-        if image.height == 720:
-            self.latencies.append(1000 * (time.time() - image.header.seconds))
+        self.latencies.append(1000 * (time.time() - wire.header_of(serialized).seconds))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        self.counts = {v.key[7:]: int(v.value) for v in message.status[0].values if v.key.startswith("frames_")}
-        self.unaccounted.append(self.counts["received"] - sum(self.counts[end] for end in ENDS))
+        name = message.status[0].name.partition(":")[0][1:]
+        counts = self.counts[name] = defaultdict(int, counts_in(message))
+        self.in_hand[name].append(counts["received"] - sum(counts[end] for end in ENDS))
 
 
-def cycle(watcher: Watcher, process: psutil.Process, chance: random.Random) -> tuple[float, list[float]]:
-    """The median latency of auto, and the resident megabytes after each step."""
+def commands(camera: Camera, pilot: Pilot) -> dict[str, list[str]]:
+    apart = ["-r", "__node:=packets", "-r", "image:=packets/image", "-r", "enhanced/image:=packets/enhanced/image"]
+    to_pilot = node_command("stream_node", stream_to=f"rtp://127.0.0.1:{pilot.port}")
+    return {
+        "source": node_command("source_node", source=f"rtp://127.0.0.1:{camera.port}"),
+        "enhance": node_command("enhance_node"),
+        "stream": [*to_pilot, "-r", "image:=enhanced/image"],
+        "packets": [*node_command("enhance_node", lazy=True, image_transport="compressed"), *apart],
+    }
+
+
+def cycle(watcher: Watcher, camera: Camera, processes: dict, chance: random.Random) -> tuple[float, list[dict]]:
+    """The median latency of auto, and the resident megabytes of each node after each step."""
+    watcher.set("enhance", {"method": "auto", **{name: spec.default for name, spec in method_specs("auto").items()}})
+    watcher.set("stream", {"bitrate": 2_000_000, "width": 0})
+    camera.loss = 0.0
+    watcher.spin(TIMED / 2)
+    latency, resident = watcher.latency(TIMED / 2), []
+    for process in processes.values():  # As on a computer that hangs for a moment, which fills the node's queues
+        process.suspend()
+        watcher.spin(HELD)
+        process.resume()
     with contextlib.ExitStack() as peers:
-        peers.enter_context(running(peer_command("rough_camera", chance.random() < 0.5, CYCLE + 30)))
-        watcher.set({"method": "auto", **{name: spec.default for name, spec in method_specs("auto").items()}})
-        watcher.listen(True)
-        watcher.spin(3)
-        watcher.latencies.clear()
-        watcher.spin(TIMED - 3)
-        latency, resident = statistics.median(watcher.latencies), []
-        watcher.listen(False)  # The lazy node idles until the consumer is up.
-        peers.enter_context(running(peer_command("consumer")))
-        for method in [*list(METHODS)[1:], "auto"]:
+        peers.enter_context(running(peer_command("packet_camera", CYCLE + 30)))
+        for step, method in enumerate(chance.sample(list(METHODS), len(METHODS))):
+            if step == len(METHODS) // 4:  # Until its consumer is up, the lazy node idles.
+                peers.enter_context(running(peer_command("consumer", "enhanced/image", "packets/enhanced/image")))
+                camera.loss = 0.02
+            elif step == len(METHODS) // 2:
+                peers.enter_context(running(peer_command("rough_camera", chance.random() < 0.5, CYCLE + 30)))
+                camera.loss = 1.0
             values = {"method": method, "jpeg_quality": chance.randint(30, 95)}
             for name, spec in chance.sample(list(method_specs(method).items()), min(1, len(method_specs(method)))):
                 values[name] = type(spec.default)(chance.uniform(*spec.limits))
-            watcher.set(values)
-            watcher.spin((CYCLE - TIMED) / len(METHODS))
-            resident.append(process.memory_info().rss / 1e6)
+            watcher.set("enhance", values)
+            if step % 4 == 3:
+                watcher.set("stream", {"bitrate": chance.randint(5, 40) * 100_000, "width": 640 * (step == 11)})
+            watcher.spin((CYCLE - TIMED - HELD * len(NODES)) / len(METHODS))
+            resident.append({name: process.memory_info().rss / 1e6 for name, process in processes.items()})
     return latency, resident
 
 
-def main() -> int:
+def verdicts(watcher: Watcher, resident: list[list[dict]]) -> list[str]:
+    """What did not hold. `resident` has an entry for each cycle."""
+    shown, missed = ("received", *ENDS, "damaged", "failed"), []
+    columns("Node", "Resident, MB", "Growth, MB", "Peak, MB", *map(str.title, shown), "Most in hand", "At the end")
+    for name in NODES:
+        sizes = [[step[name] for step in steps] for steps in resident]
+        # The level goes up and down with the method, so like is compared with like: medians over whole cycles.
+        first = statistics.median(sizes[1])
+        growth = max(statistics.median(sizes[at] + sizes[at + 1]) for at in range(2, len(sizes), 2)) - first
+        counts, in_hand, peak = watcher.counts[name], watcher.in_hand[name], max(map(max, sizes))
+        memory = f"{first:.0f}", f"{growth:.1f}", f"{peak:.0f}"
+        row(name, *memory, *(counts[key] for key in shown), max(in_hand), in_hand[-1])
+        checks = {
+            "growth": growth < MOST_GROWTH,
+            "accounts": min(in_hand) == in_hand[-1] == 0 and max(in_hand) <= IN_HAND.get(name, max(in_hand)),
+            "coverage": all(counts[key] for key in ("published", *PROVOKED.get(name, ()))),
+            "failures": not counts["failed"],
+        }
+        missed += [f"{check} of {name}" for check, met in checks.items() if not met]
+    return missed
+
+
+def main() -> str | int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=int, choices=range(2, 601), default=20, metavar="N")
+    parser.add_argument("--minutes", type=int, choices=range(2, 601), default=60, metavar="N")
     minutes = parser.parse_args().minutes
     isolate()
     rclpy.init(args=[])
     heading("Soak")
-    columns(
-        "Minute",
-        "Resident: median, MB",
-        "At most, MB",
-        "Latency of auto, ms",
-        "Received",
-        *map(str.title, ENDS),
-        "Failed",
-    )
-    watcher, chance, resident, latencies = Watcher(), random.Random(0), defaultdict(list), []
-    with running(node_command("enhance_node", lazy=True)) as node:
-        for minute, half in itertools.product(range(1, minutes + 1), (0, 1)):
-            latency, sizes = cycle(watcher, psutil.Process(node.pid), chance)
-            latencies.append(latency)
-            resident[minute] += sizes
-            if half:
-                counts = (watcher.counts[name] for name in ("received", *ENDS, "failed"))
-                row(
-                    minute,
-                    f"{statistics.median(resident[minute]):.0f}",
-                    f"{max(resident[minute]):.0f}",
-                    f"{statistics.mean(latencies[-2:]):.1f}",
-                    *counts,
-                )
+    columns("Minute", "Latency of auto, ms", *(f"{name}, MB" for name in NODES))
+    watcher, chance, resident, latencies = Watcher(), random.Random(0), [], []
+    loop = film(clip(SIZES["720p"], LOOP // 2))
+    with Camera(loop) as camera, Pilot(keep=False) as pilot, contextlib.ExitStack() as stack:
+        nodes = {name: stack.enter_context(running(words)) for name, words in commands(camera, pilot).items()}
+        processes = {name: psutil.Process(node.pid) for name, node in nodes.items()}
+        for minute in range(1, minutes + 1):
+            for _ in range(60 // CYCLE):
+                latency, sizes = cycle(watcher, camera, processes, chance)
+                latencies.append(latency)
+                resident.append(sizes)
+            medians = (statistics.median(step[name] for step in resident[-2] + sizes) for name in NODES)
+            row(minute, f"{statistics.mean(latencies[-2:]):.1f}", *(f"{median:.0f}" for median in medians))
+        watcher.spin(4)  # No camera sends now, so the accounts must close.
 
-    # The level goes up and down with the method, so like is compared with like: medians over whole cycles.
-    medians = [statistics.median(sizes) for sizes in resident.values()]
-    growth = max(medians[1:]) - statistics.median(resident[1][len(METHODS) :])
-    peak = max(max(sizes) for sizes in resident.values()) - max(resident[1])
-    quarter = max(1, len(latencies) // 4)
+    missed, quarter = verdicts(watcher, resident), max(1, len(latencies) // 4)
     early, late = statistics.median(latencies[:quarter]), statistics.median(latencies[-quarter:])
-    least, most = min(watcher.unaccounted), max(watcher.unaccounted)
-    print(f"\nGrowth after the first minute: {growth:.1f} MB in the median, {peak:.1f} MB in the peak.")
-    print(f"Latency: {early:.1f} ms at first, {late:.1f} ms at last.")
-    print(f"Frames in hand over {len(watcher.unaccounted)} reports: {least} to {most}.")
-    counted = (
-        0 <= least <= most <= IN_HAND and all(watcher.counts[end] for end in ENDS) and not watcher.counts["failed"]
-    )
-    return 0 if counted and growth < MOST_GROWTH and late < MOST_DRIFT * early and node.returncode == 0 else 1
+    print(f"\nLatency: {early:.1f} ms at first, {late:.1f} ms at last. The pilot got {pilot.frames} frames.")
+    checks = {
+        "latency": late < MOST_DRIFT * early,
+        "the pilot's frames": pilot.frames == watcher.counts["stream"]["published"],
+        "a clean end": not any(node.returncode for node in nodes.values()),
+    }
+    missed += [check for check, met in checks.items() if not met]
+    return f"Missed: {', '.join(missed)}." if missed else 0
 
 
 if __name__ == "__main__":

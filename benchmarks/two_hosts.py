@@ -2,12 +2,15 @@
 
 import contextlib
 import itertools
+import json
 import os
 import subprocess
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from typing import IO
+from concurrent.futures import ThreadPoolExecutor
+from typing import IO, Any
 
 from common import columns, heading, row
 from peers import RATE, isolate, node_command, peer_command, running
@@ -43,9 +46,33 @@ def on(host: str, command: list[str]) -> list[str]:
     return ["ip", "netns", "exec", host, *apart, "env", f"ROS_STATIC_PEERS={peer}", *command]
 
 
-def arrivals(log: IO[str], name: str) -> list[tuple[float, int]]:
+@contextlib.contextmanager
+def stalls() -> Iterator[list[tuple[float, float]]]:
+    """When a core did not run a thread of real-time priority, as when a virtual machine's host takes it away."""
+    spans, ended = [], threading.Event()
+
+    def watch(core: int) -> None:
+        os.sched_setaffinity(0, {core})
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        before = time.time()
+        while not ended.wait(0.005):
+            if (after := time.time()) > before + 1 / RATE:
+                spans.append((before, after))
+            before = after
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        watchers = [pool.submit(watch, core) for core in os.sched_getaffinity(0)]
+        try:
+            yield spans
+        finally:
+            ended.set()
+    for watcher in watchers:
+        watcher.result()
+
+
+def arrivals(log: IO[str], name: str) -> list[tuple[float, Any]]:
     log.seek(0)
-    return [(float(at), int(number)) for topic, at, number in map(str.split, log) if topic == name]
+    return [(at, content) for topic, at, content in map(json.loads, log) if topic == name]
 
 
 def main() -> int:
@@ -54,9 +81,10 @@ def main() -> int:
     spans = []
     with hosts(), tempfile.TemporaryFile("w+") as aboard, tempfile.TemporaryFile("w+") as topside:
         with (
+            stalls() as stalled,
             running(on(VEHICLE, peer_command("camera", "720p", sum(CUTS) + 10 * UP))),
             running(on(VEHICLE, node_command("enhance_node"))),
-            running(on(VEHICLE, peer_command("recorder", "/enhanced/image")), stdout=aboard),
+            running(on(VEHICLE, peer_command("recorder", "/enhanced/image", "/diagnostics")), stdout=aboard),
             running(
                 on(TOPSIDE, peer_command("recorder", "/enhanced/image/compressed", "/diagnostics")), stdout=topside
             ),
@@ -71,6 +99,7 @@ def main() -> int:
                 time.sleep(UP)
         first, last = spans[0][0] - 3, spans[-1][1] + UP - 1
         frames = [(at, number) for at, number in arrivals(aboard, "image") if first <= at <= last]
+        counts = [content for at, content in arrivals(aboard, "diagnostics") if first <= at]
         seen = {name: [at for at, _ in arrivals(topside, name)] for name in ("compressed", "diagnostics")}
 
     columns("Cut, s", "Topic", "Arrived in the 3 s before", "During the cut", "Back after, s")
@@ -83,10 +112,15 @@ def main() -> int:
             held &= before > 0 and during == 0 and back < UP
     sent = frames[-1][1] - frames[0][1] + 1
     print(f"\nOn board: {len(frames)} of {sent} frames in {last - first:.0f} s.")
+    lost, dropped = (counts[-1][key] - counts[0][key] for key in ("lost", "dropped"))
+    longest = max(after - before for (before, _), (after, _) in itertools.pairwise(frames))
+    print(f"The node counts {lost} lost and {dropped} dropped. The longest gap was {1000 * longest:.0f} ms.")
     for (before, number), (after, following) in itertools.pairwise(frames):
         if following > number + 1:
             when = f"{before - spans[0][0]:.1f} s after the first cut"
-            print(f"{following - number - 1} lost in a gap of {1000 * (after - before):.0f} ms, {when}.")
+            stall = max((end - start for start, end in stalled if start < after and end > before - 0.1), default=0)
+            print(f"{following - number - 1} lost in a gap of {1000 * (after - before):.0f} ms, {when}.", end=" ")
+            print(f"The machine stood still for {1000 * stall:.0f} ms." if stall else "The machine ran.")
     return 0 if held and len(frames) == sent > 0.9 * RATE * (last - first) else 1
 
 
