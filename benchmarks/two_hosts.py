@@ -1,4 +1,4 @@
-"""Vehicle and topside in two network namespaces, joined by a link that is cut and restored. Needs root and iproute2."""
+"""Vehicle and topside in two network namespaces, joined by a link that is cut, and choked. Needs root and iproute2."""
 
 import contextlib
 import itertools
@@ -19,6 +19,7 @@ VEHICLE, TOPSIDE = (f"uw-{name}-{os.getpid()}" for name in ("vehicle", "topside"
 ADDRESSES = {VEHICLE: "192.0.2.1", TOPSIDE: "192.0.2.2"}  # Reserved for examples, and known only in there.
 CUTS = (3, 30)  # Seconds: within DDS's lease of 20, and past it.
 UP = 12
+CHOKE = "tbf rate 4mbit burst 32k latency 2s"  # Far less than the compressed stream, behind a long queue
 
 
 def ip(*words: str) -> None:
@@ -97,7 +98,9 @@ def main() -> int:
                 spans.append((cut, time.time()))
                 ip("-n", TOPSIDE, "link", "set", "tether", "up")
                 time.sleep(UP)
-        first, last = spans[0][0] - 3, spans[-1][1] + UP - 1
+            subprocess.run(f"tc -n {VEHICLE} qdisc add dev tether root {CHOKE}".split(), check=True)
+            time.sleep(UP)
+        first, last = spans[0][0] - 3, spans[-1][1] + 2 * UP - 1
         frames = [(at, number) for at, number in arrivals(aboard, "image") if first <= at <= last]
         counts = [content for at, content in arrivals(aboard, "diagnostics") if first <= at]
         seen = {name: [at for at, _ in arrivals(topside, name)] for name in ("compressed", "diagnostics")}

@@ -60,18 +60,21 @@ def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
     from rclpy.signals import SignalHandlerOptions
 
     from uw_enhance_ros.imaging import heap
+    from uw_enhance_ros.nodes.parts import static_peers
 
     with contextlib.ExitStack() as stack:
         try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-            stack.callback(rclpy.try_shutdown)
-            executor = SingleThreadedExecutor()
-            node = create(executor)
+            with static_peers.in_profile(rclpy.get_rmw_implementation_identifier()) as check_discovery:
+                rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+                stack.callback(rclpy.try_shutdown)
+                executor = SingleThreadedExecutor()
+                node = create(executor)
+                stack.callback(node.destroy_node)
+                check_discovery(node.context.get_domain_id())
         except ModuleNotFoundError:
             raise
         except Exception as error:  # Arguments, parameters, QoS overrides or the source
             return _refuse(str(error))
-        stack.callback(node.destroy_node)
         _limit_opencv(node)
         executor.add_node(node)
         tidier = heap.Tidier()

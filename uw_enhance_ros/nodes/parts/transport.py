@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 # Fast DDS 2 reads the first name, and Fast DDS 3 the second.
-_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _OPEN, _LOCAL = "fastdds.xml", "fastdds_localhost.xml"
 _DEFAULT_FILES = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
 
@@ -26,11 +26,18 @@ def profile_name() -> str:
 
 def profile_environment() -> dict[str, str]:
     """What selects that profile. The user's own transports stay, but our open profile gives way to the local one."""
-    name, given = profile_name(), [path for variable in _PROFILE_VARIABLES if (path := os.environ.get(variable))]
+    name, given = profile_name(), [path for variable in PROFILE_VARIABLES if (path := os.environ.get(variable))]
     others = given or os.environ.get("FASTDDS_BUILTIN_TRANSPORTS") or any(map(os.path.exists, _DEFAULT_FILES))
     if others and not (name == _LOCAL and any(map(_is_our_open_profile, given))):
         return {}
-    return dict.fromkeys(_PROFILE_VARIABLES, str(config_file(name)))
+    return dict.fromkeys(PROFILE_VARIABLES, str(config_file(name)))
+
+
+def open_in_use() -> Path | None:
+    """The shipped open profile, if the environment selects that very file and no other."""
+    shipped = config_file(_OPEN)
+    given = {Path(path).resolve() for variable in PROFILE_VARIABLES if (path := os.environ.get(variable))}
+    return shipped if profile_name() == _OPEN and given == {shipped.resolve()} else None
 
 
 def _is_our_open_profile(path: str) -> bool:
@@ -50,7 +57,7 @@ def reports_loss(middleware: str) -> bool:
 def cure_for_loss(middleware: str, smaller: str) -> str:
     """For large frames that get lost, under the middleware of this identifier. `smaller` says how to send less."""
     if middleware.startswith("rmw_fastrtps"):
-        profile = f"{_PROFILE_VARIABLES[0]}, config/{profile_name()}"
+        profile = f"{PROFILE_VARIABLES[0]}, config/{profile_name()}"
         return f"Give the camera's process the Fast DDS profile too ({profile}). Over a network, {smaller}"
     if middleware.startswith("rmw_cyclonedds"):
         return (
