@@ -114,6 +114,8 @@ def cases(frame, random, usual=False):
             real(0, 9, 1, *grid),
             real(0, 1),
         ),
+        slam.detail_gains: (real(0, 99, 1, *grid), real(0, 255, 1, *grid), real(0, 0.01), real(0.4, 3), 16.0, 95.0),
+        slam.contrast_plan: (real(0, 1, 3, *grid), real(0, 9, 1, *grid), real(0, 1)),
         slam.local_contrast: (
             tones,
             real(0, 0.24, 2),

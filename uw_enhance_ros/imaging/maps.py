@@ -4,6 +4,7 @@ A map is float32 (k, m, n): k planes that each span the whole frame. Kernels tak
 the frame's width, and blend its rows themselves.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -80,8 +81,13 @@ def row(maps: Array, y: int, height: int) -> Array:
 
 def blur(maps: Array, sigma: float) -> Array:
     """Gaussian blur of each plane, with mirrored borders."""
-    taps = cv2.getGaussianKernel(2 * math.ceil(3.5 * sigma) + 1, sigma, cv2.CV_32F).ravel()
+    taps = _gaussian(sigma)
     return filtered(maps, taps, taps)
+
+
+@functools.lru_cache(maxsize=16)
+def _gaussian(sigma: float) -> Array:
+    return cv2.getGaussianKernel(2 * math.ceil(3.5 * sigma) + 1, sigma, cv2.CV_32F).ravel()
 
 
 @kernel()

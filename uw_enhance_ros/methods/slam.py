@@ -3,9 +3,11 @@
 Corner detectors use a fixed threshold, or one set by the strongest corner, so they starve where the water takes
 contrast away. Optical flow takes a change of light for motion. So fine detail is brought to one contrast all over the
 frame, as far as the noise allows, and broad shading is not. No pixel moves.
+imaging/c/slam.c repeats the constants that its loops need.
 """
 
 import math
+import operator
 from dataclasses import dataclass
 
 import cv2
@@ -19,13 +21,13 @@ from uw_enhance_ros.imaging.steadying import times
 from uw_enhance_ros.parameters import parameter
 
 _STEPS = 128  # Of a level, in the mixed channels
-_LUMINANCE = np.array([0.114, 0.587, 0.299])
+_LUMINANCE = (0.114, 0.587, 0.299)
 # As shares of `scale`: the sigmas of the mean that detail departs from, and of that over which its contrast is taken;
 _FINE, _REACH = 0.105, 0.17
 _FINE_CELL, _COARSE_CELL = 0.075, 0.28  # and the cells of the maps.
 _LEAST_CELL = 0.004  # As a share of the frame's side. Smaller ones would take long.
 # Forms are what lies between detail and shading. Descriptors tell places apart by them, and they mislead optical flow.
-_FORMS, _FORMS_KEPT = 0.18, 1.6  # Their share of detail's gain, and the gain that they have besides
+_FORMS, _FORMS_KEPT = 0.18, 1.7  # Their share of detail's gain, and the gain that they have besides
 # Detail approaches a ceiling of so many times `contrast`, so that one bright edge does not outrank all other corners.
 _CEILING, _DRIVE = 2.1, 1.4  # Unlimited, the local deviation would become the second times that.
 _LEAST_NOISE = 0.42
@@ -47,8 +49,9 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     weights, noise = _mixture(frame, scene)
     side = math.sqrt(frame.size / 3)
     needed = _BLUR + _BLUR_FOR_NOISE * noise + _BLUR_FOR_SIZE * max(side / math.sqrt(640 * 480) - 1, 0)
-    taps = cv2.getGaussianKernel(5, min(needed, p.blur), cv2.CV_32F).ravel()
-    noise_left = noise * float((taps**2).sum())
+    outer, inner = (math.exp(-0.5 * (reach / min(needed, p.blur)) ** 2) for reach in (2, 1))
+    total = 1 + 2 * (outer + inner)
+    sides, noise_left = floats([outer / total, inner / total]), noise * (1 + 2 * (outer**2 + inner**2)) / total**2
 
     fine_cell, coarse_cell = (max(cell, _LEAST_CELL / p.scale) for cell in (_FINE_CELL, _COARSE_CELL))
     fine, coarse = (maps.reduced_shape(frame.shape, cell * p.scale * side) for cell in (fine_cell, coarse_cell))
@@ -58,17 +61,13 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     local = block_levels(near, *coarse)
     broad = maps.blur(local, 1 / coarse_cell)
     power = block_levels(detail_power(moments, near, broad, _FORMS), *coarse)
-    spread = np.sqrt(np.maximum(maps.blur(power, _REACH / coarse_cell) - (noise**2 - noise_left**2), 0)) / _DRIVE
 
     ceiling = _CEILING * p.contrast
-    floor = (max(noise_left, _LEAST_NOISE) + _SPECKS / (1 + local / _BLACK) ** 2) * (ceiling / p.noise_limit)
-    gain = 1 / (spread + floor)
+    numbers = noise**2 - noise_left**2, max(noise_left, _LEAST_NOISE), ceiling / p.noise_limit, ceiling
+    gains = detail_gains(maps.blur(power, _REACH / coarse_cell), local, *numbers)
     # A map that lags does not move with the scene, which costs tracks. Only this one would show without its lag.
-    broad = scene.steady_map("broad", broad, times(_FORMS * ceiling * gain + 1))
-    # Where there is little detail, as in open or black water, the picture keeps its own brightness.
-    level = broad + (1 - p.shading) * (128 - broad) * np.minimum(2 * spread * gain, 1)
-    plan = floats(np.concatenate([gain, _FORMS * broad, level - _FORMS_KEPT * broad]))
-    return local_contrast(tones, taps[:2], near, plan, 1 - _FORMS, _FORMS_KEPT, ceiling)
+    plan = contrast_plan(gains, scene.steady_map("broad", broad, times(gains[2:])), p.shading)
+    return local_contrast(tones, sides, near, plan, 1 - _FORMS, _FORMS_KEPT, ceiling)
 
 
 def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
@@ -83,10 +82,12 @@ def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
         deviations = cv2.meanStdDev(survey.survey_inside(frame, scene, inside).thumbnail, mask=inside)[1].ravel()
         return np.array([deviations, survey.noise_levels(frame, scene, inside)])
 
-    signal, noise = scene.slow("channels", measure)
-    weights = _LUMINANCE * (signal + 0.1) / np.maximum(noise, 1) ** 2
-    weights /= weights.sum()
-    return floats(weights), math.sqrt(((weights * noise) ** 2).sum())
+    signal, noise = scene.slow("channels", measure).tolist()
+    weights = [
+        prior * (own + 0.1) / max(level, 1) ** 2 for prior, own, level in zip(_LUMINANCE, signal, noise, strict=True)
+    ]
+    weights = [weight / sum(weights) for weight in weights]
+    return floats(weights), math.hypot(*map(operator.mul, weights, noise))
 
 
 @kernel(lambda frame, _: np.empty(frame.shape[:2], np.uint16))
@@ -117,6 +118,24 @@ def detail_power(moments: Array, near: Array, broad: Array, forms: float) -> Arr
     means, squares = moments
     detail = means - near + forms * (near - maps.resize(broad, *means.shape))
     return squares - means * means + detail * detail
+
+
+@kernel(lambda power, *_: np.empty((3, *power.shape[1:]), np.float32))
+def detail_gains(power: Array, local: Array, removed: float, noise: float, reserve: float, ceiling: float) -> Array:
+    """The gain on detail; from 0 to 1 how much detail there is; and how far a level of shading moves the picture.
+
+    The filter has `removed` so much power and left so much `noise`, which is kept under the ceiling by this `reserve`.
+    """
+    spread = np.sqrt(np.maximum(power - removed, 0)) / _DRIVE
+    gain = 1 / (spread + (noise + _SPECKS / (1 + local / _BLACK) ** 2) * reserve)
+    return floats(np.concatenate([gain, np.minimum(2 * spread * gain, 1), _FORMS * ceiling * gain + 1]))
+
+
+@kernel()
+def contrast_plan(gains: Array, broad: Array, shading: float) -> Array:
+    """Where there is little detail, as in open or black water, the picture keeps its own brightness."""
+    level = broad + (1 - shading) * (128 - broad) * gains[1]
+    return floats(np.concatenate([gains[:1], _FORMS * broad, level - _FORMS_KEPT * broad]))
 
 
 @kernel(lambda tones, *_: np.empty((*tones.shape, 3), np.uint8))

@@ -14,7 +14,7 @@
     X(filtered) X(stretched_rows) X(surroundings) X(without_specks) \
     X(cell_means) X(cell_changes) X(change_of_lit) X(lagged) X(lagged_map) \
     X(illumination) X(local_map) X(restore) \
-    X(mixed) X(block_tones) X(block_levels) X(detail_power) X(local_contrast) \
+    X(mixed) X(block_tones) X(block_levels) X(detail_power) X(detail_gains) X(contrast_plan) X(local_contrast) \
     X(differential_histograms) X(adaptive_gray_world) \
     X(stretched_colours) \
     X(red_difference) X(least_transmission) X(dehaze_and_look_up) \

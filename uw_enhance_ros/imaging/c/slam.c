@@ -1,4 +1,8 @@
+#include <math.h>
+
 #include "planes.h"
+
+static const float FORMS = 0.18f, FORMS_KEPT = 1.7f, DRIVE = 1.4f, SPECKS = 2.8f, BLACK = 12;
 
 /* Tones are in 128ths of a level. */
 typedef uint16_t Tone;
@@ -37,8 +41,8 @@ typedef struct { idx n, span, *starts; float *weights; } Narrowing;
 
 #define SPAN(n, w) (((w) / (n) + 9) / 8 * 8)
 #define NARROWING(name, n, w)                                                                      \
-    SCRATCH(idx, name##_starts, n);                                                                \
-    SCRATCH(float, name##_weights, (n) * SPAN(n, w));                                              \
+    SCRATCH(idx, name##_starts, (n) + 3);                                                          \
+    SCRATCH(float, name##_weights, ((n) + 3) * SPAN(n, w));                                        \
     const Narrowing name = narrowing(n, w, name##_starts, name##_weights)
 
 INLINE Narrowing narrowing(idx n, idx w, idx *starts, float *weights) {
@@ -52,11 +56,17 @@ INLINE Narrowing narrowing(idx n, idx w, idx *starts, float *weights) {
 
 INLINE void narrow_row(Narrowing by, const float *row, float *out) {
     typedef float Half __attribute__((vector_size(16), aligned(4), may_alias));
-    for (idx j = 0; j < by.n; j++) {
-        const float *in = row + by.starts[j], *weights = by.weights + j * by.span;
-        Half sum = {0};
-        for (idx i = 0; i < by.span; i += 8) sum += *(Half *)(in + i) * *(Half *)(weights + i) + *(Half *)(in + i + 4) * *(Half *)(weights + i + 4);
-        out[j] = (sum[0] + sum[2]) + (sum[1] + sum[3]);
+    for (idx j = 0; j < by.n; j += 4) { /* Four blocks a turn, so that one sum across lanes serves them all. */
+        Half sums[4] = {{0}};
+        for (idx i = 0; i < by.span; i += 8)
+            for (int k = 0; k < 4; k++) {
+                const float *in = row + by.starts[j + k] + i, *weights = by.weights + (j + k) * by.span + i;
+                sums[k] += *(Half *)in * *(Half *)weights + *(Half *)(in + 4) * *(Half *)(weights + 4);
+            }
+#define FOLD(a, b) ((Half){a[0], a[2], b[0], b[2]} + (Half){a[1], a[3], b[1], b[3]})
+        const Half left = FOLD(sums[0], sums[1]), right = FOLD(sums[2], sums[3]), all = FOLD(left, right);
+        if (j + 4 <= by.n) *(Half *)(out + j) = all;
+        else for (idx k = j; k < by.n; k++) out[k] = all[k - j];
     }
 }
 
@@ -113,6 +123,30 @@ KERNEL(detail_power, 'h', "f:1,h,w f:2,h,w f:1,h,w f:1,m,n #") {
             const float detail = means[x] - near[x] + forms * (near[x] - (upper[x] + down * rise[x]));
             out[x] = squares[x] - means[x] * means[x] + detail * detail;
         }
+    }
+    return 1;
+}
+
+KERNEL(detail_gains, WHOLE, "f:3,m,n f:1,m,n f:1,m,n # # # #") {
+    const idx count = SIZE('m') * SIZE('n');
+    const float removed = NUMBER(0), noise = NUMBER(1), reserve = NUMBER(2), ceiling = NUMBER(3);
+    const float *power = job->array[1], *local = job->array[2];
+    float *out = job->array[0];
+    EACH(i, count) {
+        const float spread = sqrtf(most(power[i] - removed, 0)) * (1 / DRIVE), lit = 1 + local[i] * (1 / BLACK);
+        const float gain = out[i] = 1 / (spread + (noise + SPECKS / (lit * lit)) * reserve);
+        out[count + i] = least(2 * spread * gain, 1), out[2 * count + i] = FORMS * ceiling * gain + 1;
+    }
+    return 1;
+}
+
+KERNEL(contrast_plan, WHOLE, "f:3,m,n f:3,m,n f:1,m,n #") {
+    const idx count = SIZE('m') * SIZE('n');
+    const float evening = 1 - NUMBER(0), *gains = job->array[1], *broad = job->array[2];
+    float *out = job->array[0];
+    EACH(i, count) {
+        out[i] = gains[i], out[count + i] = FORMS * broad[i];
+        out[2 * count + i] = (1 - FORMS_KEPT) * broad[i] + evening * (128 - broad[i]) * gains[count + i];
     }
     return 1;
 }
