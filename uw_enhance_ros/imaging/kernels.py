@@ -35,7 +35,7 @@ IN_USE: str = f"c-{_compiled.INSTRUCTIONS}" if _compiled else "numpy"
 @contextlib.contextmanager
 def threads(count: int) -> Iterator[None]:
     """Split rows across `count` threads within this block; 0 is as many as OpenCV uses."""
-    token = _threads.set(count)
+    token = _threads.set(count or cv2.getNumThreads())
     try:
         yield
     finally:
@@ -60,9 +60,12 @@ def kernel(result: Callable[..., Array] = like_first) -> Callable[[F], F]:
 
         @functools.wraps(twin)
         def call(*arguments: Any) -> Array:
-            packed = [np.ascontiguousarray(a) if isinstance(a, np.ndarray) else a for a in arguments]
-            out = result(*packed)
-            loop(_threads.get() or cv2.getNumThreads(), out, *packed)
+            count, out = _threads.get() or cv2.getNumThreads(), result(*arguments)
+            try:
+                loop(count, out, *arguments)
+            except ValueError:  # Arrays are nearly always contiguous, and asking each costs as much as a small loop.
+                packed = [np.ascontiguousarray(a) if isinstance(a, np.ndarray) else a for a in arguments]
+                loop(count, out := result(*packed), *packed)
             return out
 
         return cast(F, call)

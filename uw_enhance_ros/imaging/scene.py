@@ -10,7 +10,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.steadying import AFRESH, Effect, Pace, Track, as_level, follow, follow_map, times
+from uw_enhance_ros.imaging.steadying import AFRESH, Effect, Pace, Track, as_level, follow, follow_map, follow_number
 
 Roi = tuple[float, float, float, float]
 
@@ -65,7 +65,7 @@ class Scene:
         """The same for one number, in which a change of 1 moves the picture by `levels`. It is quicker."""
         track = self._shared.get(name)
         if not isinstance(track, Track):
-            track = follow(self._track(name), np.float64(measured), self._pace, times(levels) if levels else None)
+            track = follow_number(self._track(name), float(measured), self._pace, levels)
         self.statistics[name] = track
         return float(track.value)
 
@@ -128,7 +128,7 @@ def averaged(measured: Sequence[Statistics]) -> Statistics:
     for name, track in (item for statistics in measured for item in statistics.items()):
         if isinstance(track, Track):
             values.setdefault(name, []).append(track.value)
-    means = {name: np.mean(each, 0) for name, each in values.items() if len({value.shape for value in each}) == 1}
+    means = {name: np.mean(each, 0) for name, each in values.items() if len({np.shape(value) for value in each}) == 1}
     return {name: Track(mean, mean, mean) for name, mean in means.items()}
 
 

@@ -38,9 +38,9 @@ AFRESH = Pace()
 class Track(NamedTuple):
     """Two lags in a row. The second never turns a corner, whatever the measurements do."""
 
-    lead: Array
-    value: Array
-    measured: Array  # In the last frame
+    lead: Any  # Arrays, or floats
+    value: Any
+    measured: Any  # In the last frame
 
 
 def follow(track: Track | None, measured: Any, pace: Pace, effect: Effect | None = None) -> Track:
@@ -58,6 +58,18 @@ def follow(track: Track | None, measured: Any, pace: Pace, effect: Effect | None
     gains, most = (np.zeros(1), 1e9) if effect is None else (_gains(effect, value), most)
     both = lagged(lead.ravel(), value.ravel(), measured.ravel(), gains, pace.elapsed, pace.at_once, most)
     return Track(both[0].reshape(value.shape), both[1].reshape(value.shape), measured)
+
+
+def follow_number(track: Track | None, measured: float, pace: Pace, levels: float) -> Track:
+    """The same for one number, in which a change of 1 moves the picture by `levels`. Calm light needs no NumPy."""
+    if track is None or pace.at_once or pace.light:
+        track = track and Track(*map(np.float64, track))
+        return Track(*map(float, follow(track, np.float64(measured), pace, times(levels) if levels else None)))
+    most, left = RATE * pace.elapsed, math.exp(-2 * pace.elapsed)
+    lead = (track.lead - measured) * left
+    step = (measured - track.value) * (1 - left) + 2 * pace.elapsed * lead
+    share = most / max(levels * abs(step), most + 1e-9) if levels else 1.0
+    return Track(measured + lead, track.value + step * share, measured)
 
 
 def _lags(
