@@ -34,7 +34,10 @@ def milliseconds(work: Callable[[np.ndarray], object], frames: list[np.ndarray])
 
 
 def measure(size: str, methods: list[str]) -> None:
-    """The median over rounds of each round's mean, as some statistics are not measured on every frame."""
+    """Medians over rounds of each round's mean, as some statistics are not measured on every frame.
+
+    Ratios are taken within a round, since a shared machine's pace changes from one to the next.
+    """
     frames = clip(SIZES[size], FRAMES)
     frames += frames[-2:0:-1]  # There and back, so that no round begins with a cut.
     entrants = {"frame copy": np.copy, "yardstick": yardstick, **{m: Enhancer(m).process for m in methods}}
@@ -48,8 +51,8 @@ def measure(size: str, methods: list[str]) -> None:
     columns(size, "1 thread, ms", "Share of yardstick", "ns a pixel", "2 threads, ms", "Speed-up")
     for name in entrants:
         one, two = median[name, 1], median[name, 2]
-        share, each = one / median["yardstick", 1], 3e6 * one / frames[0].size
-        row(name, f"{one:.2f}", f"{share:.2f}", f"{each:.1f}", f"{two:.2f}", f"{one / two:.2f}")
+        share, gain = (np.median(np.divide(times[name, 1], times[key])) for key in (("yardstick", 1), (name, 2)))
+        row(name, f"{one:.2f}", f"{share:.2f}", f"{3e6 * one / frames[0].size:.1f}", f"{two:.2f}", f"{gain:.2f}")
 
 
 if __name__ == "__main__":
