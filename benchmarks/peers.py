@@ -17,6 +17,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 
 from common import SIZES, clip
+from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.messages import fields, wire
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
@@ -138,6 +139,7 @@ def relay(kind: str) -> None:
 
 
 if __name__ == "__main__":
+    heap.reuse_frames()  # As in our nodes. Otherwise a peer's page faults would be most of what is measured.
     rclpy.init(args=[])
     try:
         roles = camera, rough_camera, packet_camera, consumer, recorder, relay
