@@ -40,8 +40,11 @@ def test_optical_flow_holds_more_corners_than_with_clahe(name, count, gain):
 
 
 def test_under_a_lamp_and_in_snow_the_extra_tracks_are_true():
-    ours, clahe, plain = (tracks.course(moving(name), 2.0, 0, 90) for name in ("slam", "CLAHE", "raw"))
-    assert ours.tracks > 1.3 * clahe.tracks and ours.wrong < clahe.wrong < plain.wrong and ours.error < 0.3
+    """On three seabeds: one has so few wrong tracks that OpenCV's rounding can decide the order."""
+    runs = [[tracks.course(moving(name), 2.0, seed, 90) for seed in range(3)] for name in ("slam", "CLAHE", "raw")]
+    ours, clahe, plain = (tracks.Course(*np.mean(own, axis=0)) for own in runs)
+    assert ours.tracks > 1.3 * clahe.tracks and ours.wrong < 0.75 * clahe.wrong and clahe.wrong < plain.wrong
+    assert max(run.error for run in runs[0]) < 0.3
 
 
 def test_faint_markers_are_found_more_often_than_with_clahe_and_as_exactly():
