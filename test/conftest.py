@@ -11,7 +11,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 sys.path[:] = [*(path for path in sys.path if Path(path).resolve() != _ROOT), str(_ROOT)]
 sys.path.append(str(_ROOT / "benchmarks"))  # For its measures
 
+from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.nodes.parts import transport
+
+heap.reuse_frames()  # As our executables do. It spares the tests their page faults.
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
