@@ -37,6 +37,9 @@ def hosts() -> Iterator[None]:
             ip("-n", host, "address", "add", f"{address}/30", "dev", "tether")
             for device in ("lo", "tether"):
                 ip("-n", host, "link", "set", device, "up")
+        for host in ADDRESSES:  # Linux takes up to a second, and Fast DDS never uses a link that was down at its start.
+            while b"state UP" not in subprocess.check_output(["ip", "-n", host, "link", "show", "tether"]):
+                time.sleep(0.05)
         yield
 
 

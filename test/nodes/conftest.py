@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from support.waiting import wait_for
 from support.workspace import ROOT
 
 _SIGNS = re.findall(r"^\|([^|]*)", (ROOT / "docs/troubleshooting.md").read_text("utf-8"), re.MULTILINE)
@@ -57,4 +58,7 @@ def hosts():
             assert ip("-n", name, "address", "add", f"192.0.2.{number}/30", "dev", "tether")
             assert all(ip("-n", name, "link", "set", device, "up") for device in ("lo", "tether"))
             assert ip("-n", name, "route", "add", "default", "dev", "tether")  # For multicast
+        # Linux takes up to a second, and Fast DDS never uses a link that was down at its start.
+        shown = [["ip", "-n", name, "link", "show", "tether"] for name in names]
+        wait_for(lambda: all(b"state UP" in subprocess.check_output(command) for command in shown), "the tether")
         yield names
