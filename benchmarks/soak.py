@@ -11,6 +11,7 @@ import statistics
 import time
 from collections import defaultdict
 
+import numpy as np
 import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -83,8 +84,14 @@ def commands(camera: Camera, pilot: Pilot) -> dict[str, list[str]]:
     }
 
 
+def megabytes(process: psutil.Process) -> tuple[float, float]:
+    """Resident memory, and its private part. The rest is libraries, and what was touched of DDS's shared segments."""
+    info = process.memory_info()
+    return info.rss / 1e6, (info.rss - info.shared) / 1e6
+
+
 def cycle(watcher: Watcher, camera: Camera, processes: dict, chance: random.Random) -> tuple[float, list[dict]]:
-    """The median latency of auto, and the resident megabytes of each node after each step."""
+    """The median latency of auto, and the memory of each node after each step."""
     watcher.set("enhance", {"method": "auto", **{name: spec.default for name, spec in method_specs("auto").items()}})
     watcher.set("stream", {"bitrate": 2_000_000, "width": 0})
     camera.loss = 0.0
@@ -110,24 +117,25 @@ def cycle(watcher: Watcher, camera: Camera, processes: dict, chance: random.Rand
             if step % 4 == 3:
                 watcher.set("stream", {"bitrate": chance.randint(5, 40) * 100_000, "width": 640 * (step == 11)})
             watcher.spin((CYCLE - TIMED - HELD * len(NODES)) / len(METHODS))
-            resident.append({name: process.memory_info().rss / 1e6 for name, process in processes.items()})
+            resident.append({name: megabytes(process) for name, process in processes.items()})
     return latency, resident
 
 
 def verdicts(watcher: Watcher, resident: list[list[dict]]) -> list[str]:
     """What did not hold. `resident` has an entry for each cycle."""
     shown, missed = ("received", *ENDS, "damaged", "failed"), []
-    columns("Node", "Resident, MB", "Growth, MB", "Peak, MB", *map(str.title, shown), "Most in hand", "At the end")
+    sized = ("Resident, MB", "Growth, MB", "Of it private", "Peak, MB")
+    columns("Node", *sized, *map(str.title, shown), "Most in hand", "At the end")
     for name in NODES:
-        sizes = [[step[name] for step in steps] for steps in resident]
+        sizes = np.array([[step[name] for step in steps] for steps in resident])
         # The level goes up and down with the method, so like is compared with like: medians over whole cycles.
-        first = statistics.median(sizes[1])
-        growth = max(statistics.median(sizes[at] + sizes[at + 1]) for at in range(2, len(sizes), 2)) - first
-        counts, in_hand, peak = watcher.counts[name], watcher.in_hand[name], max(map(max, sizes))
-        memory = f"{first:.0f}", f"{growth:.1f}", f"{peak:.0f}"
+        first = np.median(sizes[1], axis=0)
+        growth, private = np.median(sizes[2:].reshape(-1, 2 * len(METHODS), 2), axis=1).max(axis=0) - first
+        counts, in_hand = watcher.counts[name], watcher.in_hand[name]
+        memory = f"{first[0]:.0f}", f"{growth:.1f}", f"{private:.1f}", f"{sizes.max():.0f}"
         row(name, *memory, *(counts[key] for key in shown), max(in_hand), in_hand[-1])
         checks = {
-            "growth": growth < MOST_GROWTH,
+            "growth": max(growth, private) < MOST_GROWTH,
             "accounts": min(in_hand) == in_hand[-1] == 0 and max(in_hand) <= IN_HAND.get(name, max(in_hand)),
             "coverage": all(counts[key] for key in ("published", *PROVOKED.get(name, ()))),
             "failures": not counts["failed"],
@@ -143,7 +151,7 @@ def main() -> str | int:
     isolate()
     rclpy.init(args=[])
     heading("Soak")
-    columns("Minute", "Latency of auto, ms", *(f"{name}, MB" for name in NODES))
+    columns("Minute", "Latency of auto, ms", *(f"{name}, MB (private)" for name in NODES))
     watcher, chance, resident, latencies = Watcher(), random.Random(0), [], []
     loop = film(clip(SIZES["720p"], LOOP // 2))
     with Camera(loop) as camera, Pilot(keep=False) as pilot, contextlib.ExitStack() as stack:
@@ -154,8 +162,9 @@ def main() -> str | int:
                 latency, sizes = cycle(watcher, camera, processes, chance)
                 latencies.append(latency)
                 resident.append(sizes)
-            medians = (statistics.median(step[name] for step in resident[-2] + sizes) for name in NODES)
-            row(minute, f"{statistics.mean(latencies[-2:]):.1f}", *(f"{median:.0f}" for median in medians))
+            medians = (np.median([step[name] for step in resident[-2] + sizes], axis=0) for name in NODES)
+            memory = (f"{whole:.0f} ({private:.0f})" for whole, private in medians)
+            row(minute, f"{statistics.mean(latencies[-2:]):.1f}", *memory)
         watcher.spin(4)  # No camera sends now, so the accounts must close.
 
     missed, quarter = verdicts(watcher, resident), max(1, len(latencies) // 4)
