@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 
@@ -103,12 +104,17 @@ def packet_camera(seconds: str) -> None:
             publisher.publish(wire.write(fields.CompressedImage(now(), "h264", packets[number % len(packets)])))
 
 
+def spin(node: Node) -> None:
+    node.create_timer(0.5, lambda: None)  # With nothing to wake it, rclpy's spin can miss a signal.
+    rclpy.spin(node)
+
+
 def consumer(*topics: str) -> None:
     node = rclpy.create_node("consumer")
     for topic in topics:
         node.create_subscription(Image, topic, lambda _: None, 3, raw=True)
         node.create_subscription(CompressedImage, f"{topic}/compressed", lambda _: None, 3, raw=True)
-    rclpy.spin(node)
+    spin(node)
 
 
 def counts_in(report: DiagnosticArray) -> dict[str, int]:
@@ -127,7 +133,7 @@ def recorder(*topics: str) -> None:
     for topic in topics:
         name = topic.rpartition("/")[2]
         node.create_subscription(kinds[name], topic, functools.partial(note, name), 10, raw=name != "diagnostics")
-    rclpy.spin(node)
+    spin(node)
 
 
 def relay(kind: str) -> None:
@@ -135,7 +141,7 @@ def relay(kind: str) -> None:
     node = rclpy.create_node("relay")
     publisher = node.create_publisher(Image, "enhanced/image", 3)
     node.create_subscription(Image, "image", lambda m: publisher.publish(m), BEST_EFFORT, raw=kind == "serialized")
-    rclpy.spin(node)
+    spin(node)
 
 
 if __name__ == "__main__":

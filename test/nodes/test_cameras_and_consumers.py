@@ -95,7 +95,8 @@ def test_a_stalled_consumer_holds_up_nobody(bench):
     bench.run("enhance_node", "-p", "enabled:=false")
     stalled = bench.python(
         "import rclpy; from sensor_msgs.msg import Image; rclpy.init(); node = rclpy.create_node('stalled');"
-        "node.create_subscription(Image, 'enhanced/image', lambda m: print(flush=True), 10); rclpy.spin(node)"
+        "node.create_subscription(Image, 'enhanced/image', lambda m: print(flush=True), 10);"
+        "node.create_timer(0.2, lambda: None); rclpy.spin(node)"  # With nothing to wake it, spin can miss a signal.
     )
     camera, received, frame = bench.camera(), bench.consumer(), noise(480, 640, 3)
     wait_for(lambda: bench.node.count_subscribers("/enhanced/image") == 2, "both consumers")

@@ -32,6 +32,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 rclpy.init()
 node = rclpy.create_node("listener")
 node.create_subscription(DiagnosticArray, "/diagnostics", lambda m: print(m.status[0].name, flush=True), 10)
+node.create_timer(0.2, lambda: None)  # With nothing to wake it, spin can miss a signal.
 rclpy.spin(node)
 """
 

@@ -22,6 +22,7 @@ rclpy.init()
 node = rclpy.create_node("listener")
 node.create_subscription(DiagnosticArray, "/diagnostics", lambda m: print(m.status[0].name, flush=True), 10)
 node.create_subscription(Image, "/enhanced/image", lambda m: print("frame", flush=True), 10, raw=True)
+node.create_timer(0.2, lambda: None)  # With nothing to wake it, spin can miss a signal.
 with contextlib.suppress(rclpy.executors.ExternalShutdownException):
     rclpy.spin(node)
 """

@@ -1,6 +1,7 @@
 """A real rclpy context on real DDS, with a camera, consumers and the nodes under test."""
 
 import array
+import contextlib
 import itertools
 import os
 import subprocess
@@ -108,15 +109,20 @@ class Bench:
         return self
 
     def __exit__(self, *_):
-        for process in self._processes:
-            process.terminate()
-            try:
-                self.outputs.append(process.communicate(timeout=10)[0])
-            finally:
-                process.kill()
-        for spinner in reversed(self._spinners):
-            spinner.stop()
-        self.context.try_shutdown()
+        """Each step is taken though another fails: a spinner that went on would keep pytest from ending."""
+        with contextlib.ExitStack() as steps:  # The last comes first.
+            steps.callback(self.context.try_shutdown)
+            for spinner in self._spinners:
+                steps.callback(spinner.stop)
+            for process in reversed(self._processes):
+                steps.callback(self._end, process)
+
+    def _end(self, process):
+        process.terminate()
+        try:
+            self.outputs.append(process.communicate(timeout=10)[0])
+        finally:
+            process.kill()
 
     def spinner(self, *kind):
         self._spinners.append(Spinner(self.context, *kind))
