@@ -1,6 +1,7 @@
 """A video to a video: what is kept."""
 
 import csv
+import os
 import subprocess
 import sys
 
@@ -12,7 +13,7 @@ pytest.importorskip("av", reason="needs PyAV")
 
 from support import ffmpeg as f
 from support.browser import chromium
-from support.command import refused, snapshot, uw
+from support.command import refused, snapshot, start, uw
 from support.pictures import data, difference, murky
 from support.waiting import wait_for
 from uw_enhance_ros import Enhancer, enhance
@@ -34,6 +35,16 @@ def test_each_kind_of_output_has_the_enhanced_frames_and_the_same_bytes_each_tim
     assert f.picture(out)["codec_name"] == ("ffv1" if suffix == ".avi" else "h264")
     assert f.picture(out)["r_frame_rate"] == "25/2"
     assert difference(f.frames(out), np.array(expected)).mean() <= (0 if suffix == ".avi" else 6)
+
+
+@pytest.mark.parametrize("stored", [("-c:v", "ffv1"), f.X264], ids=["by_quality", "by_budget"])
+def test_the_bytes_do_not_depend_on_what_was_in_memory(tmp_path, stored):
+    """x264 lets that in on processors with AVX-512, unless it is told to be the same on all."""
+    clip = f.film(tmp_path / "in.mkv", *stored)
+    for fill in ("255", "1"):  # glibc fills what it hands out with the complement.
+        run = start("run", clip, tmp_path / f"{fill}.mp4", env={**os.environ, "MALLOC_PERTURB_": fill})
+        assert not run.communicate(timeout=120)[1]
+    assert snapshot(tmp_path / "255.mp4") == snapshot(tmp_path / "1.mp4")
 
 
 def test_side_by_side_has_raw_on_the_left(tmp_path):

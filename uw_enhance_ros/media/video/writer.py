@@ -42,7 +42,8 @@ def x264_options(form: Form, pixels: int) -> dict[str, str]:
     amount = {"b": str(min(max(bits, 2000), 2**30)), "qmin": str(FINEST)} if bits else {"crf": str(form.crf)}
     return {
         "preset": PRESET,
-        "x264-params": "force-cfr=1" + ":bframes=0" * _FFMPEG_4,
+        # Unless it is independent of the CPU, x264 uses AVX-512 code that reads memory which it has not set.
+        "x264-params": "force-cfr=1:cpu-independent=1" + ":bframes=0" * _FFMPEG_4,
         **amount,
         **form.colours.options(),
     }
