@@ -22,7 +22,7 @@ lint: $(READY)
 # ONLY=speed runs one of them.
 bench: $(READY)
 	$(RUN) python -m pip install -q $(if $(ROS_DISTRO),pyapriltags pycolmap,-e '.[bench]')
-	for name in $(or $(ONLY),quality fit_auto vehicle trackers speed kernels live stream diagnostics bags video); do $(RUN) python benchmarks/$$name.py || exit; done
+	status=0; for name in $(or $(ONLY),quality fit_auto vehicle trackers speed kernels live stream diagnostics bags video); do $(RUN) python benchmarks/$$name.py || status=1; done; exit $$status
 
 # The kernels' tests under AddressSanitizer and UBSan.
 SANITIZED := $(CURDIR)/$(VENV)/sanitized

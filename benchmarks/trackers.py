@@ -73,8 +73,7 @@ def docking(pool: Executor) -> bool:
         pair = errors[:, [found[:-1].argmax(), -1]]
         theirs, ours = np.median(pair[np.isfinite(pair).all(1)], 0)
         row(*case, *found, f"{theirs:.2f}", f"{ours:.2f}")
-        # OpenCV merges one marker with its plate's outline, whatever makes that clear.
-        good &= found[-1] >= found.max() - (case == ("ArUco", 48)) and ours <= theirs
+        good &= found[-1] >= found.max() and ours <= theirs
     return good
 
 
