@@ -30,7 +30,7 @@ CYCLE = 30  # Seconds: auto at its defaults, which is timed, and then each metho
 TIMED, HELD = 6, 0.4
 NODES = ("source", "enhance", "stream", "packets")
 ENDS = ("published", "dropped", "rejected", "idle", "unsent")
-MOST_GROWTH, MOST_DRIFT = 10, 1.5
+MOST_GROWTH, MOST_DRIFT, MOST_AT_REST = 10, 1.5, 10  # MB, a factor, and percent of a core
 IN_HAND = {"enhance": 2, "stream": 2}  # A decoder may have more waiting.
 PROVOKED = {"enhance": ("dropped", "rejected"), "source": ("damaged",), "packets": ("idle", "damaged")}
 
@@ -166,11 +166,14 @@ def main() -> str | int:
             memory = (f"{whole:.0f} ({private:.0f})" for whole, private in medians)
             row(minute, f"{statistics.mean(latencies[-2:]):.1f}", *memory)
         watcher.spin(4)  # No camera sends now, so the accounts must close.
+        at_rest = {name: process.cpu_percent(2) for name, process in processes.items()}
 
     missed, quarter = verdicts(watcher, resident), max(1, len(latencies) // 4)
     early, late = statistics.median(latencies[:quarter]), statistics.median(latencies[-quarter:])
     print(f"\nLatency: {early:.1f} ms at first, {late:.1f} ms at last. The pilot got {pilot.frames} frames.")
+    print("CPU at rest, afterwards:", ", ".join(f"{name} {share:.0f}%" for name, share in at_rest.items()))
     checks = {
+        "rest": max(at_rest.values()) < MOST_AT_REST,
         "latency": late < MOST_DRIFT * early,
         "the pilot's frames": pilot.frames == watcher.counts["stream"]["published"],
         "a clean end": not any(node.returncode for node in nodes.values()),

@@ -9,6 +9,9 @@ import pytest
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
 
 import cv2
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.time_source import TimeSource
 from rclpy.utilities import get_rmw_implementation_identifier
 from rosgraph_msgs.msg import Clock
@@ -18,7 +21,7 @@ from support.bench import BEST_EFFORT, ERROR, OK, WARN, compressed, image, info,
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import nodes
-from uw_enhance_ros.nodes.parts import inlet, transport
+from uw_enhance_ros.nodes.parts import events, inlet, transport
 
 FRAME = murky()
 JPEG = compressed(cv2.imencode(".jpg", FRAME)[1].tobytes(), 0)
@@ -62,6 +65,53 @@ def test_frames_that_are_really_lost_are_reported_and_this_middlewares_cure_work
         monkeypatch.setenv("CYCLONEDDS_URI", str(transport.config_file("cyclonedds.xml")))
         bench.run("enhance_node", *LIGHT) if CYCLONE else bench.remote_camera(1920, 1080)
     bench.status(lambda s: is_ok(s) and s["rate_in_hz"] > 20)
+
+
+class Rounds(ReentrantCallbackGroup):
+    """An executor asks once each time that it goes to wait."""
+
+    count = 0
+
+    def can_execute(self, _):
+        self.count += 1
+        return False
+
+
+@pytest.mark.skipif(CYCLONE, reason="Cyclone DDS tells of no loss")
+@pytest.mark.parametrize(
+    ("node", "topic", "kind", "camera"),
+    [
+        ("EnhanceNode", "image", Image, (1920, 1080)),
+        ("EnhanceNode", "camera_info", CameraInfo, (64, 48, "bulky")),
+        ("FeatureProbeNode", "image", Image, (1920, 1080)),
+    ],
+)
+def test_lost_messages_do_not_keep_the_executor_awake(bench, node, topic, kind, camera):
+    rounds, losses = Rounds(), []
+    bench.start(getattr(nodes, node)).create_guard_condition(lambda: None, rounds)
+    witness = events.SubscriptionEventCallbacks(message_lost=losses.append)
+    bench.node.create_subscription(kind, topic, lambda _: None, BEST_EFFORT, raw=True, event_callbacks=witness)
+    bench.remote_camera(*camera, env=without_profile())
+    wait_for(lambda: len(losses) > 1, "a loss")
+    before, started = rounds.count, time.monotonic()
+    for _ in range(3):
+        bench.status()
+    # At most 60 messages, 60 losses and 20 timeouts a second wake it, and a few timers. Spinning, it makes thousands.
+    assert 0 < rounds.count - before < 300 * (time.monotonic() - started)
+
+
+def test_a_subscription_may_end_between_the_executors_look_at_it_and_its_wait(bench):
+    """As a callback in another thread of a multi-threaded executor can do."""
+    node, executor, ended = Node("brief", context=bench.context), SingleThreadedExecutor(context=bench.context), []
+    subscription = node.create_subscription(Image, "image", lambda _: None, 1, event_callbacks=events.none())
+    events.watch_losses(node, subscription, lambda _: None)
+    (handler,) = subscription.event_handlers
+    count = handler.get_num_entities
+    handler.get_num_entities = lambda: ended.append(node.destroy_subscription(subscription)) or count()
+    executor.add_node(node)
+    executor.spin_once(timeout_sec=0)
+    assert ended == [True] and handler not in list(node.waitables)
+    node.destroy_node()
 
 
 @pytest.mark.parametrize("middleware", ["rmw_cyclonedds_cpp", "rmw_zenoh_cpp"])

@@ -1,9 +1,10 @@
 """A camera in a process of its own: `python camera.py WIDTH HEIGHT [OPTION...]`.
 
-Options: `reliable`; `jpeg`, which adds image/compressed; `count=N`; `hz=N`; `wait=N`, for so many subscribers.
-The frames' stamps count from 1 s, by 1/30 s.
+Options: `reliable`; `jpeg`, which adds image/compressed; `bulky`, which adds a camera_info of 6 MB; `count=N`; `hz=N`;
+`wait=N`, for so many subscribers. The frames' stamps count from 1 s, by 1/30 s.
 """
 
+import array
 import itertools
 import sys
 import time
@@ -12,7 +13,8 @@ import cv2
 import numpy as np
 import rclpy
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import CompressedImage, Image
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from uw_enhance_ros.messages import fields, wire
 from uw_enhance_ros.messages.encoder import as_image
@@ -28,6 +30,10 @@ if __name__ == "__main__":
     outputs = [(node.create_publisher(Image, "image", qos), raw)]
     if "jpeg" in options:
         outputs.append((node.create_publisher(CompressedImage, "image/compressed", qos), small))
+    if "bulky" in options:
+        infos = node.create_publisher(CameraInfo, "camera_info", qos)
+        bulky = serialize_message(CameraInfo(d=array.array("d", bytes(6_000_000))))
+        node.create_timer(1 / 30, lambda: infos.publish(bulky))
     while outputs[0][0].get_subscription_count() < int(options.get("wait", 0)):
         rclpy.spin_once(node, timeout_sec=0.01)
     started = time.monotonic()

@@ -26,7 +26,7 @@ class Inlet:
         self._cure = transport.cure_for_loss(middleware, self._OVER_A_NETWORK)
         self._losses = Losses(told=transport.reports_loss(middleware))
         self.pulse, self.is_silent = Pulse(), False
-        self.images = Listener(node, on_image, raw=True)
+        self.images = Listener(node, on_image, raw=True, counts_lost=True)
 
     def follow(self) -> None:
         self._follow(Image, [self._name], DEPTH)

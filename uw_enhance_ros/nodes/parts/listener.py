@@ -1,23 +1,17 @@
 """A subscription that follows its publishers."""
 
-import contextlib
 import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.subscription import Subscription
 
+from uw_enhance_ros.nodes.parts import events
 from uw_enhance_ros.nodes.parts.topics import POLICIES, type_name
-
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
 
 DEPTH = 3  # Frames that DDS keeps. Few, since 1080p is 6 MB; but a frame that it overwrites goes uncounted.
 FOLLOW_INTERVAL = 0.1  # Seconds between two looks at the publishers.
@@ -30,6 +24,7 @@ class Listener:
 
     With `latched` it is also transient-local where all publishers are, and so gets a message that was sent once,
     earlier. A policy that the user overrides stays as given. A change of policy loses and repeats no message.
+    With `counts_lost` it keeps the count for `lost`.
     """
 
     def __init__(
@@ -39,13 +34,14 @@ class Listener:
         *,
         raw: bool = False,
         latched: bool = False,
+        counts_lost: bool = False,
         depth: int = DEPTH,
     ) -> None:
         self._node, self._callback, self._raw, self._latched, self.depth = node, callback, raw, latched, depth
         self._subscription: Any = None
         self._outgoing: Any = None  # Serves until its successor has a message.
         self._handed: deque[Any] = deque()  # What it passed on meanwhile
-        self._loss_event: Any = None
+        self._counts_lost, self._lost = counts_lost, 0
         self._wanted: tuple[object, ...] = ()
         self._overridden, self._error = False, ""
         self.changed_at = 0.0
@@ -85,16 +81,15 @@ class Listener:
                 self._error = f"Subscribing to {self.topic} failed: {error} Correct that, and start the node again."
 
     def close(self) -> None:
-        self._forget_losses()
         for subscription in filter(None, (self._outgoing, self._subscription)):
             self._node.destroy_subscription(subscription)
-        self._subscription, self._outgoing, self._wanted = None, None, ()
+        self._subscription, self._outgoing, self._wanted, self._lost = None, None, (), 0
         self._handed.clear()
 
     def lost(self) -> int:
         """How many messages the middleware has found to be lost on the way, since the last call."""
-        status = self._loss_event and self._loss_event.take_event()
-        return int(status.total_count_change) if status else 0
+        lost, self._lost = self._lost, 0
+        return lost
 
     @property
     def obstacle(self) -> str:
@@ -120,7 +115,10 @@ class Listener:
         def on_message(message: Any, info: Any) -> None:
             (self._on_current if subscription is self._subscription else self._on_outgoing)(message, info)
 
-        # No event callbacks: a multi-threaded executor can trip over one that is being destroyed.
+        def on_lost(count: int) -> None:
+            if subscription is self._subscription:
+                self._lost += count
+
         subscription = self._node.create_subscription(
             kind,
             topic,
@@ -128,17 +126,13 @@ class Listener:
             qos,
             raw=self._raw,
             qos_overriding_options=overrides,
-            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            event_callbacks=events.none(),
         )
         self._retire()
-        self._forget_losses()
-        self._handed = deque(self._handed, 2 * self.depth)
+        self._handed, self._lost = deque(self._handed, 2 * self.depth), 0
         self._outgoing, self._subscription, self.changed_at = self._subscription, subscription, time.monotonic()
-        event = getattr(rcl, "EventHandle", None) or rcl.QoSEvent  # Humble's name
-        with contextlib.suppress(rcl.UnsupportedEventTypeError), subscription.handle:
-            self._loss_event = event(
-                subscription.handle, rcl.rcl_subscription_event_type_t.RCL_SUBSCRIPTION_MESSAGE_LOST
-            )
+        if self._counts_lost:
+            events.watch_losses(self._node, subscription, on_lost)
 
     def _on_current(self, message: Any, info: Any) -> None:
         self._retire()
@@ -161,11 +155,6 @@ class Listener:
                 if taken:
                     self._on_outgoing(*taken)
             self._node.destroy_subscription(outgoing)
-
-    def _forget_losses(self) -> None:
-        if self._loss_event:
-            self._loss_event.destroy_when_not_in_use()
-        self._loss_event = None
 
 
 def _identity(message: Any, info: Any) -> object:
