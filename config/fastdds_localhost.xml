@@ -36,5 +36,12 @@
         <useBuiltinTransports>false</useBuiltinTransports>
       </rtps>
     </participant>
+    <!-- By default, each further subscription to a topic puts 100 empty buffers on top of those that have grown to a
+         frame's size, which are then neither used nor freed. -->
+    <data_reader profile_name="uw_enhance_reader" is_default_profile="true">
+      <topic>
+        <resourceLimitsQos><allocated_samples>0</allocated_samples></resourceLimitsQos>
+      </topic>
+    </data_reader>
   </profiles>
 </dds>
