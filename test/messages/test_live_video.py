@@ -52,6 +52,13 @@ def test_no_frame_between_a_loss_and_the_next_key_frame_passes_as_sound(tmp_path
     assert all(np.array_equal(results[n].pixels, whole[n].pixels) for n in sound(results))
 
 
+@CODECS
+def test_frames_that_are_withheld_after_a_lost_key_frame_are_accounted_for_though_the_camera_stops(tmp_path, codec):
+    units, decoder = ffmpeg.access_units(tmp_path, codec, "-g", "30", frames=ffmpeg.dive(50)), LiveDecoder()
+    for number in (*range(30), *range(31, 50)):
+        assert [tag for tag, _ in decoder.decode(Packet(Header(number), codec, units[number]), number)] == [number]
+
+
 @pytest.mark.parametrize(
     ("codec", "options"),
     [

@@ -56,6 +56,11 @@ class Continuity:
         """For H.265: whether each frame is shown as soon as it is decoded."""
         return bool(self._numbering and self._numbering.checked)
 
+    @property
+    def whole_frames(self) -> bool:
+        """For H.264: whether each picture is a frame, and never a field that waits for the other."""
+        return bool(self._numbering and not self._numbering.fields)
+
     def follows(self, data: Bytes, codec: str) -> bool:
         """False if a frame before this packet is missing."""
         with contextlib.suppress(ValueError):  # The decoder judges a damaged header.

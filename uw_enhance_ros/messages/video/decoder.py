@@ -77,6 +77,11 @@ class PacketDecoder(Generic[T]):
         """How many packets have yet to get their result."""
         return len(self._waiting)
 
+    @property
+    def reorders(self) -> bool:
+        """Whether FFmpeg holds frames back to put them in order."""
+        return bool(self._context and self._context.has_b_frames)
+
     def give_up(self) -> list[Decoded]:
         """On the frames that are overdue in a stream without reordering."""
         return list(map(self._lost, list(self._waiting)))
@@ -113,7 +118,7 @@ class PacketDecoder(Generic[T]):
 
     def _due(self, number: int) -> int:
         """The frame trades stamps with a packet that it has overtaken, or that has overtaken it."""
-        near = [n for n in self._stamps if abs(n - number) <= _REORDERED * bool(self._context.has_b_frames)]
+        near = [n for n in self._stamps if abs(n - number) <= _REORDERED * self.reorders]
         first = min(near, key=self._stamps.__getitem__)
         self._stamps[first], self._stamps[number] = self._stamps[number], self._stamps[first]
         return self._stamps.pop(number)

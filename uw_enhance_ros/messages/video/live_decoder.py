@@ -59,10 +59,17 @@ class LiveDecoder(Generic[T]):
         # FFmpeg would go on holding frames back for a camera that has given up its B frames.
         results = self._decoder.flush() if self.held and before != self._description else []
         results += self._decoder.decode(packet, _Sent(tag, packet, sound, entry, self._breaks_sent))
-        if not results and codec == "hevc" and self._continuity.in_order:
-            results = self._decoder.give_up()  # FFmpeg withholds what lacks its reference, from 7.1 on.
+        if not results and self._comes_at_once(codec):
+            # FFmpeg withholds H.264 after a lost key frame, and from 7.1 on, H.265 that lacks its reference.
+            results = self._decoder.give_up()
         spent = time.perf_counter() - started
         return [(result.tag.tag, self._judged(result, spent)) for result in results]
+
+    def _comes_at_once(self, codec: str) -> bool:
+        """Whether a frame that its own packet does not bring out will never come."""
+        if codec == "hevc":
+            return self._continuity.in_order
+        return self._continuity.whole_frames and not self._decoder.reorders
 
     def _judged(self, result: Decoded, spent: float) -> Frame | MessageError:
         sent: _Sent = result.tag
