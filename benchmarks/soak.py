@@ -151,12 +151,13 @@ def main() -> str | int:
     isolate()
     rclpy.init(args=[])
     heading("Soak")
-    columns("Minute", "Latency of auto, ms", *(f"{name}, MB (private)" for name in NODES))
+    columns("Minute", "Latency of auto, ms", "CPU steal, %", *(f"{name}, MB (private)" for name in NODES))
     watcher, chance, resident, latencies = Watcher(), random.Random(0), [], []
     loop = film(clip(SIZES["720p"], LOOP // 2))
     with Camera(loop) as camera, Pilot(keep=False) as pilot, contextlib.ExitStack() as stack:
         nodes = {name: stack.enter_context(running(words)) for name, words in commands(camera, pilot).items()}
         processes = {name: psutil.Process(node.pid) for name, node in nodes.items()}
+        psutil.cpu_times_percent()
         for minute in range(1, minutes + 1):
             for _ in range(60 // CYCLE):
                 latency, sizes = cycle(watcher, camera, processes, chance)
@@ -164,7 +165,7 @@ def main() -> str | int:
                 resident.append(sizes)
             medians = (np.median([step[name] for step in resident[-2] + sizes], axis=0) for name in NODES)
             memory = (f"{whole:.0f} ({private:.0f})" for whole, private in medians)
-            row(minute, f"{statistics.mean(latencies[-2:]):.1f}", *memory)
+            row(minute, f"{statistics.mean(latencies[-2:]):.1f}", psutil.cpu_times_percent().steal, *memory)
         watcher.spin(4)  # No camera sends now, so the accounts must close.
         at_rest = {name: process.cpu_percent(2) for name, process in processes.items()}
 
