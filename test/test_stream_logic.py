@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.allocator import run_untuned
+from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.nodes.parts import health, journal
 from uw_enhance_ros.nodes.parts.loss import Losses
 from uw_enhance_ros.nodes.parts.pairing import Pairer
@@ -178,6 +179,19 @@ def test_a_throttle_keeps_to_its_rate_behind_an_uneven_camera(camera, limit):
         (np.arange(20 * camera) + np.random.RandomState(0).uniform(0, 0.4, 20 * camera)) / camera,
     )
     assert sum(throttle.passes(limit, now) for now in times) == pytest.approx(20 * min(limit or camera, camera), abs=2)
+
+
+@pytest.mark.parametrize("bursts", [(), (100,), (100, 102)], ids=str)
+def test_a_steady_stream_keeps_its_memory_and_no_burst_passes_for_its_level(monkeypatch, bursts):
+    second, extra, releases = 0, [], []
+    monkeypatch.setattr(heap, "time", SimpleNamespace(monotonic=lambda: second))
+    monkeypatch.setattr(heap, "_private_bytes", lambda: 50_000_000 + sum(extra))
+    monkeypatch.setattr(heap, "release", lambda: releases.append(second) or extra.clear())
+    tidier = heap.Tidier()
+    for second in range(0, 600, 2):
+        extra += [20_000_000] * (second in bursts)
+        tidier.tend()
+    assert not extra and max(releases) < max(bursts, default=0) + 70
 
 
 def test_the_memory_of_a_burst_is_given_back():

@@ -9,7 +9,7 @@ import os
 import time
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
-_LOOK, _LONGEST = 1.0, 30.0  # Seconds between two looks at the memory, and at most between two releases
+_LOOK, _LONGEST = 1.0, 30.0  # Seconds between two looks at the memory, and until a new level is put to the test
 _GROWTH = 1 << 20  # Bytes
 
 
@@ -31,21 +31,27 @@ def release() -> None:
 
 
 class Tidier:
-    """Gives back what a burst of frames has taken. It leaves a steady stream's memory, which would only come again."""
+    """Gives back what a burst of frames has taken.
+
+    It leaves a steady stream's memory: faulting that in again can make a frame late enough to cost the next.
+    """
 
     def __init__(self) -> None:
         self._looked_at = self._released_at = time.monotonic()
         self._settled: int | None = None
+        self._earlier, self._moved = 0, False  # The level before the last release, and whether it has been left since
 
     def tend(self) -> None:
         """Call it several times a second."""
         if (now := time.monotonic()) < self._looked_at + _LOOK:
             return
         self._looked_at, used = now, _private_bytes()
+        self._moved |= abs(used - self._earlier) > _GROWTH
         if self._settled is None:
             self._settled = used
-        elif used > self._settled + _GROWTH or now > self._released_at + _LONGEST:
+        elif used > self._settled + _GROWTH or (self._moved and now > self._released_at + _LONGEST):
             release()
+            self._earlier, self._moved = self._settled, False
             self._settled, self._released_at = None, now
 
 
