@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
 
+import psutil
+
 from common import columns, heading, row
 from peers import RATE, isolate, node_command, peer_command, running
 
@@ -94,6 +96,7 @@ def main() -> int:
             ),
         ):
             time.sleep(UP)
+            psutil.cpu_times_percent()
             for seconds in CUTS:
                 ip("-n", TOPSIDE, "link", "set", "tether", "down")
                 cut = time.time()
@@ -103,6 +106,7 @@ def main() -> int:
                 time.sleep(UP)
             subprocess.run(f"tc -n {VEHICLE} qdisc add dev tether root {CHOKE}".split(), check=True)
             time.sleep(UP)
+            steal = psutil.cpu_times_percent().steal
         first, last = spans[0][0] - 3, spans[-1][1] + 2 * UP - 1
         frames = [(at, number) for at, number in arrivals(aboard, "image") if first <= at <= last]
         counts = [content for at, content in arrivals(aboard, "diagnostics") if first <= at]
@@ -117,7 +121,7 @@ def main() -> int:
             row(f"{restored - cut:.0f}", name, before, during, f"{back:.1f}")
             held &= before > 0 and during == 0 and back < UP
     sent = frames[-1][1] - frames[0][1] + 1
-    print(f"\nOn board: {len(frames)} of {sent} frames in {last - first:.0f} s.")
+    print(f"\nOn board: {len(frames)} of {sent} frames in {last - first:.0f} s. CPU steal was {steal}%.")
     lost, dropped = (counts[-1][key] - counts[0][key] for key in ("lost", "dropped"))
     longest = max(after - before for (before, _), (after, _) in itertools.pairwise(frames))
     print(f"The node counts {lost} lost and {dropped} dropped. The longest gap was {1000 * longest:.0f} ms.")
