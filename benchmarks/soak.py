@@ -25,13 +25,14 @@ from rtp_peers import LOOP, Camera, Pilot, film
 from uw_enhance_ros import METHODS
 from uw_enhance_ros.enhancing.enhancer import method_specs
 from uw_enhance_ros.messages import wire
+from uw_enhance_ros.nodes.parts.slack import MOST_WAITING
 
 CYCLE = 30  # Seconds: auto at its defaults, which is timed, and then each method with a parameter changed.
 TIMED, HELD = 6, 0.4
 NODES = ("source", "enhance", "stream", "packets")
 ENDS = ("published", "dropped", "rejected", "idle", "unsent")
 MOST_GROWTH, MOST_DRIFT, MOST_AT_REST = 10, 1.5, 10  # MB, a factor, and percent of a core
-IN_HAND = {"enhance": 2, "stream": 2}  # A decoder may have more waiting.
+IN_HAND = {"enhance": 1 + MOST_WAITING, "stream": 2}  # A decoder may have more waiting.
 PROVOKED = {"enhance": ("dropped", "rejected"), "source": ("damaged",), "packets": ("idle", "damaged")}
 
 

@@ -12,6 +12,7 @@ from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.nodes.parts import health, journal
 from uw_enhance_ros.nodes.parts.loss import Losses
 from uw_enhance_ros.nodes.parts.pairing import Pairer
+from uw_enhance_ros.nodes.parts.slack import Slack
 from uw_enhance_ros.nodes.parts.throttle import Throttle
 
 RANDOM = np.random.RandomState(0)
@@ -179,6 +180,25 @@ def test_a_throttle_keeps_to_its_rate_behind_an_uneven_camera(camera, limit):
         (np.arange(20 * camera) + np.random.RandomState(0).uniform(0, 0.4, 20 * camera)) / camera,
     )
     assert sum(throttle.passes(limit, now) for now in times) == pytest.approx(20 * min(limit or camera, camera), abs=2)
+
+
+def room_after(costs, period=1 / 30, busy_for=0):
+    slack = Slack()
+    for number, cost in enumerate(costs):
+        slack.room(number * period, 0)
+        slack.spent(cost)
+    return slack.room(len(costs) * period, busy_for)
+
+
+@pytest.mark.parametrize(("cost", "room"), [(0, 3), (0.01, 3), (0.02, 2), (0.03, 1), (0.2, 1)])
+def test_frames_wait_only_for_a_method_that_has_time_to_spare(cost, room):
+    assert room_after([cost] * 40) == room_after([cost] * 40 + [0.1], busy_for=0.07) == room
+
+
+def test_only_the_newest_frame_waits_at_the_start_in_a_flood_for_a_slower_method_and_in_a_hang():
+    fast = [0.01] * 40
+    assert room_after(fast[:5]) == room_after(fast, period=0.002) == 1
+    assert room_after(fast + [0.04] * 8) == room_after(fast, busy_for=0.3) == 1
 
 
 @pytest.mark.parametrize("bursts", [(), (100,), (100, 102)], ids=str)

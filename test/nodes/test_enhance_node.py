@@ -15,6 +15,7 @@ from support.waiting import wait_for
 from uw_enhance_ros import METHODS, Enhancer, enhance, metrics, nodes
 from uw_enhance_ros.enhancing.settings import pipeline_specs
 from uw_enhance_ros.methods import names
+from uw_enhance_ros.nodes.parts import slack
 
 FRAME = murky()
 
@@ -103,6 +104,32 @@ def test_a_slow_method_drops_frames_while_the_node_answers(bench, chain, monkeyp
     status = bench.status(lambda s: s["frames_published"] == 2)
     assert [stamp_of(m) for m in received] == [1, 4]
     assert status["level"] >= WARN and "latency budget of 200 ms" in status["message"]
+
+
+def test_a_fast_method_catches_up_with_the_frames_of_a_stall(bench, chain, monkeypatch):
+    busy, release, process = threading.Event(), threading.Event(), Enhancer.process
+
+    def stalling(self, frame, stamp):
+        if stamp == 1000:
+            busy.set()
+            assert release.wait(60)
+        return process(self, frame, stamp)
+
+    monkeypatch.setattr(Enhancer, "process", stalling)
+    monkeypatch.setattr(slack, "_HICCUP", 60)  # So that the test need not hurry
+    camera, received, _ = chain({"method": "gray_world"})
+    bench.stream(lambda number: camera.publish(image(FRAME, number)), lambda: len(received) > 20, interval=0.1)
+    camera.publish(image(FRAME, 1000))
+    assert busy.wait(30)
+    before = bench.status()
+    for stamp in (1001, 1002, 1003, 1004, 1005):
+        camera.publish(image(FRAME, stamp))
+        bench.set("strength", 1.0)  # Gives the node a turn, since DDS keeps few frames.
+    after = bench.status(lambda s: s["frames_received"] == before["frames_received"] + 5)
+    release.set()
+    wait_for(lambda: stamp_of(received[-1]) == 1005, "the last frame")
+    assert [stamp_of(m) for m in received[-4:]] == [1000, 1003, 1004, 1005]
+    assert after["frames_dropped"] == before["frames_dropped"] + 2
 
 
 def test_diagnostics_report_the_stream_and_its_quality(bench):

@@ -22,7 +22,7 @@ from uw_enhance_ros.parameters import Spec, Value, specs
 class EnhanceNode(BaseNode):
     """Enhances `image` into `enhanced/image` by any method.
 
-    Callbacks only hand the newest frame to a thread, so parameters and diagnostics answer at once.
+    Callbacks only hand frames to a thread, so parameters and diagnostics answer at once.
     """
 
     NAME = "enhance"

@@ -15,6 +15,7 @@ from uw_enhance_ros.nodes.parts.base import BaseNode
 from uw_enhance_ros.nodes.parts.camera import Camera, topics_of
 from uw_enhance_ros.nodes.parts.health import NO_FRAME, SILENCE, Finding, Health, Level
 from uw_enhance_ros.nodes.parts.outlet import Outlet
+from uw_enhance_ros.nodes.parts.slack import Slack
 from uw_enhance_ros.nodes.parts.throttle import Throttle
 from uw_enhance_ros.parameters import Value
 
@@ -33,19 +34,21 @@ class _Job(NamedTuple):
 
 
 class Processor:
-    """Works on the newest frame of a camera or a pair, and scores one now and then in a second thread."""
+    """Works on the newest frames of a camera or a pair, and scores one now and then in a second thread."""
 
     def __init__(self, node: BaseNode, cameras: Sequence[Camera], outlets: Sequence[Outlet], health: Health) -> None:
         self._node, self._cameras, self._outlets, self._health = node, cameras, outlets, health
         self._pipeline, self._scored_at, self._previews = Pipeline(node.values()), -math.inf, Throttle()
         self.last_frame, self.scores = NO_FRAME, NO_SCORES
         self._scorer = node.worker("metrics", self._score)
-        self._enhancer = node.worker("frames", self._process, REPLAY_QUEUE if node.values()["replay"] else 1)
+        self._slack, self._replay = Slack(), node.values()["replay"]
+        self._enhancer = node.worker("frames", self._process)
 
     def offer(self, messages: Sequence[Picture | Frame], values: Mapping[str, Value]) -> None:
         """One message for each camera."""
-        if self._enhancer.offer(_Job(messages, values)):
-            self._health.count("dropped", len(messages))
+        depth = REPLAY_QUEUE if self._replay else self._slack.room(time.monotonic(), self._enhancer.busy_for)
+        if displaced := self._enhancer.offer(_Job(messages, values), depth):
+            self._health.count("dropped", displaced * len(messages))
 
     def close(self) -> None:
         """No frame goes out after this."""
@@ -92,7 +95,9 @@ class Processor:
                 for _, outlet, message, frame in outputs:
                     outlet.publish_compressed(message.header, frame, self._pipeline.output, width)
         finally:
-            self._health.time(time.perf_counter() - started, age)
+            spent = time.perf_counter() - started
+            self._health.time(spent, age)
+            self._slack.spent(spent)
             self._note(job, result)
 
     def _note(self, job: _Job, result: Result) -> None:

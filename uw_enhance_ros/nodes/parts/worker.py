@@ -14,17 +14,19 @@ class Worker(Generic[T]):
         self, name: str, work: Callable[[T], None], on_error: Callable[[Exception], None], depth: int = 1
     ) -> None:
         self._changed = threading.Condition()
-        self._waiting: deque[T] = deque(maxlen=depth)
-        self._closed = False
+        self._waiting: deque[T] = deque()
+        self._depth, self._closed = depth, False
         self._busy_since: float | None = None
         self._thread = threading.Thread(target=self._run, args=(work, on_error), name=name, daemon=True)
         self._thread.start()
 
-    def offer(self, item: T) -> bool:
-        """Hand over an item. True if it displaced one that was still waiting."""
+    def offer(self, item: T, depth: int = 0) -> int:
+        """Hand over an item. Returns how many it displaced of those that wait. A `depth` holds for this call."""
         with self._changed:
-            displaced = len(self._waiting) == self._waiting.maxlen
             self._waiting.append(item)
+            displaced = max(0, len(self._waiting) - (depth or self._depth))
+            for _ in range(displaced):
+                self._waiting.popleft()
             self._changed.notify()
             return displaced
 
