@@ -233,3 +233,18 @@ while used() > before + 5:
     time.sleep(0.05)
 """
     run_untuned(code)
+
+
+def test_an_executable_asks_for_no_huge_pages_on_its_heap():
+    code = """
+from uw_enhance_ros.nodes.parts import executables
+def spin(*_):
+    import numpy
+    frame = numpy.ones((1080, 1920, 3), "u1")
+    del frame
+    heap = open("/proc/self/smaps").read().split("[heap]")[1:]
+    assert heap and not any("hg" in part.split("VmFlags:")[1].splitlines()[0].split() for part in heap)
+executables._spin = spin
+executables.enhance_node()
+"""
+    run_untuned(code)

@@ -24,6 +24,15 @@ def share_between_threads() -> None:
     _set(_ARENA_MAX, 1)
 
 
+def keep_pages_small() -> None:
+    """Call it before NumPy is imported.
+
+    NumPy asks for huge pages under each large array. On the heap that request outlives the array, and from then on
+    any small block there can take 2 MB.
+    """
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+
+
 def release() -> None:
     """Give back what is free now, such as the working memory of a method that is no longer in use."""
     with contextlib.suppress(AttributeError):

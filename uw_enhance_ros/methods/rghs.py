@@ -94,7 +94,7 @@ def stretched_colours(lab: Array, gain: float, shift: float) -> Array:
     return cv2.cvtColor(stretched, cv2.COLOR_Lab2BGR)[0].clip(0, 1) * 255
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=1)
 def _curved_nodes(phi: float) -> Array:
     lab = floats(_lab(cube.nodes()).reshape(-1, 3).T)
     lab[1:] *= phi ** (1 - np.abs(lab[1:] / 128))  # eq. 18

@@ -38,6 +38,7 @@ def _run(create: Callable[[Any], Any]) -> int:
     from uw_enhance_ros.imaging import heap
     from uw_enhance_ros.nodes.parts import transport
 
+    heap.keep_pages_small()
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # It would write a line for each damaged frame.
     os.environ.update(transport.profile_environment())
     heap.reuse_frames()
