@@ -26,91 +26,86 @@ INLINE const u8 *band_row(const Job *job, idx newest, idx r, idx left, idx n, id
 
 typedef struct { idx x, y; float nearness; } Tap;
 
-/* Replaces each t by exp(-16 t^2), both in 65536ths, to 1 part in 1000. By BELL_END that has come to nothing.
- * It runs up to 64 values past the end. */
-#define BELL_END 0.82f
-INLINE void bells(uint16_t *values, idx count) {
-    /* Adding a zero that it does not know keeps the compiler in 16 bits. */
-    const uint16_t curve = opaque(30300), zero = opaque(0);
-    const idx quarter = (count + 63) / 64 * 16;
-#define FOUR for (int i = 0; i < 4; i++) /* Side by side, as each step waits for the one before. */
-    EACH(x, quarter) {
-        uint16_t a[4], p[4];
-        FOUR a[i] = times(values[x + i * quarter], values[x + i * quarter]) + zero;
-        FOUR p[i] = times(a[i], curve) + zero;
-        FOUR p[i] = ~(uint16_t)(a[i] - times(a[i], p[i]));
-        for (int step = 0; step < 3; step++) FOUR p[i] = times(p[i], p[i]) + zero;
-        FOUR values[x + i * quarter] = times(p[i], p[i]);
+/* A tap's weight is the 16th power of floor + (top - (scale * distance)^2)^2, all in 65536ths. That is half its
+ * Gaussian weight, to 1 part in 1000. By `farthest` it has come to nothing. */
+typedef struct { uint16_t farthest, scale, top, floor; } Bell;
+
+INLINE Bell bell(float nearness, float sigma) {
+    const float root = exp2f((nearness - 1) / 32), scale = 65536 * sqrtf(0.67995f / 32 * root) / sigma;
+    return (Bell){opaque(4.64f * sigma), opaque(scale + 0.5f), opaque(65536 * 0.73535f * root), opaque(65536 * 0.45927f * root * root)};
+}
+
+/* What two taps add to each of `count` pixels: to each channel in 32nds of a level, and to the weight. */
+INLINE void weigh(const int16_t *own, const int16_t *one, const int16_t *two, Bell bell, idx count, int16_t *changes) {
+    const uint16_t zero = opaque(0); /* Adding a zero that it does not know keeps the compiler in 16 bits. */
+#define BOTH for (int t = 0; t < 2; t++) /* Side by side, as each step waits for the one before. */
+    EACH(x, count) {
+        int16_t difference[2][3];
+        uint16_t p[2] = {0};
+        BOTH for (int c = 0; c < 3; c++) {
+            difference[t][c] = (t ? two : one)[c * STRIDE + x] - own[c * STRIDE + x];
+            p[t] += (uint16_t)abs(difference[t][c]);
+        }
+        BOTH p[t] >>= 6;
+        BOTH p[t] = (p[t] < bell.farthest ? p[t] : bell.farthest) * bell.scale;
+        BOTH p[t] = bell.top - times(p[t], p[t]);
+        BOTH p[t] = bell.floor + times(p[t], p[t]);
+        for (int step = 0; step < 4; step++) BOTH p[t] = times(p[t], p[t]) + zero;
+        BOTH for (int c = 0; c < 3; c++) changes[(4 * t + c) * STRIDE + x] = signed_times(difference[t][c], p[t]);
+        BOTH changes[(4 * t + 3) * STRIDE + x] = p[t] >> 4;
     }
 }
 
-/* `bilateral` for the usual small discs, whose sums fit into 16 bits. What one pixel gains, the other loses. */
-INLINE int small_bilateral(const Job *job, idx first, idx end, const Tap *tap, idx taps) {
-    enum { ROWS = 3, ONE = 2048 };
+/* The sum over a pixel's disc of one plane of the changes. What it gains from a tap, the pixel there loses, while
+ * the weight is the same for both. `owed` holds that for the next two rows. */
+INLINE int16_t settled(const int16_t *changes, int16_t *owed, int sign) {
+#define TAP(t, dx) changes[4 * (t) * STRIDE - (dx)]
+    const int16_t gains = TAP(0, 0) + TAP(1, 0) + TAP(2, 0) + TAP(3, 0) + TAP(4, 0) + TAP(5, 0);
+    const int16_t losses = owed[0] + TAP(0, 1) + TAP(4, 2), next = owed[STRIDE] + TAP(1, 0) + TAP(2, -1) + TAP(3, 1);
+    owed[STRIDE] = TAP(5, 0), owed[0] = next;
+    return gains + sign * losses;
+}
+
+/* `bilateral` for the usual radii of 1 and 2, whose sums fit into 16 bits. */
+INLINE int small_bilateral(const Job *job, idx first, idx end) {
+    enum { REACH = 2, ONE = 2048 };
     const idx w = SIZE('w'), r = (idx)job->number[0];
-    const uint16_t scale = opaque(rounded(65536 / (sqrtf(32) * NUMBER(1)), 65535));
-    const uint16_t farthest = opaque(BELL_END * 65536 / scale);
-    SCRATCH(int16_t, colours, ROWS * 3 * STRIDE);     /* In 64ths of a level */
-    SCRATCH(int16_t, changes, ROWS * 6 * 4 * STRIDE); /* For each tap: to each channel in 32nds, and the weight */
-    SCRATCH(int16_t, sums, 4 * STRIDE);
-    SCRATCH(uint16_t, likeness, 6 * STRIDE + 64);
-    uint16_t nearness[6], zero = opaque(0);
-    for (idx t = 0; t < taps; t++) nearness[t] = 32768 * exp2f(tap[t].nearness);
-    Pixel pixels[STRIDE];
-    u8 padded[3 * STRIDE] = {0};
-#define RING(planes, count, y) (planes + ((y) + 2 * ROWS) % ROWS * count * STRIDE)
+    SCRATCH(int16_t, colours, 3 * 3 * STRIDE); /* In 64ths of a level */
+    SCRATCH(int16_t, changes, 6 * 4 * STRIDE); /* Those of a tap that the disc lacks stay 0. */
+    SCRATCH(int16_t, owed, 4 * 2 * STRIDE);
+    _Alignas(64) int16_t shares[SPAN], smooth[3 * SPAN];
+    u8 padded[3 * STRIDE] = {0}, last[3 * SPAN];
+    Bell bells[3];
+    for (int i = 0; i < 3; i++) bells[i] = bell(-LOG2_E * (1 << i) / (2 * r * r), NUMBER(1));
+#define RING(y) (colours + ((y) + 3) % 3 * 3 * STRIDE)
 
     for (idx left = 0; left < w; left += SPAN) {
-        const idx n = w - left < SPAN ? w - left : SPAN, weighed = (n + 2 * r + 15) / 16 * 16, loaded = (n + 4 * r + 15) / 16 * 16;
-        for (idx newest = first - r; newest < end + r; newest++) {
-            const idx y = newest - r;
-            int16_t *planes = RING(colours, 3, newest);
-            unpack(band_row(job, newest, r, left, n, loaded, padded), loaded, pixels);
-            EACH(x, loaded) for (int c = 0; c < 3; c++) planes[c * STRIDE + x] = (pixels[x] >> 8 * c & 255) << 6;
-            if (y < first - r) continue;
+        const idx n = w - left < SPAN ? w - left : SPAN, whole = (n + 31) / 32 * 32;
+        for (idx newest = first - REACH; newest < end + REACH; newest++) {
+            const idx y = newest - REACH;
+            int16_t *planes = RING(newest);
+            const u8 *row = band_row(job, newest, REACH, left, n, whole + 32, padded);
+            EACH(x, whole + 32) for (int c = 0; c < 3; c++) planes[c * STRIDE + x] = row[3 * x + c] << 6;
+            if (y < first - REACH) continue;
 
-            const int16_t *own = RING(colours, 3, y) + r;
-            for (idx t = 0; t < taps; t++) {
-                const int16_t *other = RING(colours, 3, y + tap[t].y) + r + tap[t].x;
-                EACH(x, weighed) {
-                    uint16_t distance = 0;
-                    for (int c = 0; c < 3; c++) {
-                        const int16_t a = own[c * STRIDE + x], b = other[c * STRIDE + x];
-                        distance += (a > b ? a : b) - (a > b ? b : a);
-                    }
-                    distance >>= 6;
-                    likeness[t * weighed + x] = (distance < farthest ? distance : farthest) * scale;
-                }
+            const int16_t *own = RING(y) + REACH, *below = RING(y + 1) + REACH;
+            const int16_t *taps[] = {own + 1, below, below - 1, below + 1, own + 2, RING(y + 2) + REACH};
+            for (idx t = 0; t < (r == 1 ? 2 : 6); t += 2)
+                weigh(own, taps[t], taps[t + 1], bells[t / 2], whole + 16, changes + 4 * t * STRIDE);
+            EACH(x, whole) {
+                const int16_t total = ONE + settled(changes + 3 * STRIDE + REACH + x, owed + 6 * STRIDE + x, 1);
+                shares[x] = (int32_t)(32767.0f * ONE / total);
             }
-            bells(likeness, taps * weighed);
-            for (idx t = 0; t < taps; t++) {
-                const int16_t *other = RING(colours, 3, y + tap[t].y) + r + tap[t].x;
-                int16_t *change = RING(changes, 24, y) + 4 * t * STRIDE;
-                const uint16_t near = nearness[t];
-                EACH(x, weighed) {
-                    const uint16_t weight = times(likeness[t * weighed + x], near) + zero;
-                    for (int c = 0; c < 3; c++)
-                        change[c * STRIDE + x] = signed_times(other[c * STRIDE + x] - own[c * STRIDE + x], weight);
-                    change[3 * STRIDE + x] = weight >> 4;
+            for (int c = 0; c < 3; c++)
+                EACH(x, whole) {
+                    const int16_t sum = settled(changes + c * STRIDE + REACH + x, owed + 2 * c * STRIDE + x, -1);
+                    smooth[c * SPAN + x] = (int16_t)((own[c * STRIDE + REACH + x] >> 2) + signed_times(sum, shares[x]) + 8) >> 4;
                 }
-            }
             if (y < first) continue;
 
-            const int16_t *gained = RING(changes, 24, y) + r, *lost[6];
-            for (idx t = 0; t < 6; t++) /* A tap that the disc lacks is all zeros. */
-                lost[t] = t < taps ? RING(changes, 24, y - tap[t].y) + 4 * t * STRIDE + r - tap[t].x : changes + 4 * t * STRIDE;
-            for (int c = 0; c < 4; c++)
-                EACH(x, (n + 15) / 16 * 16) {
-                    int16_t gains = 0, losses = 0;
-                    for (int t = 0; t < 6; t++) gains += gained[(4 * t + c) * STRIDE + x], losses += lost[t][c * STRIDE + x];
-                    sums[c * STRIDE + x] = c < 3 ? gains - losses : ONE + gains + losses;
-                }
-            EACH(x, n) {
-                const float share = ONE / 32.0f / sums[3 * STRIDE + x];
-#define SMOOTH(c) (own[c * STRIDE + r + x] * (1.0f / 64) + share * sums[c * STRIDE + x])
-                pixels[x] = pixel(SMOOTH(0), SMOOTH(1), SMOOTH(2));
-            }
-            pack(pixels, n, (u8 *)job->array[0] + (y * w + left) * 3);
+            u8 *out = (u8 *)job->array[0] + (y * w + left) * 3, *to = n == whole ? out : last;
+            EACH(x, whole) for (int c = 0; c < 3; c++) to[3 * x + c] = smooth[c * SPAN + x];
+            if (to != out) memcpy(out, to, 3 * n);
         }
     }
     return 1;
@@ -120,13 +115,13 @@ INLINE int small_bilateral(const Job *job, idx first, idx end, const Tap *tap, i
  * and kept for the rows below. The frame is taken in upright bands to keep all that in the cache. */
 KERNEL(bilateral, 'h', "B:h,w,3 B:h,w,3 #0,7 #1,1000") {
     const idx w = SIZE('w'), r = (idx)job->number[0], depth = 2 * r + 1;
+    if (r && r <= 2 && NUMBER(1) <= 101) return small_bilateral(job, first, end);
     const float steepness = -LOG2_E / (2 * NUMBER(1) * NUMBER(1));
     Tap tap[MOST_TAPS];
     idx taps = 0;
     for (idx y = 0; y <= r; y++)
         for (idx x = y ? -r : 1; x <= r; x++)
             if (x * x + y * y <= r * r) tap[taps++] = (Tap){x, y, -LOG2_E * (x * x + y * y) / (2.0f * r * r)};
-    if (r <= 2 && NUMBER(1) <= 101) return small_bilateral(job, first, end, tap, taps);
 
     SCRATCH(float, colours, depth * 3 * STRIDE);
     SCRATCH(float, weights, (r + 1) * taps * STRIDE + 1);
