@@ -53,6 +53,13 @@ def test_a_loop_is_within_one_level_of_its_twin(name, height, width, shift, seed
 
 
 @compiled
+@pytest.mark.parametrize("steps", [2, 20])
+def test_diffusion_does_not_build_up_an_error(steps):
+    arguments = noise(300, 400, 3), 0.5, steps, 20.0
+    assert np.abs(filters.denoise(*arguments).astype(int) - filters.denoise.__wrapped__(*arguments)).max() <= 1
+
+
+@compiled
 @pytest.mark.parametrize("threads", [2, 3, 64])
 def test_the_number_of_threads_changes_no_byte(threads):
     for kernel, arguments in cases(murky(803, 601), np.random.RandomState(threads)).items():

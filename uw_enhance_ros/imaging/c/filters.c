@@ -186,19 +186,28 @@ KERNEL(bilateral, 'h', "B:h,w,3 B:h,w,3 #0,7 #1,1000") {
     return 1;
 }
 
-/* A quarter of the conduction is the 16th power of a cubic in the difference's square, to 1 part in 40000. */
-typedef struct { float farthest, terms[4]; } Conduction;
+/* Diffusion is worked in units of which a level has UNITS / k. A quarter of the conduction is the 16th power of a
+ * polynomial in the difference's square: a quadratic to 1 part in 1000, or a cubic to 1 in 40000. Each step sharpens
+ * edges, and errors with them, so more than ROUGH_STEPS take the cubic. */
+#define UNITS 0.20173f
+enum { ROUGH_STEPS = 2 };
 
-INLINE Conduction conduction(float k) {
-    const float root = 0.91700404f, a = 1 / (16 * k * k);
-    return (Conduction){0.9f / a, {root, -0.99982163f * root * a, 0.49604041f * root * a * a, -0.14296815f * root * a * a * a}};
-}
-
-INLINE float flow(float difference, Conduction k) {
-    const float square = least(difference * difference, k.farthest);
-    float p = k.terms[0] + square * (k.terms[1] + square * (k.terms[2] + square * k.terms[3]));
+INLINE float flow(float difference, int rough) {
+    const float rest = most(0.70417f - difference * difference, 0);
+    const float s = least(difference * difference * (1 / (16 * UNITS * UNITS)), 0.9f);
+    float p = rough ? 0.42115f + rest * rest : 0.91700404f + s * (-0.91684047f + s * (0.45487106f - s * 0.13110237f));
     for (int i = 0; i < 4; i++) p *= p;
     return difference * p;
+}
+
+/* One step for a row of n values. `up` holds what flows to the row above, and `line` has a pixel of 0 on each side. */
+INLINE void diffuse(float *row, const float *below, float *up, float *line, idx n, int rough) {
+    EACH(x, n - 3) line[3 + x] = flow(row[x + 3] - row[x], rough);
+    EACH(x, n) {
+        const float down = flow(below[x] - row[x], rough);
+        row[x] += down - up[x] + line[3 + x] - line[x];
+        up[x] = down;
+    }
 }
 
 INLINE u8 middle(u8 a, u8 b, u8 c) { return most_byte(least_byte(a, b), least_byte(most_byte(a, b), c)); }
@@ -219,7 +228,7 @@ INLINE void median_row(const u8 *a, const u8 *b, const u8 *c, idx n, u8 *sorted,
 KERNEL(denoise, 'h', "B:h,w,3 B:h,w,3 #0,100 #0,100 #0,1000") {
     const idx h = SIZE('h'), n = 3 * SIZE('w'), steps = (idx)job->number[1];
     const float tail = expf(-0.5f / (NUMBER(0) * NUMBER(0))), centre = 1 / (1 + 2 * tail), side = tail * centre;
-    const Conduction k = conduction(NUMBER(2));
+    const float units = UNITS / most(NUMBER(2), 0.01f), levels = 1 / units;
     const idx top = within(first - steps - 1, h), bottom = within(end + steps, h) + 1;
     SCRATCH(float, ring, (steps + 1) * n);
     SCRATCH(float, flows_up, steps * n + 1);
@@ -235,7 +244,7 @@ KERNEL(denoise, 'h', "B:h,w,3 B:h,w,3 #0,100 #0,100 #0,1000") {
             float *row = ROW(newest);
             EACH(x, n) line[3 + x] = centre * own[x] + side * (int16_t)(above[x] + below[x]);
             for (int c = 0; c < 3; c++) line[c] = line[3 + c], line[n + 3 + c] = line[n + c];
-            EACH(x, n) row[x] = centre * line[3 + x] + side * (line[x] + line[6 + x]);
+            EACH(x, n) row[x] = units * centre * line[3 + x] + units * side * (line[x] + line[6 + x]);
         }
         for (int c = 0; c < 3; c++) line[c] = line[n + c] = 0; /* Nothing flows through the sides. */
         for (idx step = 0; step < steps; step++) {
@@ -243,18 +252,14 @@ KERNEL(denoise, 'h', "B:h,w,3 B:h,w,3 #0,100 #0,100 #0,1000") {
             if (y < top || y >= bottom) continue;
             float *row = ROW(y), *up = flows_up + step * n;
             const float *below = y + 1 < bottom ? ROW(y + 1) : row;
-            EACH(x, n - 3) line[3 + x] = flow(row[x + 3] - row[x], k);
-            EACH(x, n) {
-                float down = flow(below[x] - row[x], k);
-                row[x] += down - up[x] + line[3 + x] - line[x];
-                up[x] = down;
-            }
+            if (steps <= ROUGH_STEPS) diffuse(row, below, up, line, n, 1);
+            else diffuse(row, below, up, line, n, 0);
         }
         const idx y = newest - steps;
         if (y >= top && y < bottom) {
             const float *row = ROW(y);
             u8 *rounded = BYTES(y);
-            EACH(x, n) rounded[3 + x] = to_byte(row[x]);
+            EACH(x, n) rounded[3 + x] = to_byte(levels * row[x]);
             memcpy(rounded, rounded + 3, 3), memcpy(rounded + n + 3, rounded + n, 3);
         }
         if (y > first) median_row(BYTES(y - 2), BYTES(y - 1), BYTES(y), n, bytes + 3 * (n + 6), (u8 *)job->array[0] + (y - 1) * n);
