@@ -56,14 +56,14 @@ class Memory:
         now = whole[None] if roi == WHOLE else np.stack([whole, _colours(frame, roi)])
         reshaped, self._shape = frame.shape != self._shape, frame.shape
         afresh, before, self._before = reshaped or elapsed is None, self._before, now
-        moved, *greys = cell_changes(whole if afresh else before[0], whole, 0.75 * STILL_LEVELS)
+        changes = cell_changes(whole if afresh else before[0], whole, 0.75 * STILL_LEVELS)
         if self._cells is None or reshaped or elapsed is None:
             self._motion, pace = (0.0, 0.0), AFRESH
         else:
             at_once, light = self._judge(before[-1], now[-1], self._cells.value[-1])
-            pace = Pace(elapsed / smoothing_time, at_once, moved, light)
+            pace = Pace(elapsed / smoothing_time, at_once, changes[0], light)
         self._cells = follow(self._cells, now.astype(np.float64), pace)
-        return pace, Light(greys[0], greys[1], greys[2], self._cells.value[0])
+        return pace, Light(changes[1], changes[2], changes[3], self._cells.value[0])
 
     def _judge(self, before: Array, now: Array, remembered: Array) -> tuple[float, float]:
         """`at_once` and `light` of the pace."""

@@ -1,5 +1,6 @@
 """The guided filter of He, Sun and Tang, with its coefficients found at reduced size."""
 
+import functools
 import math
 
 import cv2
@@ -38,6 +39,7 @@ def guided_coefficients(guide: Array, source: Array, radius: int, epsilon: float
     return filtered(np.stack([a, p - a * i]), across, down)
 
 
+@functools.lru_cache(maxsize=8)
 def _box(width: float) -> Array:
     """A mean over `width` cells, where the outermost two may count in part."""
     reach = max(0, math.ceil(width / 2 - 0.5))

@@ -1,11 +1,10 @@
 """Chooses between a compiled pixel loop and its NumPy/OpenCV twin."""
 
-import contextlib
 import contextvars
 import functools
 import importlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
@@ -32,14 +31,17 @@ _threads = contextvars.ContextVar("threads", default=0)
 IN_USE: str = f"c-{_compiled.INSTRUCTIONS}" if _compiled else "numpy"
 
 
-@contextlib.contextmanager
-def threads(count: int) -> Iterator[None]:
+class threads:
     """Split rows across `count` threads within this block; 0 is as many as OpenCV uses."""
-    token = _threads.set(count or cv2.getNumThreads())
-    try:
-        yield
-    finally:
-        _threads.reset(token)
+
+    def __init__(self, count: int) -> None:
+        self._count = count or cv2.getNumThreads()
+
+    def __enter__(self) -> None:
+        self._token = _threads.set(self._count)
+
+    def __exit__(self, *_: object) -> None:
+        _threads.reset(self._token)
 
 
 def like_first(first: Array, *_: Any) -> Array:

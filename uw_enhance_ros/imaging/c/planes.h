@@ -71,13 +71,22 @@ INLINE Widening widening(idx n, idx w, idx *starts, float *shares) {
     return (Widening){n, starts, shares};
 }
 
+INLINE void widen_cell(Widening by, idx j, float left, float right, float *out) {
+    idx x = by.starts[j];
+    do AT(out + x) = left + (right - left) * AT(by.shares + x);
+    while ((x += 8) < by.starts[j + 1]);
+}
+
 INLINE void widen_row(Widening by, const float *row, float *out) {
-    for (idx j = 0; j < by.n; j++) {
-        const float left = row[j], rise = row[j + (j + 1 < by.n)] - left;
-        idx x = by.starts[j];
-        do AT(out + x) = left + rise * AT(by.shares + x);
-        while ((x += 8) < by.starts[j + 1]);
+    const idx last = by.n - 1;
+    idx j = 0;
+    if (last && by.starts[by.n] <= 7 * by.n) { /* One vector covers each cell but the first. */
+        widen_cell(by, 0, row[0], row[1], out);
+#pragma GCC unroll 4
+        for (j = 1; j < last; j++) AT(out + by.starts[j]) = row[j] + (row[j + 1] - row[j]) * AT(by.shares + by.starts[j]);
     }
+    for (; j < last; j++) widen_cell(by, j, row[j], row[j + 1], out);
+    widen_cell(by, last, row[last], row[last], out);
 }
 
 /* One plane of a map at the frame's width, while the frame's rows are taken in their order. */

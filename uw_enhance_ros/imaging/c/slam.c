@@ -8,10 +8,10 @@ static const float FORMS = 0.18f, FORMS_KEPT = 1.7f, DRIVE = 1.4f, SPECKS = 2.8f
 typedef uint16_t Tone;
 enum { STEPS = 128 };
 
-/* 1 / sqrt(x), to 1 part in 1500. */
-INLINE float inverse_root(float x) {
-    float guess = float_of(0x5f1ffff9u - (bits_of(x) >> 1));
-    return guess * 0.703952253f * (2.38924456f - x * guess * guess);
+/* ceiling * v / sqrt(1 + v * v), to 1 part in 1500. */
+INLINE float limited(float v, float ceiling) {
+    const float x = 1 + v * v, guess = float_of(0x5f1ffff9u - (bits_of(x) >> 1));
+    return (0.703952253f * ceiling * v * guess) * (2.38924456f - x * guess * guess);
 }
 
 KERNEL(mixed, 'h', "H:h,w B:h,w,3 f:3") {
@@ -54,20 +54,30 @@ INLINE Narrowing narrowing(idx n, idx w, idx *starts, float *weights) {
     return (Narrowing){n, span, starts, weights};
 }
 
-INLINE void narrow_row(Narrowing by, const float *row, float *out) {
+/* For one or two rows, which share the work of finding their weights. */
+INLINE void narrow_spans(Narrowing by, idx span, int count, float *const *rows, float *const *outs) {
     typedef float Half __attribute__((vector_size(16), aligned(4), may_alias));
     for (idx j = 0; j < by.n; j += 4) { /* Four blocks a turn, so that one sum across lanes serves them all. */
-        Half sums[4] = {{0}};
-        for (idx i = 0; i < by.span; i += 8)
-            for (int k = 0; k < 4; k++) {
-                const float *in = row + by.starts[j + k] + i, *weights = by.weights + (j + k) * by.span + i;
-                sums[k] += *(Half *)in * *(Half *)weights + *(Half *)(in + 4) * *(Half *)(weights + 4);
-            }
+        Half sums[2][4] = {{{0}}};
+        for (idx i = 0; i < span; i += 8)
+            for (int k = 0; k < 4; k++)
+                for (int r = 0; r < count; r++) {
+                    const float *in = rows[r] + by.starts[j + k] + i, *weights = by.weights + (j + k) * span + i;
+                    sums[r][k] += *(Half *)in * *(Half *)weights + *(Half *)(in + 4) * *(Half *)(weights + 4);
+                }
 #define FOLD(a, b) ((Half){a[0], a[2], b[0], b[2]} + (Half){a[1], a[3], b[1], b[3]})
-        const Half left = FOLD(sums[0], sums[1]), right = FOLD(sums[2], sums[3]), all = FOLD(left, right);
-        if (j + 4 <= by.n) *(Half *)(out + j) = all;
-        else for (idx k = j; k < by.n; k++) out[k] = all[k - j];
+        for (int r = 0; r < count; r++) {
+            const Half left = FOLD(sums[r][0], sums[r][1]), right = FOLD(sums[r][2], sums[r][3]), all = FOLD(left, right);
+            if (j + 4 <= by.n) *(Half *)(outs[r] + j) = all;
+            else for (idx k = j; k < by.n; k++) outs[r][k] = all[k - j];
+        }
     }
+}
+
+/* Small frames have the shortest span, and the most blocks for their size. */
+INLINE void narrow_rows(Narrowing by, int count, float *const *rows, float *const *outs) {
+    if (by.span == 8) narrow_spans(by, 8, count, rows, outs);
+    else for (int r = 0; r < count; r++) narrow_spans(by, by.span, 1, rows + r, outs + r);
 }
 
 #define EACH_ROW_OF_BLOCK(y, i, h, m) for (idx y = (i) * (h) / (m); y * (m) < ((i) + 1) * (h); y++)
@@ -86,10 +96,11 @@ KERNEL(block_tones, 'm', "f:2,m,n H:h,w # #") {
             const float next = overlap(++y, i, (double)h / m) / STEPS;
             EACH(x, w) {
                 const float upper = a[x], lower = b[x], p = own * upper, q = next * lower;
-                sums[x] += p + q, squares[x] += (p * upper + q * lower) * (1.0f / STEPS);
+                sums[x] += p + q, squares[x] = squares[x] + p * upper + q * lower;
             }
         }
-        narrow_row(by, sums, out + i * n), narrow_row(by, squares, out + (m + i) * n);
+        narrow_rows(by, 2, (float *[]){sums, squares}, (float *[]){out + i * n, out + (m + i) * n});
+        EACH(j, n) out[(m + i) * n + j] *= 1.0f / STEPS;
     }
     return 1;
 }
@@ -104,7 +115,7 @@ KERNEL(block_levels, 'm', "f:1,m,n f:1,h,w # #") {
             const float share = overlap(y, i, (double)h / m), *row = (const float *)job->array[1] + y * w;
             EACH(x, w) sums[x] += share * row[x];
         }
-        narrow_row(by, sums, (float *)job->array[0] + i * n);
+        narrow_rows(by, 1, (float *[]){sums}, (float *[]){(float *)job->array[0] + i * n});
     }
     return 1;
 }
@@ -195,10 +206,10 @@ KERNEL(local_contrast, 'h', "B:h,w,3 H:h,w f:2 f:1,k,l f:3,m,n # # #") {
 #define LOCAL(map, down) (map.upper[x] + down * map.rise[x])
         EACH(x, w) {
             const float level = LOCAL(near, a);
-            details[x] = (smooth[x] * (1.0f / STEPS) - share * level - LOCAL(offset, b)) * LOCAL(gain, b);
+            details[x] = (smooth[x] * (1.0f / STEPS) - LOCAL(offset, b) - share * level) * LOCAL(gain, b);
             bases[x] = kept * level + LOCAL(lift, b);
         }
-        EACH(x, w) greys[x] = to_byte(ceiling * details[x] * inverse_root(1 + details[x] * details[x]) + bases[x]);
+        EACH(x, w) greys[x] = to_byte(limited(details[x], ceiling) + bases[x]);
         triple(greys, w, (u8 *)job->array[0] + 3 * y * w);
     }
     return 1;
