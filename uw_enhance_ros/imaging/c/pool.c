@@ -13,19 +13,21 @@ static struct Pool {
     pthread_cond_t offered, finished;
     Loop *loop;
     const Job *job; /* Set while a caller has the pool. */
-    idx rows, shares, taken, done, helpers;
+    idx rows, threads, least, taken, done, helpers;
     int failed;
 } pool = {.lock = PTHREAD_MUTEX_INITIALIZER, .offered = PTHREAD_COND_INITIALIZER, .finished = PTHREAD_COND_INITIALIZER};
 
-/* Called with the lock, and returns with it. */
+/* Called with the lock, and returns with it. Shares get smaller, so that threads end together even if one is slow. */
 static void work_off_shares(void) {
-    while (pool.taken < pool.shares) {
-        idx share = pool.taken++;
+    while (pool.taken < pool.rows) {
+        const idx first = pool.taken, left = pool.rows - first, fair = 2 * left / (3 * pool.threads);
+        const idx count = left < 2 * pool.least ? left : fair > pool.least ? fair : pool.least;
+        pool.taken += count;
         pthread_mutex_unlock(&pool.lock);
-        int filled = pool.loop(pool.job, pool.rows * share / pool.shares, pool.rows * (share + 1) / pool.shares);
+        int filled = pool.loop(pool.job, first, first + count);
         pthread_mutex_lock(&pool.lock);
         pool.failed |= !filled;
-        if (++pool.done == pool.shares) pthread_cond_signal(&pool.finished);
+        if ((pool.done += count) == pool.rows) pthread_cond_signal(&pool.finished);
     }
 }
 
@@ -56,12 +58,12 @@ int run_rows(Loop *loop, const Job *job, idx rows, idx threads) {
         return loop(job, 0, rows);
     }
     pool.loop = loop, pool.job = job, pool.rows = rows;
-    pool.shares = threads, pool.taken = pool.done = pool.failed = 0;
+    pool.threads = threads, pool.least = (rows + 12 * threads - 1) / (12 * threads), pool.taken = pool.done = pool.failed = 0;
     for (pthread_t helper; pool.helpers < threads - 1 && !pthread_create(&helper, NULL, help, NULL); pool.helpers++)
         pthread_detach(helper);
     pthread_cond_broadcast(&pool.offered);
     work_off_shares(); /* Also those that no helper came for. */
-    while (pool.done < pool.shares) pthread_cond_wait(&pool.finished, &pool.lock);
+    while (pool.done < pool.rows) pthread_cond_wait(&pool.finished, &pool.lock);
     int filled = !pool.failed;
     pool.job = NULL;
     pthread_mutex_unlock(&pool.lock);
