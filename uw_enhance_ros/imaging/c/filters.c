@@ -186,28 +186,15 @@ KERNEL(bilateral, 'h', "B:h,w,3 B:h,w,3 #0,7 #1,1000") {
     return 1;
 }
 
-/* Diffusion is worked in units of which a level has UNITS / k. A quarter of the conduction is the 16th power of a
- * polynomial in the difference's square: a quadratic to 1 part in 1000, or a cubic to 1 in 40000. Each step sharpens
- * edges, and errors with them, so more than ROUGH_STEPS take the cubic. */
-#define UNITS 0.20173f
-enum { ROUGH_STEPS = 2 };
+/* Diffusion is worked in units of which a level has UNITS / k. There a quarter of the conduction is the 32nd power of a
+ * quadratic in the difference's square, to 1 part in 3000. Less will not do: each step sharpens errors with the edges. */
+#define UNITS 0.14500144f
 
-INLINE float flow(float difference, int rough) {
-    const float rest = most(0.70417f - difference * difference, 0);
-    const float s = least(difference * difference * (1 / (16 * UNITS * UNITS)), 0.9f);
-    float p = rough ? 0.42115f + rest * rest : 0.91700404f + s * (-0.91684047f + s * (0.45487106f - s * 0.13110237f));
-    for (int i = 0; i < 4; i++) p *= p;
+INLINE float flow(float difference) {
+    const float rest = most(0.71086659f - difference * difference, 0);
+    float p = 0.45226361f + rest * rest;
+    for (int i = 0; i < 5; i++) p *= p;
     return difference * p;
-}
-
-/* One step for a row of n values. `up` holds what flows to the row above, and `line` has a pixel of 0 on each side. */
-INLINE void diffuse(float *row, const float *below, float *up, float *line, idx n, int rough) {
-    EACH(x, n - 3) line[3 + x] = flow(row[x + 3] - row[x], rough);
-    EACH(x, n) {
-        const float down = flow(below[x] - row[x], rough);
-        row[x] += down - up[x] + line[3 + x] - line[x];
-        up[x] = down;
-    }
 }
 
 INLINE u8 middle(u8 a, u8 b, u8 c) { return most_byte(least_byte(a, b), least_byte(most_byte(a, b), c)); }
@@ -252,8 +239,12 @@ KERNEL(denoise, 'h', "B:h,w,3 B:h,w,3 #0,100 #0,100 #0,1000") {
             if (y < top || y >= bottom) continue;
             float *row = ROW(y), *up = flows_up + step * n;
             const float *below = y + 1 < bottom ? ROW(y + 1) : row;
-            if (steps <= ROUGH_STEPS) diffuse(row, below, up, line, n, 1);
-            else diffuse(row, below, up, line, n, 0);
+            EACH(x, n - 3) line[3 + x] = flow(row[x + 3] - row[x]);
+            EACH(x, n) {
+                float down = flow(below[x] - row[x]);
+                row[x] += down - up[x] + line[3 + x] - line[x];
+                up[x] = down;
+            }
         }
         const idx y = newest - steps;
         if (y >= top && y < bottom) {
