@@ -53,6 +53,19 @@ def test_a_loop_is_within_one_level_of_its_twin(name, height, width, shift, seed
 
 
 @compiled
+@pytest.mark.parametrize("sigma", [1, 1.07, 2, 25, 101])
+@pytest.mark.parametrize("radius", [1, 2])
+def test_the_bilateral_filter_keeps_specks_that_are_far_beyond_its_sigma(radius, sigma):
+    frame = np.zeros((10, 5 * 256, 3), np.uint8)
+    frame[2, 2::5, 0] = frame[7, 2::5, 0] = frame[7, 2::5, 2] = np.arange(256)
+    for picture in (frame, 255 - frame):
+        result, twin = (work(picture, radius, sigma) for work in (filters.bilateral, filters.bilateral.__wrapped__))
+        np.testing.assert_allclose(result.astype(int), twin, rtol=0, atol=1)
+        far = frame.max(2) > 5 * sigma
+        np.testing.assert_array_equal(result[far], picture[far])
+
+
+@compiled
 @pytest.mark.parametrize("steps", [2, 20])
 def test_diffusion_does_not_build_up_an_error(steps):
     arguments = noise(300, 400, 3), 0.5, steps, 20.0

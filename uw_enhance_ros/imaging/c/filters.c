@@ -32,7 +32,7 @@ typedef struct { uint16_t farthest, scale, top, floor; } Bell;
 
 INLINE Bell bell(float nearness, float sigma) {
     const float root = exp2f((nearness - 1) / 32), scale = 65536 * sqrtf(0.67995f / 32 * root) / sigma;
-    return (Bell){opaque(4.64f * sigma), opaque(scale + 0.5f), opaque(65536 * 0.73535f * root), opaque(65536 * 0.45927f * root * root)};
+    return (Bell){opaque(4.64f * sigma + 1), opaque(scale + 0.5f), opaque(65536 * 0.73535f * root), opaque(65536 * 0.45927f * root * root)};
 }
 
 /* What two taps add to each of `count` pixels: to each channel in 32nds of a level, and to the weight. */
