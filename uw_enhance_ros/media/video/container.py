@@ -15,6 +15,9 @@ _UNKNOWN = -(2**63)  # FFmpeg's own mark, which PyAV 8 passes on
 _MOST_ERRORS = 100  # In a row
 _STEP_BACK, _LEAP = 0.1, 3600.0  # Seconds beyond which the clock was set, or two recordings were joined
 _APART = 1.0  # Seconds by which sound and picture may differ at a splice
+# Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise. Version 19 has no such
+# option, and opens the file.
+_OPEN_OPTIONS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 @contextlib.contextmanager
@@ -23,7 +26,7 @@ def opened(path: Path) -> Iterator[Any]:
     with io.FileIO(path) as file:
         file.name = "video" + path.suffix.lower() * path.suffix[1:].isalnum()  # Bare streams are known by their suffix.
         try:
-            container = av.open(file, "r", container_options={"protocol_whitelist": "none"}, metadata_errors="replace")
+            container = av.open(file, "r", container_options={"protocol_whitelist": "none"}, **_OPEN_OPTIONS)
         except (av.FFmpegError, OSError, ValueError):
             raise unreadable(path) from None
         with container:

@@ -65,9 +65,10 @@ class Video:
         """Only MP4 states it reliably, so another file is read through."""
         with files.opened(self.path) as container:
             stream = files.main_stream(container)
-            if files.is_mp4(container) and stream.frames and stream.duration and stream.bit_rate:
+            bit_rate = stream.codec_context.bit_rate
+            if files.is_mp4(container) and stream.frames and stream.duration and bit_rate:
                 duration = files.seconds(stream, stream.duration)
-                return Extent(stream.frames, duration, round(stream.bit_rate * duration / 8))
+                return Extent(stream.frames, duration, round(bit_rate * duration / 8))
             count, last, size = 0, 0.0, 0
             for packet, time in self._video_packets(container):
                 count, last, size = count + 1, max(last, time), size + packet.size
