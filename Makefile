@@ -3,7 +3,7 @@ VENV := .venv
 RUN := PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
 # A change of ROS installation, of dependencies or of C code sets the environment up again.
 READY := $(VENV)/ready-$(or $(ROS_DISTRO),wheels)
-SOURCES := setup.py package.xml uw_enhance_ros/methods/names.py $(wildcard uw_enhance_ros/imaging/c/*)
+SOURCES := setup.py package.xml uw_enhance_ros/methods/names.py $(wildcard uw_enhance_ros/kernels/c/*)
 
 .PHONY: demo test lint bench sanitize test-oldest test-newest
 
@@ -31,11 +31,11 @@ sanitize: $(READY)
 	$(RUN) CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all" \
 	  python setup.py -q build --build-base "$(SANITIZED)" --build-lib "$(SANITIZED)/lib"
 	cp -r package.xml config "$(SANITIZED)/lib"
-	grep -q __asan_init "$(SANITIZED)"/lib/uw_enhance_ros/imaging/_kernels*.so
+	grep -q __asan_init "$(SANITIZED)"/lib/uw_enhance_ros/kernels/_kernels*.so
 	for loops in fastest portable; do \
 	  $(RUN) CI=true UW_ENHANCE_KERNELS=$$loops PYTHONPATH="$(SANITIZED)/lib" ASAN_OPTIONS=detect_leaks=0 \
 	  LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-	  pytest -q --capture=sys test/imaging || exit; done
+	  pytest -q --capture=sys test/kernels || exit; done
 
 # The tests that need no ROS, on Humble's versions and on the newest. PyAV has no wheel as old as Humble's.
 PYTHON_oldest ?= python3.10

@@ -65,9 +65,9 @@ setup(
     },
     ext_modules=[
         Extension(
-            f"{PACKAGE}.imaging._kernels",
-            sorted(glob(f"{PACKAGE}/imaging/c/*.c")),
-            depends=glob(f"{PACKAGE}/imaging/c/*.h"),
+            f"{PACKAGE}.kernels._kernels",
+            sorted(glob(f"{PACKAGE}/kernels/c/*.c")),
+            depends=glob(f"{PACKAGE}/kernels/c/*.h"),
             # These let minima, maxima and roots vectorise. Not -ffast-math: the loops rely on rounding.
             extra_compile_args=["-O3", "-g0", *(f"-f{flag}" for flag in MATH), "-pthread"],
             extra_link_args=["-pthread"],

@@ -17,7 +17,7 @@ STORAGES = {"db3": StoragePlugin.SQLITE3, "mcap": StoragePlugin.MCAP}
 
 
 def record(path: Path, storage: str, count: int) -> None:
-    from common import SIZES, clip
+    from helpers.common import SIZES, clip
     from uw_enhance_ros.messages import wire
     from uw_enhance_ros.messages.encoder import Output, to_image
     from uw_enhance_ros.messages.fields import Header
@@ -55,7 +55,7 @@ def measure(output: Path, *words: object) -> tuple[float, float]:
 
 
 def main() -> None:
-    from common import columns, heading, row
+    from helpers.common import columns, heading, row
 
     heading("Bags")
     columns("Storage", "Frames", "Run", "Times real time", "Share of copy's speed", "Peak, MB")

@@ -19,8 +19,8 @@ import psutil
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image
 
-from common import clip, columns, heading, row
-from peers import isolate
+from helpers.common import clip, columns, heading, row
+from helpers.peers import isolate
 from support import recordings
 from support.bench import BEST_EFFORT, OK, Bench, image, info
 from support.command import uw

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 from scipy.cluster import hierarchy
 
-import measures
-from common import columns, heading, row, workers
+from helpers import measures
+from helpers.common import columns, heading, row, workers
 from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import planes
-from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.methods import auto
 from uw_enhance_ros.methods.auto import colour, model, render, water
+from uw_enhance_ros.temporal.scene import Scene
 
 FOLDS = 6
 SAME_SCENE = 15  # Levels. Frames whose percentiles lie this near, on average, stay in one fold.

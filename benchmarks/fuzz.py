@@ -20,7 +20,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from common import columns, row
+from helpers.common import columns, row
 from support import ffmpeg, recordings
 from support.damage import damaged
 from support.pictures import murky, noise
@@ -29,8 +29,8 @@ from uw_enhance_ros.media.bags import open_bag
 from uw_enhance_ros.media.bags.frames import Frames
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.footage import enable_heif
 from uw_enhance_ros.media.part import Part
+from uw_enhance_ros.media.photos.files import enable_heif
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import as_image

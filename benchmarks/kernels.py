@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from common import SIZES, clip, columns, heading, row
+from helpers.common import SIZES, clip, columns, heading, row
 from speed import milliseconds
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))

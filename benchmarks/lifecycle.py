@@ -11,8 +11,8 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 import psutil
 from sensor_msgs.msg import Image
 
-from common import columns, heading, row
-from peers import isolate
+from helpers.common import columns, heading, row
+from helpers.peers import isolate
 from support.bench import Bench, saying
 from support.waiting import wait_for
 

@@ -9,9 +9,9 @@ import psutil
 import rclpy
 from sensor_msgs.msg import Image
 
-from common import columns, heading, row
-from peers import RATE, isolate, node_command, peer_command, running
-from uw_enhance_ros.imaging import heap
+from helpers.common import columns, heading, row
+from helpers.peers import RATE, isolate, node_command, peer_command, running
+from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.methods import names
 
@@ -82,7 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=2, help="of 150 frames each")
     arguments = parser.parse_args()
     only = tuple(arguments.only) or ""
-    heap.reuse_frames()
+    allocator.reuse_frames()
     isolate()
     rclpy.init(args=[])
     heading("Live")

@@ -5,8 +5,8 @@ import functools
 import cv2
 import numpy as np
 
-import measures as m
-from common import heading, table
+from helpers import measures as m
+from helpers.common import heading, table
 from uw_enhance_ros import METHODS, enhance, metrics
 from uw_enhance_ros.metrics.summary import SCORES
 

@@ -19,20 +19,20 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image
 
-from common import SIZES, clip, columns, heading, row
-from peers import counts_in, isolate, node_command, peer_command, running
-from rtp_peers import LOOP, Camera, Pilot, film
+from helpers.common import SIZES, clip, columns, heading, row
+from helpers.peers import counts_in, isolate, node_command, peer_command, running
+from helpers.rtp_peers import LOOP, Camera, Pilot, film
 from uw_enhance_ros import METHODS
-from uw_enhance_ros.enhancing.enhancer import method_specs
+from uw_enhance_ros.enhancing.settings import method_specs
 from uw_enhance_ros.messages import wire
-from uw_enhance_ros.nodes.parts.slack import MOST_WAITING
+from uw_enhance_ros.nodes.parts.input.queue_depth import MAX_QUEUE_DEPTH
 
 CYCLE = 30  # Seconds: auto at its defaults, which is timed, and then each method with a parameter changed.
 TIMED, HELD = 6, 0.4
 NODES = ("source", "enhance", "stream", "packets")
 ENDS = ("published", "dropped", "rejected", "idle", "unsent")
 MOST_GROWTH, MOST_DRIFT, MOST_AT_REST = 10, 1.5, 10  # MB, a factor, and percent of a core
-IN_HAND = {"enhance": 1 + MOST_WAITING, "stream": 2}  # A decoder may have more waiting.
+IN_HAND = {"enhance": 1 + MAX_QUEUE_DEPTH, "stream": 2}  # A decoder may have more waiting.
 PROVOKED = {"enhance": ("dropped", "rejected"), "source": ("damaged",), "packets": ("idle", "damaged")}
 
 

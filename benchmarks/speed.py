@@ -8,9 +8,9 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from common import SIZES, clip, columns, heading, row
+from helpers.common import SIZES, clip, columns, heading, row
 from uw_enhance_ros import METHODS, Enhancer
-from uw_enhance_ros.imaging import heap
+from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.methods import names
 
 FRAMES, ROUNDS = 9, 7  # There and back makes 16 frames, in which every statistic is measured at least once.
@@ -62,7 +62,7 @@ if __name__ == "__main__":
     parser.add_argument("--library", action="store_true", help="leave the allocator as a host program would")
     arguments = parser.parse_args()
     if not arguments.library:
-        heap.reuse_frames()
+        allocator.reuse_frames()
     heading("Speed")
     for size in arguments.sizes:
         measure(size, arguments.methods or list(METHODS if size == "480p" else names.WITH_NODE))

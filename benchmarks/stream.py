@@ -12,10 +12,10 @@ import cv2
 import numpy as np
 import psutil
 
-from common import SIZES, clip, columns, heading, row
-from datagrams import BLUEOS, CAPS, gstreamer, unpacked
-from peers import isolate, node_command, running
-from rtp_peers import KEY_INTERVAL, LOOP, RATE, Camera, Pilot, film, number_of, shown
+from helpers.common import SIZES, clip, columns, heading, row
+from helpers.datagrams import BLUEOS, CAPS, gstreamer, unpacked
+from helpers.peers import isolate, node_command, running
+from helpers.rtp_peers import KEY_INTERVAL, LOOP, RATE, Camera, Pilot, film, number_of, shown
 
 BUDGET = 2_000_000  # Bits a second
 WARM_UP, SECONDS, LOSSY, CUT, AFTER = 3, 16, 10, 30, 6

@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-import markers
-import measures as m
-import tracks
-from common import columns, heading, row, workers
+from helpers import markers, tracks
+from helpers import measures as m
+from helpers.common import columns, heading, row, workers
+from helpers.vehicle_measures import Still, clip_paths
 from uw_enhance_ros import enhance
-from vehicle_measures import Still, clip_paths
 
 NAMES = ("raw", "CLAHE", "auto", "slam")
 PEERS = {"raw": lambda frame, _stamp=0: frame, "CLAHE": functools.partial(m.grey_clahe, clip=3)}
@@ -78,7 +77,7 @@ def docking(pool: Executor) -> bool:
 
 
 def _on_frames(case: tuple[str, str]) -> tuple[float, float]:
-    import structure
+    from helpers import structure
 
     return structure.reconstruct(still(case[1]), case[0], SEEDS)
 

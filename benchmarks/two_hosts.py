@@ -14,8 +14,8 @@ from typing import IO, Any
 
 import psutil
 
-from common import columns, heading, row
-from peers import RATE, isolate, node_command, peer_command, running
+from helpers.common import columns, heading, row
+from helpers.peers import RATE, isolate, node_command, peer_command, running
 
 VEHICLE, TOPSIDE = (f"uw-{name}-{os.getpid()}" for name in ("vehicle", "topside"))
 ADDRESSES = {VEHICLE: "192.0.2.1", TOPSIDE: "192.0.2.2"}  # Reserved for examples, and known only in there.

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-import measures as m
-import trials
-import vehicle_measures as v
-from common import heading, table
+from helpers import measures as m
+from helpers import trials
+from helpers import vehicle_measures as v
+from helpers.common import heading, table
 from speed import yardstick
 from uw_enhance_ros import enhance
 from uw_enhance_ros.methods import names

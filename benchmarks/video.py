@@ -18,7 +18,7 @@ HLG = "-pix_fmt", "yuv420p10le", "-colorspace", "bt2020nc", "-color_primaries", 
 
 def record(path: Path, size: str, *options: str) -> None:
     """Ten seconds, with sound."""
-    from common import SIZES, clip
+    from helpers.common import SIZES, clip
 
     frames = clip(SIZES[size], SHORT // 2)
     raw = "-f", "rawvideo", "-pix_fmt", "bgr24", "-s", "{}x{}".format(*SIZES[size]), "-r", str(RATE), "-i", "-"
@@ -56,7 +56,7 @@ def in_turns(out: Path, commands: dict[str, list]) -> dict[str, list[float]]:
 
 
 def main(folder: Path) -> None:
-    from common import columns, heading, row
+    from helpers.common import columns, heading, row
 
     heading("Video")
     columns("Input", "Run", "Frames a second", "Time over ffmpeg's", "Time over auto's", "Peak, MB")

@@ -8,7 +8,7 @@ import numpy as np
 
 from uw_enhance_ros import enhance
 from uw_enhance_ros.enhancing import settings
-from uw_enhance_ros.enhancing.enhancer import Common, method_specs
+from uw_enhance_ros.enhancing.settings import Common, method_specs
 from uw_enhance_ros.media.simulation.dive import Dive
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output

@@ -6,8 +6,8 @@ from launch import LaunchContext, LaunchDescription
 from launch.action import Action
 from launch.actions import LogInfo, OpaqueFunction, SetEnvironmentVariable, Shutdown
 
-from uw_enhance_ros.nodes.parts import transport
 from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, process
+from uw_enhance_ros.nodes.parts.middleware import profiles
 
 _CAMERA = {"image": "/camera/image_raw"}
 
@@ -16,7 +16,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
     domain, source = int(given(context, "domain_id")), given(context, "source")
     common = {"namespace": given(context, "namespace") or None, "remappings": list(_CAMERA.items())}
     return [
-        *(SetEnvironmentVariable(*item) for item in transport.local_environment(domain).items()),
+        *(SetEnvironmentVariable(*item) for item in profiles.local_environment(domain).items()),
         LogInfo(msg=f"To watch from another terminal, export ROS_DOMAIN_ID={domain} there."),
         process("source_node", {"source": source} if source else {}, on_exit=Shutdown(), **common),
         *enhancer(context, "enhance", _CAMERA),

@@ -14,9 +14,17 @@ from rclpy.parameter import Parameter
 
 from uw_enhance_ros.enhancing.settings import Source
 from uw_enhance_ros.media.bags.cameras import beside
-from uw_enhance_ros.nodes.parts import replay, transport
-from uw_enhance_ros.nodes.parts.conductor import Player, Stage, conduct
-from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, namespace_of, process
+from uw_enhance_ros.nodes.parts.launching import (
+    argument,
+    enhancer,
+    enhancer_arguments,
+    given,
+    namespace_of,
+    process,
+    replay,
+)
+from uw_enhance_ros.nodes.parts.launching.supervisor import Player, Stage, conduct
+from uw_enhance_ros.nodes.parts.middleware import profiles
 from uw_enhance_ros.parameters import ParameterError, specs
 from uw_enhance_ros.parameters.files import parse_value
 
@@ -27,7 +35,7 @@ def _rosbag2(recording: replay.Recording, rate: float, loop: bool, outputs: list
     atexit.register(shutil.rmtree, scratch := Path(tempfile.mkdtemp(prefix="uw_enhance_")), ignore_errors=True)
     infos = {beside(outputs[0], "camera_info")} - {beside(recording.base, "camera_info")}
     command = replay.rosbag2_command(recording, rate, [*outputs, *infos, "/diagnostics"], scratch, loop=loop)
-    play = ExecuteProcess(cmd=command, additional_env=transport.profile_environment(), output="screen")
+    play = ExecuteProcess(cmd=command, additional_env=profiles.profile_environment(), output="screen")
     return Player("rosbag2", play, "/rosbag2_player/resume", Resume, Resume.Request())
 
 

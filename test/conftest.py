@@ -11,10 +11,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 sys.path[:] = [*(path for path in sys.path if Path(path).resolve() != _ROOT), str(_ROOT)]
 sys.path.append(str(_ROOT / "benchmarks"))  # For its measures
 
-from uw_enhance_ros.imaging import heap
-from uw_enhance_ros.nodes.parts import transport
+from uw_enhance_ros.kernels import allocator
+from uw_enhance_ros.nodes.parts.middleware import profiles
 
-heap.reuse_frames()  # As our executables do. It spares the tests their page faults.
+allocator.reuse_frames()  # As our executables do. It spares the tests their page faults.
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -32,7 +32,7 @@ for name in (
     "ROS_DISCOVERY_SERVER",
 ):
     os.environ.pop(name, None)
-transport.stay_local(1 + os.getpid() % 100)
+profiles.stay_local(1 + os.getpid() % 100)
 _logs = tempfile.TemporaryDirectory(prefix="uw_enhance_logs_")
 os.environ["ROS_LOG_DIR"] = _logs.name
 

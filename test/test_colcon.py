@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from support.workspace import build, interrupts_are_quiet
-from uw_enhance_ros.imaging import kernels
+from uw_enhance_ros import kernels
 from uw_enhance_ros.methods import names
 
 

@@ -8,7 +8,9 @@ from support.allocator import run_untuned
 
 PACKAGE = Path(uw_enhance_ros.__file__).parent
 LAYERS = [
-    {"imaging", "parameters"},
+    {"kernels", "parameters"},
+    {"imaging"},
+    {"temporal"},
     {"messages", "methods", "metrics"},
     {"media", "enhancing"},
     {"offline"},
@@ -64,11 +66,11 @@ class Watched(ctypes.CDLL):
 ctypes.CDLL = Watched
 import uw_enhance_ros as uw
 from uw_enhance_ros.cli.main import main
-from uw_enhance_ros.imaging import heap
+from uw_enhance_ros.kernels import allocator
 uw.metrics.uciqe(uw.enhance(numpy.ones((32, 32, 3), "u1")))
 main(["methods"])
 assert "mallopt" not in asked
-heap.reuse_frames()
+allocator.reuse_frames()
 assert "mallopt" in asked
 """
     run_untuned(code)

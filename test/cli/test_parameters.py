@@ -4,10 +4,9 @@ import pytest
 
 from support.command import refused, start, uw
 from support.pictures import murky, read
-from uw_enhance_ros import METHODS, __version__, enhance
+from uw_enhance_ros import METHODS, __version__, enhance, kernels
 from uw_enhance_ros.enhancing.settings import pipeline_specs
-from uw_enhance_ros.imaging import kernels
-from uw_enhance_ros.nodes.parts.transport import config_file
+from uw_enhance_ros.nodes.parts.middleware.profiles import config_file
 
 BODY = "  ros__parameters:\n    method: rghs\n    rghs:\n      phi: 2.0\n    lazy: true\n"
 OTHER = "/driver:\n  ros__parameters:\n    exposure: 3\n"

@@ -18,7 +18,7 @@ from support.gstreamer import SCENE, Viewer, free_port
 from support.launching import ros2
 from support.waiting import wait_for
 from uw_enhance_ros import enhance
-from uw_enhance_ros.imaging.arrays import narrowed
+from uw_enhance_ros.imaging.arrays import shrink_to_width
 
 LAUNCH = ("launch", "uw_enhance_ros", "auv.launch.py")
 HOSTED = pytest.mark.parametrize("hosted", [False, True], ids=["processes", "components"])
@@ -46,7 +46,7 @@ def test_rtp_in_and_rtp_out(bench, tmp_path, hosted):
     route = f"source:=rtp://127.0.0.1:{port}", f"stream_to:={viewer.url}", "bitrate:=1e6"
     settings = "namespace:=rov", "method:=gray_world", f"params_file:={path}"
     with ros2(bench, *LAUNCH, *route, *settings, *["container:=/ComponentManager"] * hosted) as launch:
-        viewer.wait_for(narrowed(enhance(SCENE, "gray_world"), 240))
+        viewer.wait_for(shrink_to_width(enhance(SCENE, "gray_world"), 240))
         for name in ("/rov/source: camera", "/rov/enhance: enhancement", "/rov/stream: stream"):
             bench.status(is_ok, name)
     assert launch.returncode == 0 and not re.search("Traceback|ERROR|no parameter", launch.stdout.read())

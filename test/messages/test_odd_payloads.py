@@ -9,7 +9,7 @@ import pytest
 from PIL import Image as Pillow
 
 from support.pictures import difference, murky, noise
-from uw_enhance_ros.imaging import kernels
+from uw_enhance_ros import kernels
 from uw_enhance_ros.messages import compressed, jpeg
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import as_image

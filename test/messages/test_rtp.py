@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from datagrams import BLUEOS, packed, unpacked
+from helpers.datagrams import BLUEOS, packed, unpacked
 from support import ffmpeg, gstreamer
 from support.pictures import difference
 from uw_enhance_ros.media.network.rtp_in import Sequence

@@ -4,8 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-import measures
-import vehicle_measures
+from helpers import measures, vehicle_measures
 from support.pictures import data, difference, dive, murky, read
 from uw_enhance_ros import enhance, metrics
 from uw_enhance_ros.imaging.arrays import grey, to_bytes

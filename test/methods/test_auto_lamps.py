@@ -2,13 +2,13 @@ import cv2
 import numpy as np
 import pytest
 
-import trials
-import vehicle_measures as measures
+from helpers import trials
+from helpers import vehicle_measures as measures
 from support.pictures import data, difference, dive, murky, read
 from uw_enhance_ros import Enhancer, enhance
 from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import grey, to_bytes
-from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.temporal.scene import Scene
 
 Y, X = np.mgrid[:360, :640] / 640
 BEAM = np.exp(-((X - 0.5) ** 2 + (Y - 0.4) ** 2) / 0.4**2)[..., None]

@@ -3,8 +3,8 @@ import pytest
 
 from support.pictures import murky
 from uw_enhance_ros.imaging import survey
-from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.methods.auto import colour, light, model, water
+from uw_enhance_ros.temporal.scene import Scene
 
 SEEN = survey.survey(murky(320, 240), Scene())
 WATER = water.describe(SEEN, 1.0)

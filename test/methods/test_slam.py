@@ -2,9 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-import markers
-import measures
-import tracks
+from helpers import markers, measures, tracks
 from support.pictures import data, difference, dive, murky
 from trackers import moving, still
 from uw_enhance_ros import enhance

@@ -21,7 +21,8 @@ from support.bench import BEST_EFFORT, ERROR, OK, WARN, compressed, image, info,
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import nodes
-from uw_enhance_ros.nodes.parts import events, inlet, transport
+from uw_enhance_ros.nodes.parts.input import image_subscriber
+from uw_enhance_ros.nodes.parts.middleware import events, profiles
 
 FRAME = murky()
 JPEG = compressed(cv2.imencode(".jpg", FRAME)[1].tobytes(), 0)
@@ -62,7 +63,7 @@ def test_frames_that_are_really_lost_are_reported_and_this_middlewares_cure_work
         assert bench.set("image_transport", "compressed").successful
     else:
         (node if CYCLONE else camera).terminate()
-        monkeypatch.setenv("CYCLONEDDS_URI", str(transport.config_file("cyclonedds.xml")))
+        monkeypatch.setenv("CYCLONEDDS_URI", str(profiles.config_file("cyclonedds.xml")))
         bench.run("enhance_node", *LIGHT) if CYCLONE else bench.remote_camera(1920, 1080)
     bench.status(lambda s: is_ok(s) and s["rate_in_hz"] > 20)
 
@@ -116,7 +117,7 @@ def test_a_subscription_may_end_between_the_executors_look_at_it_and_its_wait(be
 
 @pytest.mark.parametrize("middleware", ["rmw_cyclonedds_cpp", "rmw_zenoh_cpp"])
 def test_where_the_middleware_tells_nothing_gaps_in_the_stamps_are_a_guess(bench, chain, monkeypatch, middleware):
-    monkeypatch.setattr(inlet, "get_rmw_implementation_identifier", lambda: middleware)
+    monkeypatch.setattr(image_subscriber, "get_rmw_implementation_identifier", lambda: middleware)
     camera, _, _ = chain()
     chance = random.Random(0)
     status = bench.status(

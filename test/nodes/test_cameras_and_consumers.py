@@ -16,7 +16,7 @@ from support.bench import BEST_EFFORT, RELIABLE, image, info, pixels, stamp_of
 from support.pictures import murky, noise
 from support.waiting import wait_for
 from uw_enhance_ros import enhance, nodes
-from uw_enhance_ros.nodes.parts import outlet
+from uw_enhance_ros.nodes.parts.output import image_publisher
 
 FRAME = murky()
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -165,8 +165,8 @@ def test_compressed_topics_follow_a_remapped_base(bench):
 
 
 def test_nothing_is_compressed_while_nobody_listens(bench, chain, monkeypatch):
-    calls, real = [], outlet.to_compressed
-    monkeypatch.setattr(outlet, "to_compressed", lambda *a: calls.append(1) or real(*a))
+    calls, real = [], image_publisher.to_compressed
+    monkeypatch.setattr(image_publisher, "to_compressed", lambda *a: calls.append(1) or real(*a))
     camera, received, _ = chain()
     for _ in range(3):
         bench.through(camera, received, image(FRAME))

@@ -15,7 +15,7 @@ from support.waiting import wait_for
 from uw_enhance_ros import METHODS, Enhancer, enhance, metrics, nodes
 from uw_enhance_ros.enhancing.settings import pipeline_specs
 from uw_enhance_ros.methods import names
-from uw_enhance_ros.nodes.parts import slack
+from uw_enhance_ros.nodes.parts.input import queue_depth
 
 FRAME = murky()
 
@@ -116,7 +116,7 @@ def test_a_fast_method_catches_up_with_the_frames_of_a_stall(bench, chain, monke
         return process(self, frame, stamp)
 
     monkeypatch.setattr(Enhancer, "process", stalling)
-    monkeypatch.setattr(slack, "_HICCUP", 60)  # So that the test need not hurry
+    monkeypatch.setattr(queue_depth, "_HICCUP", 60)  # So that the test need not hurry
     camera, received, _ = chain({"method": "gray_world"})
     bench.stream(lambda number: camera.publish(image(FRAME, number)), lambda: len(received) > 20, interval=0.1)
     camera.publish(image(FRAME, 1000))

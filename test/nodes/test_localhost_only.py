@@ -10,7 +10,7 @@ import pytest
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
 
 from support.waiting import wait_for
-from uw_enhance_ros.nodes.parts import transport
+from uw_enhance_ros.nodes.parts.middleware import profiles
 
 VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 # Humble's rmw adds only loopback transports for ROS_LOCALHOST_ONLY. Later ones treat it as a range of discovery, which
@@ -41,7 +41,7 @@ rclpy.spin(node)
 def test_topside_hears_an_open_node_and_not_a_local_one(hosts, tmp_path, exported):
     plain = {name: value for name, value in os.environ.items() if name not in (*VARIABLES, "ROS_LOCALHOST_ONLY")}
     plain["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"  # That of the two namespaces
-    profile = dict.fromkeys(VARIABLES * exported, str(transport.config_file("fastdds.xml")))
+    profile = dict.fromkeys(VARIABLES * exported, str(profiles.config_file("fastdds.xml")))
     with contextlib.ExitStack() as stack:
 
         def start(host, log, code, *arguments, **variables):

@@ -13,8 +13,8 @@ from sensor_msgs.msg import Image
 
 from support.bench import image
 from support.waiting import wait_for
-from uw_enhance_ros.imaging import heap
-from uw_enhance_ros.nodes.parts.listener import DEPTH, Listener
+from uw_enhance_ros.kernels import allocator
+from uw_enhance_ros.nodes.parts.input.subscription import DEPTH, Listener
 
 
 def test_following_a_change_of_camera_leaves_no_frames_behind(bench):
@@ -29,7 +29,7 @@ def test_following_a_change_of_camera_leaves_no_frames_behind(bench):
         wait_for(camera.get_subscription_count, "the listener")
         for _ in range(2 * DEPTH):
             camera.publish(frame)
-        heap.release()
+        allocator.release()
         memory = psutil.Process().memory_info()
         return memory.rss - memory.shared
 

@@ -13,7 +13,7 @@ import numpy as np
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import CameraInfo
 
-from datagrams import ends_frame, packed
+from helpers.datagrams import ends_frame, packed
 from support import ffmpeg, gstreamer
 from support.bench import ERROR, WARN, is_ok, pixels, saying, stamp_of
 from support.gstreamer import SCENE, X264, X265, free_port, resembles

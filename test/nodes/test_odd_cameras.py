@@ -14,9 +14,8 @@ from sensor_msgs.msg import CompressedImage
 
 from support.bench import ERROR, OK, WARN, compressed, image, is_ok, pixels, saying, stamp_of
 from support.pictures import difference, murky
-from uw_enhance_ros import METHODS, Enhancer, nodes
-from uw_enhance_ros.imaging import kernels
-from uw_enhance_ros.nodes.parts import journal
+from uw_enhance_ros import METHODS, Enhancer, kernels, nodes
+from uw_enhance_ros.nodes.parts.diagnostics import throttled_logger
 
 FRAME = murky()
 JPEG = cv2.imencode(".jpg", FRAME)[1].tobytes()
@@ -130,7 +129,7 @@ def test_a_fault_on_every_frame_is_logged_once_and_then_counted(bench, capfd, mo
 
     bench.status(lambda s: s["frames_rejected"] > 20, publish=publish)
     assert [line[:6] for line in capfd.readouterr().err.splitlines()] == ["[INFO]", "[WARN]"]
-    monkeypatch.setattr(journal, "INTERVAL", 1.0)
+    monkeypatch.setattr(throttled_logger, "INTERVAL", 1.0)
     assert int(bench.stream(publish, lambda: re.search(r"(\d+) more frames", capfd.readouterr().err))[1]) >= 20
 
 

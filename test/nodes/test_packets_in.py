@@ -20,7 +20,7 @@ from support.bench import WARN, compressed, image, is_ok, pixels, saying, stamp_
 from support.pictures import difference, murky
 from support.waiting import wait_for
 from uw_enhance_ros import Enhancer, nodes
-from uw_enhance_ros.nodes.parts import message_types
+from uw_enhance_ros.nodes.parts.input import message_types
 
 DEEP = QoSProfile(depth=100)
 

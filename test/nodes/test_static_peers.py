@@ -54,7 +54,7 @@ def test_only_a_peer_hears_it(start):
 
 
 def test_it_ends_if_fast_dds_cannot_read_the_profile(start):
-    spoil = "import sys, uw_enhance_ros.nodes.parts.static_peers as p; p._with_peers = lambda *_: b'<dds'\n"
+    spoil = "import sys, uw_enhance_ros.nodes.parts.middleware.static_peers as p; p._with_peers = lambda *_: b'<dds'\n"
     output = start(0, spoil + "sys.stderr = sys.stdout\n" + NODE.format("enhance_node"), peers="192.0.2.2")
     wait_for(lambda: output("did not take the profile"), "the refusal")
 

@@ -16,7 +16,7 @@ from support.gstreamer import SCENE, Viewer
 from support.pictures import murky, noise
 from support.waiting import wait_for
 from uw_enhance_ros import enhance, nodes
-from uw_enhance_ros.imaging.arrays import narrowed
+from uw_enhance_ros.imaging.arrays import shrink_to_width
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def test_a_viewer_that_joins_late_sees_the_picture_and_each_change_of_width(benc
     bench.command(*viewer.command)
     bench.stream(publish, lambda: viewer.shows(SCENE))
     assert bench.set("width", 200, "/stream").successful
-    bench.stream(publish, lambda: viewer.shows(narrowed(SCENE, 200)))
+    bench.stream(publish, lambda: viewer.shows(shrink_to_width(SCENE, 200)))
     assert not bench.warnings
 
 

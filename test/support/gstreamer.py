@@ -9,7 +9,7 @@ from pathlib import Path
 import cv2
 import pytest
 
-from datagrams import BLUEOS, CAPS, gstreamer
+from helpers.datagrams import BLUEOS, CAPS, gstreamer
 from support.pictures import murky, read
 from support.waiting import wait_for
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from uw_enhance_ros.enhancing import memory
 from uw_enhance_ros.imaging import (
     clahe,
     cube,
@@ -12,8 +11,6 @@ from uw_enhance_ros.imaging import (
     hsi,
     maps,
     retinex,
-    scene,
-    steadying,
     survey,
     yuv,
 )
@@ -22,6 +19,7 @@ from uw_enhance_ros.messages import jpeg
 from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rghs, rypro, slam
 from uw_enhance_ros.methods.auto import light, render
 from uw_enhance_ros.metrics import colour, summary, underwater
+from uw_enhance_ros.temporal import history, scene, smoothing
 
 
 def cases(frame, random, usual=False):
@@ -68,11 +66,11 @@ def cases(frame, random, usual=False):
         maps.stretched_rows: (real(100, 200, rows, columns), width),
         survey.surroundings: (thumbnail,),
         survey.without_specks: (thumbnail, thumbnail[::-1].copy(), whole(0, 127, 60)),
-        memory.cell_means: (layers.reshape(mono.size, -1), random.randint(0, mono.size, (9, 16, 36), np.uint32)),
-        memory.cell_changes: (*cells, real(0, 9)),
-        memory.change_of_lit: (*cells, cells[0][::-1].astype(float), real(0, 99), real(0, 0.4)),
-        steadying.lagged: (*tracked[:3].reshape(3, -1).astype(float), gains.astype(float), *pace),
-        steadying.lagged_map: (*tracked, gains, real(0, 9, *cells.shape[1:3]), *pace),
+        history.cell_means: (layers.reshape(mono.size, -1), random.randint(0, mono.size, (9, 16, 36), np.uint32)),
+        history.cell_changes: (*cells, real(0, 9)),
+        history.change_of_lit: (*cells, cells[0][::-1].astype(float), real(0, 99), real(0, 0.4)),
+        smoothing.lagged: (*tracked[:3].reshape(3, -1).astype(float), gains.astype(float), *pace),
+        smoothing.lagged_map: (*tracked, gains, real(0, 9, *cells.shape[1:3]), *pace),
         light.illumination: (colours, real(0, 1.5, 3)),
         light.local_map: (
             light.illumination(colours, real(0, 1.5, 3)),

@@ -23,8 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def parser() -> argparse.ArgumentParser:
+    from uw_enhance_ros import kernels
     from uw_enhance_ros.cli import compare, methods, run
-    from uw_enhance_ros.imaging import kernels
 
     top = argparse.ArgumentParser(prog="uw-enhance", description="Enhance underwater bags, videos and photos.")
     top.add_argument("--version", action="version", version=f"uw-enhance {__version__}, kernels: {kernels.IN_USE}")
@@ -39,14 +39,14 @@ def parser() -> argparse.ArgumentParser:
 
 def _run(arguments: Sequence[str] | None) -> int:
     from uw_enhance_ros.cli.terminal import complain
-    from uw_enhance_ros.imaging import heap
+    from uw_enhance_ros.kernels import allocator
     from uw_enhance_ros.media.errors import MediaError, sentence
     from uw_enhance_ros.offline.workers import interrupt_once
     from uw_enhance_ros.parameters import ParameterError
 
     if arguments is None:  # The process is ours.
         interrupt_once()
-        heap.reuse_frames()
+        allocator.reuse_frames()
     parsed = parser().parse_args(arguments)
     try:
         code = int(parsed.verb(parsed))

@@ -4,8 +4,7 @@ import argparse
 from collections.abc import Mapping
 
 from uw_enhance_ros.cli.terminal import say
-from uw_enhance_ros.enhancing.enhancer import method_specs
-from uw_enhance_ros.enhancing.settings import pipeline_specs
+from uw_enhance_ros.enhancing.settings import method_specs, pipeline_specs
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import Spec, literal
 

@@ -1,46 +1,21 @@
 """A method plus its memory of earlier frames."""
 
 import functools
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import cv2
 
-from uw_enhance_ros.enhancing.glare import Glare
-from uw_enhance_ros.enhancing.memory import Memory
-from uw_enhance_ros.imaging import kernels
-from uw_enhance_ros.imaging.arrays import Array, bgr, checked, grey, widened
-from uw_enhance_ros.imaging.scene import Scene, forget_lattices
-from uw_enhance_ros.imaging.steadying import AFRESH
+from uw_enhance_ros import kernels
+from uw_enhance_ros.enhancing.settings import Common, unknown_keys
+from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, bgr, checked, grey
 from uw_enhance_ros.methods import METHODS, names
-from uw_enhance_ros.parameters import ParameterError, Spec, parameter, pick, specs, suggestion
-
-
-@dataclass(frozen=True)
-class Common:
-    """The parameters that serve every method."""
-
-    method: str = parameter(names.DEFAULT, "The enhancement method.", choices=tuple(METHODS))
-    enabled: bool = parameter(True, "False passes frames through.")
-    strength: float = parameter(1.0, "Blend from the raw frame (0) to the enhanced one (1).", (0, 1))
-    smoothing_time: float = parameter(
-        1.0, "Seconds over which frame-wide statistics are steadied; 0 treats each frame alone.", (0, 60)
-    )
-    roi_x: float = parameter(0.0, "Left edge of the region that statistics come from, as a share.", (0, 0.99))
-    roi_y: float = parameter(0.0, "Top edge of that region, as a share of the height.", (0, 0.99))
-    roi_width: float = parameter(1.0, "Width of that region, as a share; it ends at the frame's edge.", (0.01, 1))
-    roi_height: float = parameter(1.0, "Height of that region, as a share.", (0.01, 1))
-    threads: int = parameter(0, "Threads for the pixel loops; 0 is as many as OpenCV uses.", (0, 64))
-
-    @property
-    def roi(self) -> tuple[float, float, float, float]:
-        return self.roi_x, self.roi_y, self.roi_width, self.roi_height
-
-
-def method_specs(method: str) -> Mapping[str, Spec]:
-    """A method's parameters under their full names, such as `agw_dhe.alpha`."""
-    return specs(METHODS[method].parameters, method + ".")
+from uw_enhance_ros.parameters import ParameterError, pick, specs, suggestion
+from uw_enhance_ros.temporal.glare import Glare
+from uw_enhance_ros.temporal.history import Memory
+from uw_enhance_ros.temporal.scene import Scene, forget_lattices
+from uw_enhance_ros.temporal.smoothing import AFRESH
 
 
 class Enhancer:
@@ -82,8 +57,14 @@ class Enhancer:
     def configure(self, values: Mapping[str, object]) -> None:
         """Replace all parameters by `values`, under their full names as a parameter file has them.
 
-        Those that are missing return to their defaults; those of other methods are ignored.
+        Those that are missing return to their defaults; those of other methods and of the nodes are ignored. A name
+        that the package does not have gets a `UserWarning` with the nearest name that it does have.
         """
+        for problem in unknown_keys(values).values():
+            warnings.warn(problem, stacklevel=2)
+        self._configure(values)
+
+    def _configure(self, values: Mapping[str, object]) -> None:
         common = pick(Common, values)
         parameters: object = pick(METHODS[common.method].parameters, values, common.method + ".")
         # Statistics measured under other parameters would hold the change back.
@@ -115,7 +96,7 @@ class Enhancer:
         return results
 
     def _apply(self, frame: Array, scene: Scene) -> Array:
-        result = METHODS[self._common.method].apply(widened(bgr(frame)), self._parameters, scene)
+        result = METHODS[self._common.method].apply(at_least_two_pixels(bgr(frame)), self._parameters, scene)
         if result.shape[1] != frame.shape[1]:
             result = result[:, :1].copy()
         if frame.ndim == 2:

@@ -3,14 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from uw_enhance_ros.enhancing.enhancer import Common, Enhancer
-from uw_enhance_ros.imaging import heap, kernels
+from uw_enhance_ros import kernels
+from uw_enhance_ros.enhancing.enhancer import Enhancer
+from uw_enhance_ros.enhancing.settings import Common
 from uw_enhance_ros.imaging.arrays import Array, checked
-from uw_enhance_ros.imaging.scene import Scene, Statistics
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.encoder import Output
 from uw_enhance_ros.messages.fields import Frame, Picture
 from uw_enhance_ros.parameters import pick
+from uw_enhance_ros.temporal.scene import Scene, Statistics
 
 
 class Result(NamedTuple):
@@ -23,6 +24,10 @@ class Result(NamedTuple):
 
 class _Sharing(Enhancer):
     """Lends its statistics, and can borrow another's."""
+
+    def configure(self, values: Mapping[str, object]) -> None:
+        """Does not warn of unknown names: the nodes and the command line report those themselves."""
+        self._configure(values)
 
     @property
     def statistics(self) -> Statistics:
@@ -50,8 +55,6 @@ class Pipeline:
         if values != self._values:
             self._enhancer.configure(values)
             self._decoding, self.output = pick(Decoding, values), pick(Output, values)
-            if self._values and values.get("method") != self._values.get("method"):
-                heap.release()
             self._values, self._enabled = values, pick(Common, values).enabled
             if not self._enabled:
                 self._enhancer.reset()

@@ -3,13 +3,38 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from uw_enhance_ros.enhancing.enhancer import Common, method_specs
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output
-from uw_enhance_ros.methods import METHODS
+from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import Spec, parameter, specs, suggestion
 
 REPLAY_QUEUE = 16  # Frames. Players send a few at once, and a busy computer holds the method up.
+
+
+@dataclass(frozen=True)
+class Common:
+    """The parameters that serve every method."""
+
+    method: str = parameter(names.DEFAULT, "The enhancement method.", choices=tuple(METHODS))
+    enabled: bool = parameter(True, "False passes frames through.")
+    strength: float = parameter(1.0, "Blend from the raw frame (0) to the enhanced one (1).", (0, 1))
+    smoothing_time: float = parameter(
+        1.0, "Seconds over which frame-wide statistics are steadied; 0 treats each frame alone.", (0, 60)
+    )
+    roi_x: float = parameter(0.0, "Left edge of the region that statistics come from, as a share.", (0, 0.99))
+    roi_y: float = parameter(0.0, "Top edge of that region, as a share of the height.", (0, 0.99))
+    roi_width: float = parameter(1.0, "Width of that region, as a share; it ends at the frame's edge.", (0.01, 1))
+    roi_height: float = parameter(1.0, "Height of that region, as a share.", (0.01, 1))
+    threads: int = parameter(0, "Threads for the pixel loops; 0 is as many as OpenCV uses.", (0, 64))
+
+    @property
+    def roi(self) -> tuple[float, float, float, float]:
+        return self.roi_x, self.roi_y, self.roi_width, self.roi_height
+
+
+def method_specs(method: str) -> Mapping[str, Spec]:
+    """A method's parameters under their full names, such as `agw_dhe.alpha`."""
+    return specs(METHODS[method].parameters, method + ".")
 
 
 @dataclass(frozen=True)

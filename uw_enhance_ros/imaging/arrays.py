@@ -62,7 +62,7 @@ def ramp(value: Any, start: float, end: float) -> Any:
     return np.minimum(np.maximum(share, 0), 1) if isinstance(share, np.ndarray) else min(max(float(share), 0.0), 1.0)
 
 
-def widened(image: Array) -> Array:
+def at_least_two_pixels(image: Array) -> Array:
     """A single pixel as two, since OpenCV 4.5 cannot resize or filter one of colour. Other images stay."""
     return image.repeat(2, 1) if image.shape[:2] == (1, 1) else image
 
@@ -80,7 +80,7 @@ def fit(frame: Array, longest: int) -> Array:
     return frame if size == frame.shape[1::-1] else cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
 
 
-def narrowed(frame: Array, width: int) -> Array:
+def shrink_to_width(frame: Array, width: int) -> Array:
     """Shrunk by area to `width`, in proportion. A frame that is no wider stays, as does any for a width of 0."""
     if not 0 < width < frame.shape[1]:
         return frame

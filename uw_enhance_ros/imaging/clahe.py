@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, to_bytes
-from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.maps import block_edges
-from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.temporal.scene import Scene
 
 _PIXELS_PER_TILE = 2048
 _LEAST_PIXELS = 1 << 16
@@ -31,7 +31,7 @@ def clahe(image: Array, scene: Scene, *, grid: int, clip: float, before: Array |
         tables = _limited_equalisation(_moved(histograms, before), clip)
         return np.take_along_axis(tables, before[None, None].astype(np.intp), -1)
 
-    tables = scene.slow("tiles", measure, local=grid > _MOST_SHARED_TILES)
+    tables = scene.cached_smoothed("tiles", measure, local=grid > _MOST_SHARED_TILES)
     return blend_tiles(np.atleast_3d(image), floats(tables)).reshape(image.shape)
 
 

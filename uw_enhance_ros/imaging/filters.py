@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, to_bytes
-from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.kernels import kernel
 
 
 @kernel()

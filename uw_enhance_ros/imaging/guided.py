@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
-from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.maps import block_edges, filtered, reduced_shape
+from uw_enhance_ros.kernels import kernel
 
 _BLOCKS_PER_RADIUS = 8
 

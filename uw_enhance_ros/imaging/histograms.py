@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, to_bytes
-from uw_enhance_ros.imaging.kernels import kernel
 from uw_enhance_ros.imaging.maps import block_edges
+from uw_enhance_ros.kernels import kernel
 
 _BAND_PIXELS = 1 << 18  # Gives threads something to share, and keeps calcHist's float32 counts exact.
 

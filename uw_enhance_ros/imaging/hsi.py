@@ -4,9 +4,9 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, from_planes, planes
 from uw_enhance_ros.imaging.histograms import stretch
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_range
+from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_range
 
 
 def _saturation_and_intensity(colours: Array) -> tuple[Array, Array]:
@@ -38,7 +38,7 @@ def stretch_hsi(frame: Array, scene: Scene) -> Array:
         rows = hsi_extremes(scene.region(frame))
         return np.array([rows[:, :2].min(0), rows[:, 2:].max(0)])
 
-    low, high = scene.slow("hsi_range", measure, as_range)
+    low, high = scene.cached_smoothed("hsi_range", measure, as_range)
     shift, at_one = (stretch(value, low, high, 0, np.array([1, 255])) for value in (0, 1))
     (s_gain, i_gain), (s_shift, i_shift) = (at_one - shift).tolist(), shift.tolist()
     return scale_hsi(frame, s_gain, s_shift, i_gain, i_shift)

@@ -1,6 +1,6 @@
 """Smooth maps: made at reduced size, and enlarged only inside the pixel loops.
 
-A map is float32 (k, m, n): k planes that each span the whole frame. Kernels take it widened to
+A map is float32 (k, m, n): k planes that each span the whole frame. Kernels take it at_least_two_pixels to
 the frame's width, and blend its rows themselves.
 """
 
@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, planes
-from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.kernels import kernel
 
 MIRROR = cv2.BORDER_REFLECT
 

@@ -53,8 +53,8 @@ def overlays(thumbnail: Array) -> Array | None:
     _mark_thin_borders(value, mask)
     if not mask.any():
         return None
-    widened = 255 * cv2.dilate(mask, _NEIGHBOURS)
-    return widened if cv2.countNonZero(widened) < 0.9 * mask.size else None
+    at_least_two_pixels = 255 * cv2.dilate(mask, _NEIGHBOURS)
+    return at_least_two_pixels if cv2.countNonZero(at_least_two_pixels) < 0.9 * mask.size else None
 
 
 def _foreign(thumbnail: Array, value: Array) -> Iterator[_Patch]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, planes
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.temporal.scene import Scene
 
 LEAST_SPREAD = 0.02  # Of the response. Below it, there is nothing but rounding to stretch.
 _LOG_LEVELS = 600.0  # How far a change of 1 in the logarithm of a surround may move a low-contrast picture.
@@ -22,7 +22,7 @@ def surrounds(image: Array, scales: Sequence[float], scene: Scene, name: str) ->
     """
     blurs = maps.surrounds(image, [c / math.sqrt(2) for c in scales])
     return [
-        blur if scale == min(scales) else scene.steady_map(f"{name}_surround_{n}", blur, _as_logarithm)
+        blur if scale == min(scales) else scene.smoothed_map(f"{name}_surround_{n}", blur, _as_logarithm)
         for n, (scale, blur) in enumerate(zip(scales, blurs, strict=True))
     ]
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, floats, grey, widened
-from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, floats, grey
 from uw_enhance_ros.imaging.overlays import overlays
-from uw_enhance_ros.imaging.scene import STALE, THUMBNAIL_PIXELS, Scene
+from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.temporal.scene import STALE, THUMBNAIL_PIXELS, Scene
 
 _SPECK = 0.5  # A pixel this share of the scene's range from its surroundings is text or snow.
 _NOISE_PIXELS = 1024
@@ -38,14 +38,14 @@ def clear_of_overlays(frame: Array, scene: Scene) -> Array | None:
     """`Survey.inside`. Overlays stay where they are, so they are looked for less often."""
 
     def search() -> Array | None:
-        foreign = overlays(surroundings(widened(scene.sample(frame, THUMBNAIL_PIXELS))))
+        foreign = overlays(surroundings(at_least_two_pixels(scene.sample(frame, THUMBNAIL_PIXELS))))
         return None if foreign is None else ~foreign
 
-    return scene.recent("overlays", search, 2 * STALE)
+    return scene.cached("overlays", search, 2 * STALE)
 
 
 def survey_inside(frame: Array, scene: Scene, inside: Array | None) -> Survey:
-    thumbnail = widened(scene.sample(frame, THUMBNAIL_PIXELS))
+    thumbnail = at_least_two_pixels(scene.sample(frame, THUMBNAIL_PIXELS))
     smooth = grey(around := surroundings(thumbnail))
     low, high = cv2.minMaxLoc(smooth, inside)[:2]
     return Survey(without_specks(thumbnail, around, int(_SPECK * (high - low))), inside, smooth)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from uw_enhance_ros.media import subtitles, video
 from uw_enhance_ros.media.bags import files
-from uw_enhance_ros.media.footage import CAMERA_RAW, DEVELOP_FIRST, is_image, natural_key
+from uw_enhance_ros.media.photos.files import CAMERA_RAW, DEVELOP_FIRST, is_image, natural_key
 
 _OF_THE_SYSTEM = ("System Volume Information", "$RECYCLE.BIN", "lost+found")
 _PREVIEWS = (".lrv", ".lrf")

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging import kernels
+from uw_enhance_ros import kernels
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.fields import Bytes, MalformedError
 

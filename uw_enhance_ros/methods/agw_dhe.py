@@ -11,10 +11,10 @@ import numpy as np
 
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, planes
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_divisor
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_divisor
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    means = scene.slow("means", lambda: histograms.means(scene.sample(frame)), as_divisor)  # eq. 4
-    curve = scene.slow("curve", lambda: _curve(frame, scene))
+    means = scene.cached_smoothed("means", lambda: histograms.means(scene.sample(frame)), as_divisor)  # eq. 4
+    curve = scene.cached_smoothed("curve", lambda: _curve(frame, scene))
     return adaptive_gray_world(frame, floats(means), floats(curve), p.alpha, p.radius)
 
 

@@ -6,8 +6,8 @@ import cv2
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.imaging.clahe import clahe
-from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from uw_enhance_ros.imaging import histograms, maps
 from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, grey, planes, to_bytes
 from uw_enhance_ros.imaging.guided import guided_coefficients
-from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     dark = scene.region(np.minimum.reduce(cv2.split(darkest)))
     haziest = dark >= histograms.tails(histograms.counts(dark), _BRIGHTEST_SHARE)[1]
     light = scene.region(frame)[haziest][scene.region(guide)[haziest].argmax()]
-    light = floats(scene.steady("light", light))[:, None, None]
+    light = floats(scene.smoothed("light", light))[:, None, None]
 
     coarse = 1 - p.omega * (planes(darkest) / np.maximum(light, 1)).min(0)
     a, b = maps.enlarge(

@@ -14,9 +14,9 @@ from uw_enhance_ros.imaging.arrays import Array, floats, grey, planes, to_bytes
 from uw_enhance_ros.imaging.filters import bilateral
 from uw_enhance_ros.imaging.guided import guided_coefficients
 from uw_enhance_ros.imaging.hsi import stretch_hsi
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
 
 RESIDUAL_ENERGY = np.array([0.97, 0.95, 0.83])  # eq. 8, per metre: blue, green, red
 PAPER_SIDE = 512
@@ -44,7 +44,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     transmission = _transmission(frame, guide, p, scene)
     wide = maps.widen(transmission, frame)
     # One pixel's colour, which leaps about, so every frame has its say.
-    light = floats(scene.steady("light", _background_light(frame, guide, wide, scene)))
+    light = floats(scene.smoothed("light", _background_light(frame, guide, wide, scene)))
     levels = np.arange(LOWEST, LOWEST + LEVEL_COUNT)
 
     def equalise() -> Array:
@@ -53,7 +53,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
         return histograms.equalise(np.stack([np.bincount(c.ravel(), minlength=LEVEL_COUNT) for c in dehazed]), levels)
 
     compensated = (levels / RESIDUAL_ENERGY[:, None] ** p.distance).clip(0, 255)  # 2.2.1
-    equalised = scene.slow("equalised", equalise)  # 2.2.2
+    equalised = scene.cached_smoothed("equalised", equalise)  # 2.2.2
     tables = to_bytes(compensated + p.equalisation * (equalised - compensated))
 
     balanced = dehaze_and_look_up(frame, guide, wide, light, tables, p.floor, p.alpha)
@@ -64,7 +64,7 @@ def _transmission(frame: Array, guide: Array, p: Parameters, scene: Scene) -> Ar
     """A map (a, b) such that the refined transmission is a * guide + b."""
     scale = math.sqrt(guide.size) / PAPER_SIDE
     difference = red_difference(frame, int(p.patch * scale / 2))
-    highest = float(scene.slow("highest", scene.region(difference).max))
+    highest = float(scene.cached_smoothed("highest", scene.region(difference).max))
     radius = max(1, round(p.guide_radius * scale))
     a, b = guided_coefficients(guide, difference, radius, p.guide_epsilon)
     return np.stack([a, b + (255 - highest)]) / np.float32(255)  # eq. 4, which the filter commutes with

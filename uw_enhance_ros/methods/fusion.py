@@ -7,9 +7,9 @@ import numpy as np
 
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import Array, floats, grey, planes, to_bytes
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_divisor, as_range
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_divisor, as_range
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def _sharpened(balanced: Array, scene: Scene) -> Array:
     """The mean of the image and its stretched detail. Real frames are large, so this works in place."""
     detail: Array = cv2.GaussianBlur(balanced, (0, 0), _SHARPENING_SIGMA)
     np.subtract(balanced, detail, out=detail)
-    low, high = scene.steady("detail", [scene.region(detail).min(), scene.region(detail).max()], as_range).tolist()
+    low, high = scene.smoothed("detail", [scene.region(detail).min(), scene.region(detail).max()], as_range).tolist()
     if high - low <= 1 / 255:
         return balanced.copy()
     detail -= low
@@ -50,9 +50,9 @@ def _sharpened(balanced: Array, scene: Scene) -> Array:
 
 def _white_balance(frame: Array, p: Parameters, scene: Scene) -> Array:
     colours = planes(frame) / 255
-    means = scene.steady("means", histograms.means(scene.sample(frame))) / 255
+    means = scene.smoothed("means", histograms.means(scene.sample(frame))) / 255
     colours += floats((means[1] - means) * [p.blue, 0, p.red])[:, None, None] * (1 - colours) * colours[1]
-    means = scene.steady("compensated", [255 * scene.region(c).mean() for c in colours], as_divisor)
+    means = scene.smoothed("compensated", [255 * scene.region(c).mean() for c in colours], as_divisor)
     return cv2.merge(list((colours * floats(histograms.gains_to(means.mean(), means))[:, None, None]).clip(0, 1)))
 
 
@@ -61,7 +61,7 @@ def _weight(image: Array, name: str, scene: Scene) -> Array:
     luminance = grey(image)
     lab: Array = cv2.cvtColor(cv2.GaussianBlur(image, (5, 5), 0), cv2.COLOR_BGR2Lab)
     lab /= 100
-    mean = floats(scene.steady(name, histograms.means(scene.region(lab)), None))
+    mean = floats(scene.smoothed(name, histograms.means(scene.region(lab)), None))
     saliency = np.sqrt(sum(np.square(lab[..., c] - mean[c]) for c in range(3)))
     saturation = np.sqrt(sum(np.square(image[..., c] - luminance) for c in range(3)) / 3)
     return np.abs(cv2.Laplacian(luminance, -1)) + saliency + saturation

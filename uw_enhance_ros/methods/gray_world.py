@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_divisor
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_divisor
 
 
 @dataclass(frozen=True)
@@ -14,5 +14,5 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    means = scene.steady("means", histograms.means(scene.sample(frame)), as_divisor)
+    means = scene.smoothed("means", histograms.means(scene.sample(frame)), as_divisor)
     return histograms.look_up(frame, histograms.gains_to(means[1], means)[:, None] * LEVELS)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.imaging.scene import Scene
+from uw_enhance_ros.temporal.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -14,4 +14,4 @@ class Parameters:
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     tables = histograms.equalise(histograms.counts(scene.region(frame)))
-    return histograms.look_up(frame, scene.steady("tables", tables))
+    return histograms.look_up(frame, scene.smoothed("tables", tables))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.imaging.hsi import stretch_hsi
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_range
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_range
 
 
 @dataclass(frozen=True)
@@ -16,5 +16,5 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    ends = scene.steady("ends", histograms.tails(histograms.counts(scene.region(frame)), p.tail), as_range)
+    ends = scene.smoothed("ends", histograms.tails(histograms.counts(scene.region(frame)), p.tail), as_range)
     return stretch_hsi(histograms.look_up(frame, histograms.stretch_tables(ends)), scene)

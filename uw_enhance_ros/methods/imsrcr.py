@@ -11,9 +11,9 @@ import numpy as np
 from uw_enhance_ros.imaging import maps, retinex
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, planes, to_bytes
 from uw_enhance_ros.imaging.clahe import clahe
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import THUMBNAIL_PIXELS, Scene
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import THUMBNAIL_PIXELS, Scene
 
 UNIT_DETAIL = 128  # The level at which a detail ratio of 1 enters and leaves CLAHE.
 VARIANCE_FLOOR = (0.001 * 255) ** 2  # alpha of eq. 19
@@ -46,7 +46,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     base = maps.mean_of(retinex.surrounds(value, scales, scene, "value"))  # eq. 13 and 14
     detail = detail_layer(value, maps.widen(base, frame))
 
-    mean = max(float(scene.steady("base", scene.region(base[0]).mean())), 1.0)  # eq. 18
+    mean = max(float(scene.smoothed("base", scene.region(base[0]).mean())), 1.0)  # eq. 18
     gamma = np.exp(np.float32(np.log(p.omega) / mean) * (mean - np.minimum(base, 8 * mean)))  # eq. 17, as a power
     light = 255 * (base / 255) ** gamma  # eq. 16
 
@@ -63,7 +63,9 @@ def _as_deviations(response: Array, step: Array) -> Array:
 def _imsrcr(frame: Array, scales: tuple[float, ...], p: Parameters, scene: Scene) -> Array:
     """Section 3.1: eq. 4, 8 and 11, mapped to the display range."""
     surround = retinex.log_surround(frame, scales, scene)
-    colour, deviations = scene.slow("channels", lambda: np.reshape(cv2.meanStdDev(scene.sample(frame)), (2, 3)))
+    colour, deviations = scene.cached_smoothed(
+        "channels", lambda: np.reshape(cv2.meanStdDev(scene.sample(frame)), (2, 3))
+    )
     deviations = np.maximum(deviations, 1)
     alpha = deviations.max() / deviations  # eq. 10
 
@@ -71,7 +73,7 @@ def _imsrcr(frame: Array, scales: tuple[float, ...], p: Parameters, scene: Scene
         response = retinex.response(scene.sample(frame), scene.sample_maps(surround, frame.shape), p.theta)
         return np.reshape([cv2.meanStdDev(c) for c in response], (3, 2)).T
 
-    mean, own = scene.slow("response", measure, _as_deviations)
+    mean, own = scene.cached_smoothed("response", measure, _as_deviations)
     # A flat frame has no response to show, and keeps its colour instead of turning mid-grey.
     flatness = max(0, 1 - own.max() / retinex.LEAST_SPREAD)
     centre = 127.5 + flatness * (colour - 127.5)
@@ -110,7 +112,7 @@ def _mean_inverse_variance(detail: Array, scene: Scene) -> float:
     def measure() -> Array:
         return np.mean(1 / (floats(scene.neighbourhoods(detail, THUMBNAIL_PIXELS)).var(0) + VARIANCE_FLOOR))
 
-    return float(scene.slow("inverse_variance", measure, None))
+    return float(scene.cached_smoothed("inverse_variance", measure, None))
 
 
 @kernel()

@@ -6,10 +6,10 @@ import numpy as np
 
 from uw_enhance_ros.imaging import histograms, maps, retinex
 from uw_enhance_ros.imaging.arrays import Array, floats
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_range
 from uw_enhance_ros.imaging.survey import limits
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_range
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ _SCALES = (15, 80, 250)
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     surround, sample = retinex.log_surround(frame, _SCALES, scene), scene.sample(frame)
     response = retinex.response(sample, scene.sample_maps(surround, frame.shape), p.alpha)
-    low, high = scene.steady("ends", limits(response.reshape(3, -1), p.tail), as_range)
+    low, high = scene.smoothed("ends", limits(response.reshape(3, -1), p.tail), as_range)
     # The stretch cancels the paper's gain, offset and beta. A flat channel keeps its level.
     flat = high - low < retinex.LEAST_SPREAD
     gain = np.where(flat, 0, 255 / np.maximum(high - low, retinex.LEAST_SPREAD))
-    offset = np.where(flat, scene.steady("means", histograms.means(sample)), -gain * low)
+    offset = np.where(flat, scene.smoothed("means", histograms.means(sample)), -gain * low)
     return retinex.render_retinex(frame, maps.widen(surround, frame), floats([gain, offset]), p.alpha)

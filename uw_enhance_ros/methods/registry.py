@@ -7,8 +7,8 @@ from types import MappingProxyType
 from typing import Any
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.methods import names
+from uw_enhance_ros.temporal.scene import Scene
 
 
 @dataclass(frozen=True)

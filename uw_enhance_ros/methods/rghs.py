@@ -14,10 +14,10 @@ import numpy as np
 from uw_enhance_ros.imaging import cube, histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats
 from uw_enhance_ros.imaging.filters import bilateral
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_divisor, as_range
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_divisor, as_range
 
 RESIDUAL_ENERGY = (0.97, 0.95, 0.83)  # Nrer of eq. 3: blue, green, red
 KAPPA = (0.9, 0.9, 1.1)  # eq. 14
@@ -35,8 +35,8 @@ class Parameters:
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     # Every pixel: a mode does not survive sampling.
-    counts = scene.recent("counts", lambda: histograms.counts(scene.region(frame)))
-    means = scene.steady("means", counts @ LEVELS / counts.sum(1), as_divisor)
+    counts = scene.cached("counts", lambda: histograms.counts(scene.region(frame)))
+    means = scene.smoothed("means", counts @ LEVELS / counts.sum(1), as_divisor)
     theta = np.append(127.5 / np.maximum(means[:2], 1), 1)  # eq. 5 and 6; red is left alone
     equalised = np.minimum(theta[:, None] * LEVELS, 255)
 
@@ -45,9 +45,9 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
         ranges = np.transpose([_ranges(equalised[c], counts[c], c, p) for c in range(3)])
         return np.array([ranges[:2] / theta, ranges[2:]])
 
-    inputs, outputs = scene.recent("ranges", measure)
-    i_min, i_max = (theta * scene.steady("inputs", inputs, as_range))[:, :, None]
-    o_min, o_max = scene.steady("outputs", outputs)[:, :, None]
+    inputs, outputs = scene.cached("ranges", measure)
+    i_min, i_max = (theta * scene.smoothed("inputs", inputs, as_range))[:, :, None]
+    o_min, o_max = scene.smoothed("outputs", outputs)[:, :, None]
     stretched = histograms.look_up(frame, histograms.stretch(equalised, i_min, i_max, o_min, o_max))  # eq. 7
     smooth = bilateral(stretched, p.bilateral_radius, p.bilateral_sigma)
     return _stretch_in_lab(smooth, p, scene)
@@ -81,7 +81,7 @@ def _stretch_in_lab(frame: Array, p: Parameters, scene: Scene) -> Array:
         rank = int(p.tail * lightness.size)
         return lightness[[rank, -1 - rank]]
 
-    low, high = scene.slow("lightness", measure, as_range)
+    low, high = scene.cached_smoothed("lightness", measure, as_range)
     shift, at_one = histograms.stretch(np.arange(2), low, high, 0, 100).tolist()
     colours = stretched_colours(_curved_nodes(p.phi), at_one - shift, shift)
     return cube.through_cube(frame, colours.reshape(cube.nodes().shape))

@@ -13,10 +13,10 @@ from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, grey, planes, to_bytes
 from uw_enhance_ros.imaging.clahe import clahe
 from uw_enhance_ros.imaging.filters import denoise
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_range, times
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_range, times
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     clean = denoise(frame, p.sigma, p.diffusion_steps, p.diffusion_k)
 
     # 3.2a: stretch all planes but the dominant one, eq. 5. A change of plane fades in on video.
-    limits = scene.slow("range", lambda: histograms.extremes(scene.region(clean)), as_range)
-    dominant = scene.slow(
+    limits = scene.cached_smoothed("range", lambda: histograms.extremes(scene.region(clean)), as_range)
+    dominant = scene.cached_smoothed(
         "dominant", lambda: np.arange(3) == histograms.means(scene.sample(clean)).argmax(), times(128)
     )
     stretched = histograms.stretch_tables(limits)
@@ -45,7 +45,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
 
     # 3.3: Y of eq. 9 is grey on a scale of 16..235. The median commutes with the stretch.
     luminance = grey(balanced)
-    low, high = scene.slow("luminance", lambda: histograms.extremes(scene.region(luminance)), as_range)
+    low, high = scene.cached_smoothed("luminance", lambda: histograms.extremes(scene.region(luminance)), as_range)
     shift, at_one = histograms.stretch(np.arange(2), low, high).tolist()
     return sharpen_luminance(balanced, luminance, cv2.medianBlur(luminance, 3), at_one - shift, shift, p.sharpen)
 

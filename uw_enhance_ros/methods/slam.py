@@ -3,7 +3,7 @@
 Corner detectors use a fixed threshold, or one set by the strongest corner, so they starve where the water takes
 contrast away. Optical flow takes a change of light for motion. So fine detail is brought to one contrast all over the
 frame, as far as the noise allows, and broad shading is not. No pixel moves.
-imaging/c/slam.c repeats the constants that its loops need.
+kernels/c/slam.c repeats the constants that its loops need.
 """
 
 import math
@@ -15,10 +15,10 @@ import numpy as np
 
 from uw_enhance_ros.imaging import maps, survey
 from uw_enhance_ros.imaging.arrays import Array, bgr, floats, to_bytes
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import times
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import times
 
 _STEPS = 128  # Of a level, in the mixed channels
 _LUMINANCE = (0.114, 0.587, 0.299)
@@ -66,7 +66,7 @@ def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     numbers = noise**2 - noise_left**2, max(noise_left, _LEAST_NOISE), ceiling / p.noise_limit, ceiling
     gains = detail_gains(maps.blur(power, _REACH / coarse_cell), local, *numbers)
     # A map that lags does not move with the scene, which costs tracks. Only this one would show without its lag.
-    plan = contrast_plan(gains, scene.steady_map("broad", broad, times(gains[2:])), p.shading)
+    plan = contrast_plan(gains, scene.smoothed_map("broad", broad, times(gains[2:])), p.shading)
     return local_contrast(tones, sides, near, plan, 1 - _FORMS, _FORMS_KEPT, ceiling)
 
 
@@ -82,7 +82,7 @@ def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
         deviations = cv2.meanStdDev(survey.survey_inside(frame, scene, inside).thumbnail, mask=inside)[1].ravel()
         return np.array([deviations, survey.noise_levels(frame, scene, inside)])
 
-    signal, noise = scene.slow("channels", measure).tolist()
+    signal, noise = scene.cached_smoothed("channels", measure).tolist()
     weights = [
         prior * (own + 0.1) / max(level, 1) ** 2 for prior, own, level in zip(_LUMINANCE, signal, noise, strict=True)
     ]

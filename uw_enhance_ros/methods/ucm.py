@@ -7,9 +7,9 @@ import numpy as np
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array
 from uw_enhance_ros.imaging.hsi import stretch_hsi
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_divisor, as_range
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_divisor, as_range
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,9 @@ class Parameters:
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
     counts = histograms.counts(scene.region(frame))
-    means = scene.steady("means", counts @ LEVELS / counts.sum(1), as_divisor)
+    means = scene.smoothed("means", counts @ LEVELS / counts.sum(1), as_divisor)
     gains = histograms.gains_to(means.max(), means)[:, None]  # The dominant channel stays.
-    low, high = np.minimum(gains * scene.steady("ends", histograms.tails(counts, p.tail), as_range)[:, :, None], 255)
+    low, high = np.minimum(gains * scene.smoothed("ends", histograms.tails(counts, p.tail), as_range)[:, :, None], 255)
     # Blue is stretched downwards only, green both ways and red upwards only.
     new_low, new_high = np.array([[0], [0], low[2]]), np.array([high[0], [255], [255]])
     tables = histograms.stretch((gains * LEVELS).clip(low, high), low, high, new_low, new_high)

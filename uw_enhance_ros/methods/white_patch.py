@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import as_divisor
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import as_divisor
 
 
 @dataclass(frozen=True)
@@ -15,5 +15,5 @@ class Parameters:
 
 
 def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    white = scene.steady("white", histograms.tails(histograms.counts(scene.region(frame)), p.tail)[1], as_divisor)
+    white = scene.smoothed("white", histograms.tails(histograms.counts(scene.region(frame)), p.tail)[1], as_divisor)
     return histograms.look_up(frame, histograms.gains_to(255, white)[:, None] * LEVELS)

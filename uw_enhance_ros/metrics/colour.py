@@ -7,7 +7,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, bgr, checked, floats, planes, to_bytes
 from uw_enhance_ros.imaging.histograms import counts, tails
-from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.metrics.inputs import ratio
 
 _LINEAR = floats(np.where(LEVELS <= 10, LEVELS / 255 / 12.92, ((LEVELS / 255 + 0.055) / 1.055) ** 2.4))

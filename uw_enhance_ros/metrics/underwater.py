@@ -5,8 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, bgr, checked, floats, planes, widened
-from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, bgr, checked, floats, planes
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.metrics.colour import opponents
 from uw_enhance_ros.metrics.inputs import at_least
 
@@ -53,7 +53,7 @@ def count_opponents(frame: Array) -> Array:
 def _matlab(frame: Array, block: int) -> tuple[float, float]:
     size = [math.ceil(side / block) * block for side in frame.shape[1::-1]]
     if size != list(frame.shape[1::-1]):
-        frame = cv2.resize(widened(frame), size, interpolation=cv2.INTER_CUBIC)
+        frame = cv2.resize(at_least_two_pixels(frame), size, interpolation=cv2.INTER_CUBIC)
     contrast, sharpness = block_contrasts(frame, block).mean(0, np.float64)
     return float(sharpness @ [0.114, 0.587, 0.299]), float(contrast.sum())
 

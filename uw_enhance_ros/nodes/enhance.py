@@ -6,15 +6,15 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.settings import Live, pipeline_specs
-from uw_enhance_ros.imaging import kernels
 from uw_enhance_ros.messages.fields import Frame, MessageError, Packet, Picture
-from uw_enhance_ros.nodes.parts import message_types
 from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.camera import Camera, topics_of
-from uw_enhance_ros.nodes.parts.feed import Feed
-from uw_enhance_ros.nodes.parts.health import NO_FRAME, Finding, Health, Level
-from uw_enhance_ros.nodes.parts.outlet import Outlet, check_apart
+from uw_enhance_ros.nodes.parts.diagnostics.health import NO_FRAME, Finding, Health, Level
+from uw_enhance_ros.nodes.parts.input import message_types
+from uw_enhance_ros.nodes.parts.input.camera import Camera, topics_of
+from uw_enhance_ros.nodes.parts.input.decode_worker import Feed
+from uw_enhance_ros.nodes.parts.output.image_publisher import Outlet, check_apart
 from uw_enhance_ros.nodes.parts.processor import NO_SCORES, Processor
 from uw_enhance_ros.parameters import Spec, Value, specs
 

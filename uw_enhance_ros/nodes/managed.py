@@ -7,9 +7,9 @@ from typing import Any
 from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
 from rclpy.lifecycle import LifecycleNodeMixin, TransitionCallbackReturn
 
-from uw_enhance_ros.imaging import heap
+from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.nodes.enhance import EnhanceNode
-from uw_enhance_ros.nodes.parts.health import Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.health import Finding, Level
 
 _NEXT = {"unconfigured": "configure", "inactive": "activate"}
 
@@ -52,7 +52,7 @@ class ManagedNode(EnhanceNode, LifecycleNodeMixin):  # type: ignore[misc]
         super()._rest()
         entities = self.default_callback_group.entities  # rclpy keeps a weak reference to each that it ever had.
         entities -= {entity for entity in list(entities) if entity() is None}
-        heap.release()
+        allocator.release()
 
     def _withdraw(self) -> None:
         """Undo `_advertise`, also where it got only part of the way."""

@@ -10,9 +10,9 @@ from sensor_msgs.msg import Image
 
 from uw_enhance_ros.metrics.features import Features, detect, verified_matches
 from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.health import Finding, Level, Pulse
-from uw_enhance_ros.nodes.parts.listener import FOLLOW_INTERVAL, Listener
-from uw_enhance_ros.nodes.parts.pairing import Pairer
+from uw_enhance_ros.nodes.parts.diagnostics.health import Finding, Level, Pulse
+from uw_enhance_ros.nodes.parts.input.pairing import Pairer
+from uw_enhance_ros.nodes.parts.input.subscription import FOLLOW_INTERVAL, Listener
 
 _TOPICS = ("image", "enhanced/image")
 _MOST_WAITING = 15

@@ -10,16 +10,17 @@ from sensor_msgs.msg import CameraInfo, Image
 from uw_enhance_ros.enhancing.settings import Source
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.bags import is_bag
-from uw_enhance_ros.media.footage import Stills, open_footage
+from uw_enhance_ros.media.footage import open_footage
 from uw_enhance_ros.media.network import address
+from uw_enhance_ros.media.photos.files import Stills
 from uw_enhance_ros.media.simulation import dive
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.network_camera import NetworkCamera
-from uw_enhance_ros.nodes.parts.player import DEPTH, BagPlayer
+from uw_enhance_ros.nodes.parts.sources.bag_player import DEPTH, BagPlayer
+from uw_enhance_ros.nodes.parts.sources.network_camera import NetworkCamera
 from uw_enhance_ros.parameters import Value, pick, specs
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from uw_enhance_ros.enhancing.settings import Stereo
 from uw_enhance_ros.messages.fields import Frame, Picture
 from uw_enhance_ros.nodes.enhance import EnhanceNode
-from uw_enhance_ros.nodes.parts.health import Finding, Level, Pulse
-from uw_enhance_ros.nodes.parts.pairing import Pairer
+from uw_enhance_ros.nodes.parts.diagnostics.health import Finding, Level, Pulse
+from uw_enhance_ros.nodes.parts.input.pairing import Pairer
 from uw_enhance_ros.nodes.parts.processor import Processor
 from uw_enhance_ros.parameters import Spec, specs
 

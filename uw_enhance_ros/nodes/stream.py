@@ -4,16 +4,16 @@ import time
 from typing import NamedTuple
 
 from uw_enhance_ros.enhancing.settings import Live, Stream
-from uw_enhance_ros.imaging.arrays import narrowed
+from uw_enhance_ros.imaging.arrays import shrink_to_width
 from uw_enhance_ros.media.network import address
 from uw_enhance_ros.media.network.rtp_out import RtpSender
 from uw_enhance_ros.messages import video, wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.fields import MessageError, Picture
 from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.health import Finding, Health, Level, Meter
-from uw_enhance_ros.nodes.parts.inlet import Inlet
-from uw_enhance_ros.nodes.parts.throttle import Throttle
+from uw_enhance_ros.nodes.parts.diagnostics.health import Finding, Health, Level, Meter
+from uw_enhance_ros.nodes.parts.input.image_subscriber import Inlet
+from uw_enhance_ros.nodes.parts.output.throttle import Throttle
 from uw_enhance_ros.parameters import pick, specs
 
 _UNREADABLE = "stream_node cannot read them. Put enhance_node before it, which reads more and says what is wrong."
@@ -75,7 +75,7 @@ class StreamNode(BaseNode):
         assert self._sender
         started, frame = time.perf_counter(), None
         try:
-            frame = narrowed(self._decoder.decode(job.message, Decoding()), job.settings.width)
+            frame = shrink_to_width(self._decoder.decode(job.message, Decoding()), job.settings.width)
             data = self._encoder.encode(frame, job.arrived, job.settings.bitrate, job.settings.rate)
         except MessageError as error:
             self._health.count("rejected", 1, _UNREADABLE if frame is None else str(error))

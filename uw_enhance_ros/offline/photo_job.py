@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from uw_enhance_ros.enhancing.pipeline import Pipeline
-from uw_enhance_ros.imaging.scene import Statistics, averaged
 from uw_enhance_ros.media import tree
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.footage import images_in
-from uw_enhance_ros.media.photos import Photo
+from uw_enhance_ros.media.photos.files import images_in
+from uw_enhance_ros.media.photos.photo import Photo
 from uw_enhance_ros.messages.fields import Header, MessageError
 from uw_enhance_ros.offline.job import START, Job, Tally
+from uw_enhance_ros.temporal.scene import Statistics, mean_statistics
 
 PHOTO_QUALITY = 95  # jpeg_quality's own default is meant for a tether.
 SAMPLED = 40  # Photos from which a uniform correction is made
@@ -65,7 +65,7 @@ def _uniform(pipeline: Pipeline, sources: Sequence[Path]) -> Statistics:
         with contextlib.suppress(MediaError, MessageError):  # It is reported when its turn comes.
             pipeline.run([Photo(sources[index]).message])
             measured.append(pipeline.statistics)
-    return averaged(measured)
+    return mean_statistics(measured)
 
 
 def _enhanced(

@@ -9,7 +9,7 @@ from pathlib import Path
 from uw_enhance_ros.media import staging, subtitles, video
 from uw_enhance_ros.media.bags import files, is_bag, metadata, open_bag
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.footage import IMAGE_SUFFIXES, images_in, refuse_camera_raw
+from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES, images_in, refuse_camera_raw
 from uw_enhance_ros.media.video import WRITTEN
 from uw_enhance_ros.offline import photo_job, table
 from uw_enhance_ros.offline.job import Job, Progress, Summary, Tally

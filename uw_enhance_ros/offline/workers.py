@@ -12,7 +12,7 @@ from typing import Any
 
 import cv2
 
-from uw_enhance_ros.imaging import heap
+from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.media.errors import MediaError, sentence
 from uw_enhance_ros.offline.job import INTERRUPTED, Job
 from uw_enhance_ros.offline.records import Outcome, attempt, failure
@@ -78,7 +78,7 @@ def on_this_machine(
 
 def _work(job: Job, threads: int, pipe: Connection) -> None:
     interrupt_once()
-    heap.reuse_frames()
+    allocator.reuse_frames()
     cv2.setNumThreads(threads)
     due = 0.0
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.footage import is_image, natural_key
+from uw_enhance_ros.media.photos.files import is_image, natural_key
 
 METADATA = "metadata.yaml"
 MAGIC = {"db3": b"SQLite format 3\0", "mcap": b"\x89MCAP0\r\n", "bag": b"#ROSBAG V2.0\n"}

@@ -8,7 +8,6 @@ from typing import Any
 
 import av
 
-from uw_enhance_ros.imaging import heap
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.fields import MessageError
 from uw_enhance_ros.messages.video.colours import Colours, from_array
@@ -66,7 +65,6 @@ class LiveEncoder:
             # x264 shares the bits out by the pace that it was opened with.
             if form != self._form or (key and abs(pace / self._pace - 1) > _PACE_TOLERANCE):
                 self._context = None
-                heap.release()  # x264 never touches much of what it takes, which is free only on fresh pages.
                 self._context, self._form, self._pace, key = _opened(*form, pace), form, pace, True
             picture.pts, picture.time_base = self._count, self._context.time_base
             if key:

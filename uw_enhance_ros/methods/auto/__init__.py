@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.imaging.filters import bilateral
-from uw_enhance_ros.imaging.scene import WHOLE, Scene
 from uw_enhance_ros.methods.auto import colour, light, model, render, water
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal.scene import WHOLE, Scene
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ def plan(frame: Array, p: Parameters, scene: Scene, fitted: model.Model) -> tupl
         wanted = colour.dosed(colour.correct(seen, kind, fitted.recipe(kind.features())), p.colour, p.contrast)
         return kind, colour.Aim.at(wanted, kind)
 
-    kind, aim = scene.recent("water", choose)
+    kind, aim = scene.cached("water", choose)
     correction = colour.steadied(aim, scene)
     amount = p.evenness * min(p.contrast, 1)
     if not amount:
         return correction, render.EVERYWHERE_ALIKE
     everywhere = seen if scene.roi == WHOLE else survey.survey(frame, Scene())
-    noise = scene.steady_number("noise", kind.noise, 0)
+    noise = scene.smoothed_number("noise", kind.noise, 0)
     return correction, light.even_out(everywhere, correction, noise, amount, scene)

@@ -10,10 +10,10 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, ramp
-from uw_enhance_ros.imaging.scene import Scene
 from uw_enhance_ros.imaging.survey import Survey
 from uw_enhance_ros.methods.auto.model import Recipe
 from uw_enhance_ros.methods.auto.water import Water, ends
+from uw_enhance_ros.temporal.scene import Scene
 
 UNCHANGED = np.eye(3, 4)
 LUMINANCE = np.array([0.114, 0.587, 0.299])
@@ -200,9 +200,9 @@ class Aim(NamedTuple):
 
 def steadied(aim: Aim, scene: Scene) -> Correction:
     """Steadied as a whole, at a rate that is judged by the colours of this scene."""
-    values = scene.steady("correction", aim.numbers, lambda _, step: max(map(abs, aim.effects.dot(step).tolist())))
+    values = scene.smoothed("correction", aim.numbers, lambda _, step: max(map(abs, aim.effects.dot(step).tolist())))
     darker = max(float((aim.numbers - values)[:4].dot(aim.dark)) / SUNK - 0.5, 0)
-    behind = min(scene.steady_number("behind", min(darker, 4), 18), 1)
+    behind = min(scene.smoothed_number("behind", min(darker, 4), 18), 1)
     return Correction(values[:12].reshape(3, 4), float(values[12]), float(values[13]), behind)
 
 

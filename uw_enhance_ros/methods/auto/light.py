@@ -1,6 +1,6 @@
 """The steps that differ from place to place: even light, and local contrast where there is signal.
 
-They work on a grid of cells, in levels, and end in the map that `render.restore` takes. imaging/c/light.c repeats
+They work on a grid of cells, in levels, and end in the map that `render.restore` takes. kernels/c/light.c repeats
 the constants that its loops need.
 """
 
@@ -12,11 +12,11 @@ import numpy as np
 
 from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import Array, floats, grey, ramp
-from uw_enhance_ros.imaging.kernels import kernel
-from uw_enhance_ros.imaging.scene import Scene
-from uw_enhance_ros.imaging.steadying import times
 from uw_enhance_ros.imaging.survey import Survey
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.methods.auto.colour import LUMINANCE, Correction, colour_gain
+from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.temporal.smoothing import times
 
 CELL = 4  # Samples of the thumbnail along a side
 NEAR, WIDE = 0.9, 1.7  # Cells: the sigma of the surroundings that contrast is taken against, and of the light
@@ -44,15 +44,15 @@ _TEXTURE_EFFECT = times(np.reshape([4, 60], (2, 1, 1)))
 def even_out(seen: Survey, correction: Correction, noise: float, amount: float, scene: Scene) -> Array:
     """The map to go with `correction`. `amount` scales all that it does."""
     shape = maps.reduced_shape(seen.thumbnail.shape, CELL)
-    colours = scene.steady_map("cells", cells(seen, shape), times(MOST_GAIN / 2))
-    texture = scene.slow("texture", lambda: textures(seen, shape, noise), _TEXTURE_EFFECT, local=True)
-    likeness = scene.recent("likeness", lambda: lamp_likeness(_mixed(LUMINANCE, colours)))
-    lamp = scene.steady_number("lamp", likeness, 60)
+    colours = scene.smoothed_map("cells", cells(seen, shape), times(MOST_GAIN / 2))
+    texture = scene.cached_smoothed("texture", lambda: textures(seen, shape, noise), _TEXTURE_EFFECT, local=True)
+    likeness = scene.cached("likeness", lambda: lamp_likeness(_mixed(LUMINANCE, colours)))
+    lamp = scene.smoothed_number("lamp", likeness, 60)
 
     *row, offset = correction.rows[0].tolist()
     gain, black, planes = max(sum(row), 0.2), 255 * offset, illumination(colours, floats(row))
     light, corrected = planes[2:4].reshape(2, -1).dot(planes[5].ravel()).tolist()
-    mean, level = scene.steady_number("light", light), scene.steady_number("level", corrected + black)
+    mean, level = scene.smoothed_number("light", light), scene.smoothed_number("level", corrected + black)
     level = max(min(level, mean), min(1.15 * mean, 110))  # Dim scenes rise a little, and bright ones do not.
     aim, most_total = TEXTURE[0] + lamp * (TEXTURE[1] - TEXTURE[0]), min(MOST_GAIN, MOST_NOISE / noise)
     colour_room = MOST_COLOUR_GAIN / colour_gain(correction)

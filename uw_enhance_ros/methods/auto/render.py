@@ -4,7 +4,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, planes
-from uw_enhance_ros.imaging.kernels import kernel
+from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.methods.auto.colour import LUMINANCE, Correction
 
 EVERYWHERE_ALIKE = floats([1, 0, 0, 1]).reshape(4, 1, 1)

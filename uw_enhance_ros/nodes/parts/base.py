@@ -11,11 +11,11 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from uw_enhance_ros.enhancing.settings import unknown_keys
-from uw_enhance_ros.nodes.parts.health import Finding, Level
-from uw_enhance_ros.nodes.parts.inlet import Inlet
-from uw_enhance_ros.nodes.parts.journal import Journal
-from uw_enhance_ros.nodes.parts.listener import FOLLOW_INTERVAL
-from uw_enhance_ros.nodes.parts.rationing import Rationed
+from uw_enhance_ros.nodes.parts.diagnostics.health import Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.throttled_logger import Journal
+from uw_enhance_ros.nodes.parts.input.callback_group import Rationed
+from uw_enhance_ros.nodes.parts.input.image_subscriber import Inlet
+from uw_enhance_ros.nodes.parts.input.subscription import FOLLOW_INTERVAL
 from uw_enhance_ros.nodes.parts.worker import Worker
 from uw_enhance_ros.parameters import ParameterError, Spec, Value
 

@@ -19,8 +19,9 @@ from uw_enhance_ros.imaging.arrays import bgr
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.fields import Picture
-from uw_enhance_ros.nodes.parts import executables, transport
-from uw_enhance_ros.nodes.parts.pairing import Pairer
+from uw_enhance_ros.nodes.parts import executables
+from uw_enhance_ros.nodes.parts.input.pairing import Pairer
+from uw_enhance_ros.nodes.parts.middleware import profiles
 
 SECONDS = 4
 _PATIENCE = 60
@@ -57,7 +58,7 @@ def main() -> int:
     parser.add_argument("input", nargs="?", default="", help="a bag, video, image or folder (default: simulated)")
     parser.add_argument("--out", type=Path, default=Path("demo.png"), help="where the before/after picture goes")
     arguments = parser.parse_args()
-    transport.stay_local(60 + os.getpid() % 20)
+    profiles.stay_local(60 + os.getpid() % 20)
 
     with contextlib.ExitStack() as stack:
         source = ["-p", "source:='{}'".format(arguments.input.replace("'", "''"))] if arguments.input else []

@@ -35,14 +35,14 @@ def _run(create: Callable[[Any], Any]) -> int:
     for number in _SIGNALS:
         signal.signal(number, lambda received, _frame: stop.append(received))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)  # An installed script starts with them held back.
-    from uw_enhance_ros.imaging import heap
-    from uw_enhance_ros.nodes.parts import transport
+    from uw_enhance_ros.kernels import allocator
+    from uw_enhance_ros.nodes.parts.middleware import profiles
 
-    heap.keep_pages_small()
+    allocator.keep_pages_small()
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # It would write a line for each damaged frame.
-    os.environ.update(transport.profile_environment())
-    heap.reuse_frames()
-    heap.share_between_threads()
+    os.environ.update(profiles.profile_environment())
+    allocator.reuse_frames()
+    allocator.share_between_threads()
     try:
         return _spin(create, stop)
     except ModuleNotFoundError as error:
@@ -60,8 +60,8 @@ def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    from uw_enhance_ros.imaging import heap
-    from uw_enhance_ros.nodes.parts import static_peers
+    from uw_enhance_ros.kernels import allocator
+    from uw_enhance_ros.nodes.parts.middleware import static_peers
 
     with contextlib.ExitStack() as stack:
         try:
@@ -78,7 +78,7 @@ def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
             return _refuse(str(error))
         _limit_opencv(node)
         executor.add_node(node)
-        tidier = heap.Tidier()
+        tidier = allocator.Tidier()
         while not stop and not getattr(node, "finished", False):
             # Humble lets this escape when a subscription is destroyed while it has data waiting.
             with contextlib.suppress(rclpy.exceptions.InvalidHandle):

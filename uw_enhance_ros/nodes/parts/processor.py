@@ -10,13 +10,13 @@ from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.fields import Frame, Image, MalformedError, MessageError, Picture
 from uw_enhance_ros.metrics import summary
-from uw_enhance_ros.nodes.parts import feed
 from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.camera import Camera, topics_of
-from uw_enhance_ros.nodes.parts.health import NO_FRAME, SILENCE, Finding, Health, Level
-from uw_enhance_ros.nodes.parts.outlet import Outlet
-from uw_enhance_ros.nodes.parts.slack import Slack
-from uw_enhance_ros.nodes.parts.throttle import Throttle
+from uw_enhance_ros.nodes.parts.diagnostics.health import NO_FRAME, SILENCE, Finding, Health, Level
+from uw_enhance_ros.nodes.parts.input import decode_worker
+from uw_enhance_ros.nodes.parts.input.camera import Camera, topics_of
+from uw_enhance_ros.nodes.parts.input.queue_depth import Slack
+from uw_enhance_ros.nodes.parts.output.image_publisher import Outlet
+from uw_enhance_ros.nodes.parts.output.throttle import Throttle
 from uw_enhance_ros.parameters import Value
 
 NO_SCORES: Mapping[str, float] = dict.fromkeys(summary.KEYS, math.nan)
@@ -105,7 +105,7 @@ class Processor:
         encoding = first.encoding if isinstance(first, Image) else first.format
         self.last_frame = {"width": width, "height": height, "encoding": encoding[:60]}
         if damaged := self._pipeline.damaged:
-            text = feed.DAMAGED if isinstance(first, Frame) else _DAMAGED
+            text = decode_worker.DAMAGED if isinstance(first, Frame) else _DAMAGED
             self._health.count("damaged", damaged, text)
             self._node.journal.note(text, damaged)
         if result.failure:

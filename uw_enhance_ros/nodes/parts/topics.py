@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSPolicyKind, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from uw_enhance_ros.nodes.parts.message_types import TYPES
+from uw_enhance_ros.nodes.parts.input.message_types import TYPES
 
 DEPTH_OUT = 2  # Frames that DDS keeps for a consumer. Few, since 1080p is 6 MB.
 POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)

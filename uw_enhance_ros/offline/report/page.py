@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import yaml
 
-from uw_enhance_ros.enhancing.enhancer import method_specs
+from uw_enhance_ros.enhancing.settings import method_specs
 from uw_enhance_ros.methods import METHODS
 from uw_enhance_ros.metrics import summary
 from uw_enhance_ros.offline.report import charts

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, bgr, fit, grey, widened
+from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, bgr, fit, grey
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.fields import MessageError
@@ -99,7 +99,7 @@ class Sampler:
         reference = fit(grey(reference) if frame.ndim == 2 else bgr(reference), LONGEST_SIDE)
         if reference.shape != frame.shape and _RESIZED not in self.source.notes:
             self.source.notes.append(_RESIZED)
-        return cv2.resize(widened(reference), frame.shape[1::-1], interpolation=cv2.INTER_AREA)
+        return cv2.resize(at_least_two_pixels(reference), frame.shape[1::-1], interpolation=cv2.INTER_AREA)
 
 
 @contextlib.contextmanager

@@ -16,9 +16,9 @@ from uw_enhance_ros.media.bags import cameras, open_bag
 from uw_enhance_ros.media.bags.frames import Frames, Taken
 from uw_enhance_ros.media.bags.model import Message
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.footage import images_in
 from uw_enhance_ros.media.part import Part
-from uw_enhance_ros.media.photos import Photo
+from uw_enhance_ros.media.photos.files import images_in
+from uw_enhance_ros.media.photos.photo import Photo
 from uw_enhance_ros.media.video import open_video
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.fields import MessageError

@@ -10,7 +10,7 @@ import numpy as np
 
 from uw_enhance_ros import metrics
 from uw_enhance_ros.enhancing.enhancer import Enhancer
-from uw_enhance_ros.imaging.arrays import Array, bgr, fit, floats, grey, widened
+from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, bgr, fit, floats, grey
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.metrics import summary
 from uw_enhance_ros.metrics.features import detect, verified_matches
@@ -109,5 +109,5 @@ def _looks(raw: Array, result: Array) -> dict[str, float]:
     lost = ((before >= 16) & (after <= 6)) | ((before <= 230) & (after >= 250))
     fine, coarse = (cv2.GaussianBlur(floats(after), (0, 0), sigma) for sigma in (1, 3))
     colours = floats(bgr(result)) - after[..., None]
-    speckle = np.abs(colours - cv2.blur(widened(colours), (3, 3))).mean()
+    speckle = np.abs(colours - cv2.blur(at_least_two_pixels(colours), (3, 3))).mean()
     return {"lost": 100 * float(lost.mean()), "detail": float(np.abs(fine - coarse).mean()), "speckle": float(speckle)}

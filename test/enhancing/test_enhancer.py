@@ -1,0 +1,123 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from support.pictures import difference, murky, noise
+from uw_enhance_ros import METHODS, Enhancer, enhance
+
+
+@pytest.mark.parametrize(
+    ("frame", "error"),
+    [
+        (None, TypeError),
+        ([[1]], TypeError),
+        (np.zeros((4, 4, 3), np.float32), TypeError),
+        (np.zeros((4, 4), np.uint16), TypeError),
+        (noise(4, 4, 4), ValueError),
+        (noise(4, 4, 1), ValueError),
+        (noise(4), ValueError),
+        (noise(0, 4, 3), ValueError),
+        (noise(2, 4, 4, 3), ValueError),
+    ],
+)
+def test_a_wrong_frame_is_told_what_a_frame_is(frame, error):
+    with pytest.raises(error, match=r"uint8.*\(h, w, 3\).*\(h, w\)"):
+        enhance(frame)
+
+
+def test_a_wrong_method_gets_the_list_and_the_nearest():
+    with pytest.raises(ValueError, match=f"{', '.join(METHODS)}.*Did you mean 'rghs'"):
+        Enhancer("rhgs")
+
+
+def test_a_wrong_parameter_gets_the_list_and_the_nearest():
+    with pytest.raises(ValueError, match=r"Did you mean 'alpha'.*radius.*strength"):
+        Enhancer("agw_dhe", alhpa=0.3)
+
+
+@pytest.mark.parametrize("value", [-0.1, 2, float("nan"), float("inf"), "0.5", True, None, [0.5], 10**400])
+def test_a_wrong_value_gets_the_range(value):
+    with pytest.raises(ValueError, match="alpha must be a number from 0 to 1"):
+        Enhancer("agw_dhe", alpha=value)
+
+
+def test_numbers_are_taken_in_any_type_that_holds_them():
+    expected = enhance(murky(), "agw_dhe", alpha=1.0, radius=4)
+    np.testing.assert_array_equal(enhance(murky(), "agw_dhe", alpha=1, radius=np.float32(4)), expected)
+    with pytest.raises(ValueError, match="an integer"):
+        Enhancer("agw_dhe", radius=4.5)
+
+
+def test_strength_blends_with_the_raw_frame():
+    raw = murky()
+    assert difference(enhance(raw, strength=0.25), 0.75 * raw + 0.25 * enhance(raw)).max() <= 0.51
+
+
+@pytest.mark.parametrize("off", [{"enabled": False}, {"strength": 0}])
+def test_switched_off_it_returns_a_copy(off):
+    raw = murky()
+    result = enhance(raw, **off)
+    assert np.array_equal(result, raw) and not np.shares_memory(result, raw)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_result_is_the_callers_to_keep(method):
+    video = Enhancer(method)
+    first = video.process(murky())
+    kept = first.copy()
+    video.process(murky(index=50))
+    np.testing.assert_array_equal(first, kept)
+
+
+def test_a_changed_parameter_is_in_full_force_at_once():
+    video = Enhancer("rghs")
+    video.process(murky())
+    video.configure({"method": "rghs", "rghs.tail": 0.1, "rypro.grid": 3})
+    np.testing.assert_array_equal(video.process(murky()), enhance(murky(), "rghs", tail=0.1))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stereo_pair_matches_where_the_views_overlap(method):
+    scene = murky(400, 240)
+    # Each end is seen by one camera only. They fade in, since a sharp band would be left out as a border.
+    light = np.interp(np.arange(400), [0, 40, 360, 399], [0.2, 1, 1, 1.6])[:, None]
+    scene = (scene * light).clip(0, 255).astype(np.uint8)
+    left, right = scene[:, :-40], scene[:, 40:]
+
+    def mismatch(new_left, new_right):
+        return difference(new_left[:, 140:260], new_right[:, 100:220]).mean()
+
+    together, apart = (
+        mismatch(*Enhancer(method).process_pair(left, right)),
+        mismatch(enhance(left, method), enhance(right, method)),
+    )
+    assert together <= apart
+    if method in ("auto", "agw_dhe", "rghs"):  # The others also adapt to the place in the frame.
+        assert together < 1 < apart
+
+
+def test_turning_a_parameter_does_not_pile_up_memory():
+    video, frame, held = Enhancer(), np.zeros((720, 1280, 3), np.uint8), []
+    tracemalloc.start()
+    try:
+        for grid in (2, *range(3, 17), 2):
+            video.configure({"method": "clahe", "clahe.grid": grid})
+            video.process(frame)
+            held.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert held[-1] - held[0] < 1e6
+
+
+def test_configure_warns_of_a_misspelt_name_and_applies_the_rest():
+    enhancer, frame = Enhancer(), murky(64, 48)
+    with pytest.warns(UserWarning, match="no parameter 'strenght'. Did you mean 'strength'") as caught:
+        enhancer.configure({"strenght": 0.5, "method": "clahe"})
+    assert [warning.filename for warning in caught] == [__file__]
+    assert np.array_equal(enhancer.process(frame), enhance(frame, "clahe"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_configure_takes_a_whole_parameter_file_without_a_warning():
+    Enhancer().configure({"rghs.phi": 1.5, "lazy": True, "use_sim_time": True, "qos_overrides./image.depth": 2})

@@ -1,0 +1,1 @@
+"""Still images: single photos with their metadata, and folders of them."""

@@ -1,0 +1,1 @@
+"""What a node reports about itself, on /diagnostics and in its log."""

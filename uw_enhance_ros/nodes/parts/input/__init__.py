@@ -1,0 +1,1 @@
+"""Receiving frames: subscriptions, video decoding, camera_info and stereo pairing."""

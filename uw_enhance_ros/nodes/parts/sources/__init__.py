@@ -1,0 +1,1 @@
+"""The cameras that source_node publishes: network streams and bags."""
