@@ -54,6 +54,18 @@ def main_stream(container: Any) -> Any:
     return max(decodable, key=lambda s: (bool(s.average_rate), s.codec_context and s.codec_context.width))
 
 
+def tags_of(owner: Any) -> dict[str, str]:
+    """The metadata of a container or a stream, with U+FFFD in place of bytes that are not UTF-8.
+
+    PyAV 19 gives such bytes as lone surrogates. Those cannot be printed, and would be written back as invalid text.
+    """
+
+    def valid(text: str) -> str:
+        return text.encode(errors="surrogateescape").decode(errors="replace")
+
+    return {valid(key): valid(value) for key, value in owner.metadata.items()}
+
+
 def is_mp4(container: Any) -> bool:
     return bool(container.format.name.startswith("mov,"))
 

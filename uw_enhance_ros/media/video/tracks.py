@@ -27,7 +27,7 @@ class Tracks:
         self.streams: dict[int, bool] = {}  # Whether each is copied, or else is sound that becomes AAC
         self._source, self._path, self._start = source, path, start
         self._targets: dict[int, _Copy | _Aac] = {}
-        self.metadata, main = dict(source.metadata), files.main_stream(source)
+        self.metadata, main = files.tags_of(source), files.main_stream(source)
         for stream in source.streams:
             if stream.index != main.index:
                 self._choose(stream, muxer)
@@ -48,9 +48,9 @@ class Tracks:
             what = f"{codec} sound" + " with gaps" * bool(gaps)
             self.notes.append(f"This kind of file cannot hold {what}, so that is converted to AAC.")
         elif "timecode" in stream.metadata:  # The muxer makes such a track of this tag.
-            self.metadata.update({} if self._start else {"timecode": stream.metadata["timecode"]})
+            self.metadata.update({} if self._start else {"timecode": files.tags_of(stream)["timecode"]})
         else:
-            name = stream.metadata.get("handler_name", "").strip() or codec or f"number {stream.index}"
+            name = files.tags_of(stream).get("handler_name", "").strip() or codec or f"number {stream.index}"
             cure = " An output of the input's kind may hold it." * bool(codec)
             self.notes.append(f"The {stream.type} track ({name}) is not copied.{cure}")
 
@@ -58,7 +58,8 @@ class Tracks:
         for index, copied in self.streams.items():
             stream = self._source.streams[index]
             target = self._targets[index] = (_Copy if copied else _Aac)(output, stream)
-            target.stream.metadata.update({k: v for k, v in stream.metadata.items() if k in ("language", "title")})
+            tags = files.tags_of(stream)
+            target.stream.metadata.update({k: v for k, v in tags.items() if k in ("language", "title")})
 
     def convert(self, carried: Carried) -> Iterator[Any]:
         index, packet = carried
