@@ -1,87 +1,81 @@
-"""uw-enhance on a raw 720p bag, against a plain copy with rosbags. Each is a process, from its start to its end."""
+"""Times `uw-enhance run` on a raw 720p bag, against a plain copy of the bag with rosbags.
 
+Each run is a process, timed from its start until the disk holds its output.
+"""
+
+import argparse
 import itertools
-import os
-import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from rosbags.rosbag2 import Reader, StoragePlugin, Writer
+from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 
-RATE, SHORT, LONG = 30, 60, 600
-STORAGES = {"db3": StoragePlugin.SQLITE3, "mcap": StoragePlugin.MCAP}
+from helpers import copy_bag
+from helpers.documented import Column, TableSpec, may_fall, may_rise
+from helpers.footage import SIZES, sample_frames
+from helpers.report import Report
+from helpers.stopwatch import Cost, time_interleaved
+from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages.encoder import Output, to_image
+from uw_enhance_ros.messages.fields import Header
+
+FRAME_RATE = 30  # Hz
+FRAME_COUNTS = (60, 600)  # The short bag shows the cost of starting, and the long one whether memory grows.
+
+BAG_TABLE = TableSpec(
+    "speed.md",
+    ["Storage", "Frames", "Run"],
+    [
+        Column("Times real time"),
+        Column("Share of copy's speed", may_fall(relative=0.4)),  # A shared disk is the noisiest part of a machine.
+        Column("Peak, MB", may_rise(relative=0.2)),
+    ],
+)
 
 
-def record(path: Path, storage: str, count: int) -> None:
-    from helpers.common import SIZES, clip
-    from uw_enhance_ros.messages import wire
-    from uw_enhance_ros.messages.encoder import Output, to_image
-    from uw_enhance_ros.messages.fields import Header
-
-    frames = clip(SIZES["720p"], SHORT)
-    with Writer(path, version=8, storage_plugin=STORAGES[storage]) as writer:
-        topic = writer.add_connection("/image", "sensor_msgs/msg/Image", typestore=get_typestore(Stores.ROS2_HUMBLE))
-        for number, frame in zip(range(count), itertools.cycle(frames + frames[::-1])):
-            stamp = 10**9 + number * 10**9 // RATE
-            writer.write(topic, stamp, wire.write(to_image(Header(*divmod(stamp, 10**9)), frame, Output())))
+def write_input_bag(path: Path, storage: str, frame_count: int) -> None:
+    frames = sample_frames(SIZES["720p"], min(FRAME_COUNTS))
+    frames += frames[::-1]  # Played forwards and backwards, the clip repeats without a cut.
+    with Writer(path, version=8, storage_plugin=copy_bag.STORAGE_PLUGINS[storage]) as writer:
+        typestore = get_typestore(Stores.ROS2_HUMBLE)
+        connection = writer.add_connection("/image", "sensor_msgs/msg/Image", typestore=typestore)
+        for number in range(frame_count):
+            timestamp = 10**9 + number * 10**9 // FRAME_RATE
+            image = to_image(Header(*divmod(timestamp, 10**9)), frames[number % len(frames)], Output())
+            writer.write(connection, timestamp, wire.write(image))
 
 
-def copy(source: Path, target: Path, storage: str) -> None:
-    with Reader(source) as reader, Writer(target, version=8, storage_plugin=STORAGES[storage]) as writer:
-        (old,) = reader.connections
-        new = writer.add_connection(old.topic, old.msgtype, msgdef=old.msgdef.data, rihs01=old.digest)
-        for _, stamp, data in reader.messages():
-            writer.write(new, stamp, data)
-    for path in target.iterdir():  # As uw-enhance does, so that both wait for the disk.
-        with path.open("rb") as file:
-            os.fsync(file.fileno())
+def measure(storage: str, frame_count: int, rounds: int) -> dict[str, Cost]:
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "in")
+        outputs = Path(folder, "out")
+        write_input_bag(source, storage, frame_count)
+        enhance = [sys.executable, "-m", "uw_enhance_ros.cli", "run", source, outputs / "bag"]
+        commands = {
+            "copy": [sys.executable, copy_bag.__file__, source, outputs / "bag", storage],
+            "auto": enhance,
+            "auto --replace": [*enhance, "--replace"],
+            "auto --metrics": [*enhance, "--metrics", outputs / "metrics.csv"],
+        }
+        return time_interleaved(commands, outputs, rounds)
 
 
-def measure(output: Path, *words: object) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
-    os.sync()
-    started = time.perf_counter()
-    process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
-    if status:
-        raise SystemExit(f"{words} failed.")
-    shutil.rmtree(output, ignore_errors=True)
-    return seconds, usage.ru_maxrss * 1024 / 1e6
-
-
-def main() -> None:
-    from helpers.common import columns, heading, row
-
-    heading("Bags")
-    columns("Storage", "Frames", "Run", "Times real time", "Share of copy's speed", "Peak, MB")
-    for storage, count in itertools.product(STORAGES, (SHORT, LONG)):
-        with tempfile.TemporaryDirectory() as folder:
-            source, output = Path(folder, "in"), Path(folder, "out")
-            # In a process of its own, since a child's peak counts what its parent held.
-            subprocess.run([sys.executable, __file__, "record", source, storage, str(count)], check=True)
-            enhance = ["-m", "uw_enhance_ros.cli", "run", source, output]
-            commands = {
-                "copy": [__file__, "copy", source, output, storage],
-                "auto": enhance,
-                "auto --replace": [*enhance, "--replace"],
-                "auto --metrics": [*enhance, "--metrics", output / "m.csv"],
-            }
-            results = {name: measure(output, sys.executable, *words) for name, words in commands.items()}
-        for name, (seconds, peak) in results.items():
-            share = results["copy"][0] / seconds
-            row(storage, count, name, f"{count / RATE / seconds:.1f}", f"{share:.2f}", f"{peak:.0f}")
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5, help="runs of each command, of which the median is taken")
+    rounds = parser.parse_args().rounds
+    report = Report("Bags")
+    table = report.table(BAG_TABLE)
+    for storage, frame_count in itertools.product(copy_bag.STORAGE_PLUGINS, FRAME_COUNTS):
+        costs = measure(storage, frame_count, rounds)
+        for name, cost in costs.items():
+            times_real_time = frame_count / FRAME_RATE / cost.seconds
+            share = costs["copy"].seconds / cost.seconds
+            table.add_row(storage, frame_count, name, f"{times_real_time:.1f}", f"{share:.2f}", f"{cost.peak_mb:.0f}")
+    return report.finish()
 
 
 if __name__ == "__main__":
-    match sys.argv[1:]:
-        case ["record", path, storage, count]:
-            record(Path(path), storage, int(count))
-        case ["copy", source, target, storage]:
-            copy(Path(source), Path(target), storage)
-        case _:
-            main()
+    sys.exit(main())

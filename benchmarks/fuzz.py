@@ -1,4 +1,8 @@
-"""Throws damaged input of every kind at the package, under a memory cap. Ends with 1 on a finding."""
+"""Feeds randomly damaged input of every kind to the package, under a memory cap.
+
+The package may refuse an input with a MessageError or a MediaError. Any other exception is a finding, as is an input
+that takes too long or an output that cannot be read back. A finding fails the run, and its input is kept.
+"""
 
 import argparse
 import contextlib
@@ -12,6 +16,7 @@ import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 os.environ["OPENCV_LOG_LEVEL"] = "SILENT"
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
@@ -20,7 +25,8 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from helpers.common import columns, row
+from helpers.documented import Column, TableSpec
+from helpers.report import Report
 from support import ffmpeg, recordings
 from support.damage import damaged
 from support.pictures import murky, noise
@@ -39,92 +45,129 @@ from uw_enhance_ros.messages.fields import CompressedImage, Header, MessageError
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.run import run
 
-MEMORY_CAP, SLOW = 3 << 30, 10
-SEPARATOR = b"<message>"
-SMALL = ffmpeg.dive(10, (64, 48))
-Seeds = list[tuple[str, bytes]]
+MEMORY_CAP_BYTES = 3 << 30
+MAX_SECONDS_PER_INPUT = 10
+MESSAGE_SEPARATOR = b"<message>"  # Joins the messages of a video stream into one input
+SMALL_FRAMES = ffmpeg.dive(10, (64, 48))
+FAST_METHOD = {"method": "gray_world"}
+
+FUZZ_TABLE = TableSpec(None, ["Target"], [Column("Inputs"), Column("Accepted"), Column("Findings")])
 
 
-def messages(_folder: Path) -> Seeds:
+class Sample(NamedTuple):
+    name: str  # A file name, which also tells the target what kind of data it has
+    data: bytes
+
+
+class Target(NamedTuple):
+    """A part of the package to fuzz. Both functions get an empty folder to work in."""
+
+    make_seeds: Callable[[Path], list[Sample]]  # Gives the valid inputs that are then damaged
+    process: Callable[[Sample, Path], None]
+
+
+class Outcome(NamedTuple):
+    inputs: int
+    accepted: int
+    findings: int
+
+
+def read_samples(paths: list[Path]) -> list[Sample]:
+    return [Sample(path.name, path.read_bytes()) for path in paths]
+
+
+def write_sample(sample: Sample, folder: Path) -> Path:
+    (folder / sample.name).write_bytes(sample.data)
+    return folder / sample.name
+
+
+def message_seeds(_folder: Path) -> list[Sample]:
+    """Returns serialized raw images of every encoding, and PNG and JPEG messages with right and wrong formats."""
     seeds = []
     for encoding, layout in LAYOUTS.items():
         image = as_image(noise(18, 8, layout.channels * layout.sample_bytes), encoding)._replace(height=6)
-        seeds += [("raw", wire.write(image)), ("raw ros1", wire.write(image, ros1=True))]
+        seeds += [Sample("raw", wire.write(image)), Sample("raw ros1", wire.write(image, ros1=True))]
     frame = murky(32, 24)
     for pixels in (frame, frame[..., 0], np.dstack([frame, frame[..., 0]]), frame.astype(np.uint16)):
-        for codec in (".png", ".jpg")[: 1 + (pixels.itemsize == 1)]:
-            for label in ("jpeg", "bayer_rggb8; jpeg compressed ", "rgb8; png compressed bgr8"):
-                seeds.append(
-                    (
-                        "compressed",
-                        wire.write(CompressedImage(Header(), label, cv2.imencode(codec, pixels)[1].tobytes())),
-                    )
-                )
+        for suffix in (".png", ".jpg") if pixels.dtype == np.uint8 else (".png",):
+            data = cv2.imencode(suffix, pixels)[1].tobytes()
+            for image_format in ("jpeg", "bayer_rggb8; jpeg compressed ", "rgb8; png compressed bgr8"):
+                seeds.append(Sample("compressed", wire.write(CompressedImage(Header(), image_format, data))))
     return seeds
 
 
-def decode(kind: str, data: bytes, _folder: Path) -> None:
-    frame = Decoder().decode(wire.read(data, compressed=kind == "compressed", ros1="ros1" in kind), Decoding())
+def decode_message(sample: Sample, _folder: Path) -> None:
+    message = wire.read(sample.data, compressed=sample.name == "compressed", ros1="ros1" in sample.name)
+    frame = Decoder().decode(message, Decoding())
     assert frame.dtype == np.uint8 and frame.size and frame.shape[2:] in ((), (3,))
 
 
-def bags(folder: Path) -> Seeds:
-    forms = {"db3": ("", "file", "message"), "mcap": ("", "zstd", "lz4"), "bag": ("", "lz4", "bz2")}
-    for storage, options in forms.items():
-        for option in options:
-            rows, how = recordings.dive(6, storage == "bag"), "mode" if storage == "db3" else "codec"
-            recordings.record(
-                folder / (option + "x.bag" if storage == "bag" else option + storage), rows, storage, **{how: option}
-            )
-    with tempfile.TemporaryDirectory() as other:
-        units = enumerate(ffmpeg.access_units(Path(other), "h264", frames=SMALL))
-    rows = [recordings.packet_row("/video", recordings.FFMPEG, "h264", data, recordings.stamp(n)) for n, data in units]
+def bag_seeds(folder: Path) -> list[Sample]:
+    """Returns the files of bags in every storage and compression, of one with H.264, and of an MCAP without chunks."""
+    for mode in ("", "file", "message"):
+        recordings.record(folder / f"{mode}db3", recordings.dive(), "db3", mode=mode)
+    for codec in ("", "zstd", "lz4"):
+        recordings.record(folder / f"{codec}mcap", recordings.dive(), "mcap", codec=codec)
+    for codec in ("", "lz4", "bz2"):
+        recordings.record(folder / f"{codec}x.bag", recordings.dive(ros1=True), "bag", codec=codec)
+    with tempfile.TemporaryDirectory() as scratch:
+        access_units = ffmpeg.access_units(Path(scratch), "h264", frames=SMALL_FRAMES)
+    rows = [
+        recordings.packet_row("/video", recordings.FFMPEG, "h264", data, recordings.stamp(number))
+        for number, data in enumerate(access_units)
+    ]
     recordings.write_mcap(folder / "video.mcap", rows)
     recordings.write_mcap(folder / "x.mcap", recordings.dive(), use_chunking=False)
-    return [(p.name, p.read_bytes()) for p in sorted(folder.rglob("*")) if p.is_file() and p.suffix != ".yaml"]
+    return read_samples([path for path in sorted(folder.rglob("*")) if path.is_file() and path.suffix != ".yaml"])
 
 
-def photos(folder: Path) -> Seeds:
+def enhance_bag(sample: Sample, folder: Path) -> None:
+    run(Job(write_sample(sample, folder), folder / "out", FAST_METHOD))
+    try:
+        with open_bag(folder / "out") as bag:
+            assert sum(1 for _ in bag.messages()) == bag.counts.total() and not bag.notes, bag.notes
+    except MediaError as error:
+        raise AssertionError("The output cannot be read.") from error
+
+
+def photo_seeds(folder: Path) -> list[Sample]:
     exif = Image.Exif()
-    exif.update({271: "Nautilus", 274: 6, 282: 72.0, 0x8769: {37386: 4.5}, 0x8825: {1: "S"}})
+    exif[0x010F] = "Nautilus"  # Make
+    exif[0x0112] = 6  # Orientation: rotated by 90 degrees
+    exif[0x011A] = 72.0  # XResolution
+    exif[0x8769] = {0x920A: 4.5}  # The Exif directory, with FocalLength
+    exif[0x8825] = {0x0001: "S"}  # The GPS directory, with GPSLatitudeRef
     enable_heif()
     for suffix in ("jpg", "png", "tif", "webp", "heic"):
         Image.fromarray(murky(32, 24)).save(folder / f"x.{suffix}", exif=exif.tobytes(), dpi=(72, 72))
-    return [(path.name, path.read_bytes()) for path in sorted(folder.iterdir())]
+    return read_samples(sorted(folder.iterdir()))
 
 
-def enhance(name: str, data: bytes, folder: Path) -> None:
-    is_photo = name.startswith("x.") and not name.endswith(("bag", "mcap"))
-    output = folder / ("out" + Path(name).suffix * is_photo)
-    (folder / name).write_bytes(data)
-    run(Job(folder / name, output, {"method": "gray_world"}))
-    if not is_photo:
-        try:
-            with open_bag(output) as bag:
-                assert sum(1 for _ in bag.messages()) == bag.counts.total() and not bag.notes, bag.notes
-        except MediaError as error:
-            raise AssertionError("The output cannot be read.") from error
+def enhance_photo(sample: Sample, folder: Path) -> None:
+    source = write_sample(sample, folder)
+    run(Job(source, source.with_stem("out"), FAST_METHOD))
 
 
-def packets(folder: Path) -> Seeds:
-    """A camera's messages in a row, with a separator between them."""
+def packet_seeds(folder: Path) -> list[Sample]:
+    """Returns streams of video messages. Each is named after its message type, with spaces for the slashes."""
     seeds = []
     for codec in ("h264", "hevc"):
-        units = ffmpeg.access_units(folder, codec, frames=SMALL)
-        for kind in (recordings.COMPRESSED, recordings.FFMPEG, recordings.FOXGLOVE):
-            rows = (recordings.packet_row("/video", kind, codec, data, 1) for data in units)
-            seeds.append((kind.replace("/", " "), SEPARATOR.join(row.data for row in rows)))
+        access_units = ffmpeg.access_units(folder, codec, frames=SMALL_FRAMES)
+        for message_type in (recordings.COMPRESSED, recordings.FFMPEG, recordings.FOXGLOVE):
+            rows = (recordings.packet_row("/video", message_type, codec, data, 1) for data in access_units)
+            seeds.append(Sample(message_type.replace("/", " "), MESSAGE_SEPARATOR.join(row.data for row in rows)))
     return seeds
 
 
-def decode_packets(kind: str, data: bytes, _folder: Path) -> None:
-    channel = Channel("/video", kind.replace(" ", "/"))
-    for taken in Frames(Decoding()).of(Message(channel, 0, part) for part in data.split(SEPARATOR)):
-        assert taken.problem or (taken.frame.dtype == np.uint8 and taken.frame.size)
+def decode_packets(sample: Sample, _folder: Path) -> None:
+    channel = Channel("/video", sample.name.replace(" ", "/"))
+    messages = (Message(channel, 0, data) for data in sample.data.split(MESSAGE_SEPARATOR))
+    for decoded in Frames(Decoding()).of(messages):
+        assert decoded.problem or (decoded.frame.dtype == np.uint8 and decoded.frame.size)
 
 
-def videos(folder: Path) -> Seeds:
-    kinds = {
+def video_seeds(folder: Path) -> list[Sample]:
+    ffmpeg_options = {
         "a.mp4": (*ffmpeg.X264, "-movflags", "+faststart"),
         "b.mov": (*ffmpeg.X265, "-pix_fmt", "yuv420p10le", "-color_trc", "arib-std-b67", "-c:a", "pcm_mulaw"),
         "c.mkv": (*ffmpeg.X264, "-c:a", "mp2"),
@@ -132,73 +175,87 @@ def videos(folder: Path) -> Seeds:
         "e.ts": ("-vf", "setfield=tff", "-flags", "+ildct+ilme"),
         "f.h264": ffmpeg.X264,
     }
-    films = (ffmpeg.film(folder / n, *o, frames=SMALL, rate=25, sound="sine=duration=0.4") for n, o in kinds.items())
-    return [(path.name, path.read_bytes()) for path in films]
+    videos = [
+        ffmpeg.film(folder / name, *options, frames=SMALL_FRAMES, rate=25, sound="sine=duration=0.4")
+        for name, options in ffmpeg_options.items()
+    ]
+    return read_samples(videos)
 
 
-def enhance_video(name: str, data: bytes, folder: Path) -> None:
-    (folder / name).write_bytes(data)
-    suffix, start = (".mp4", ".mkv", ".avi")[sum(data) % 3], 0.1 * (sum(data) % 2)
-    run(Job(folder / name, folder / f"out{suffix}", {"method": "gray_world"}, start=start))
-    assert ffmpeg.packets(folder / f"out{suffix}")
+def enhance_video(sample: Sample, folder: Path) -> None:
+    # The container and the start time depend on the data alone, so that a kept finding can be repeated.
+    checksum = sum(sample.data)
+    output = folder / ("out.mp4", "out.mkv", "out.avi")[checksum % 3]
+    run(Job(write_sample(sample, folder), output, FAST_METHOD, start=0.1 if checksum % 2 else 0.0))
+    assert ffmpeg.packets(output)
 
 
-def cues(folder: Path) -> Seeds:
+def subtitle_seeds(folder: Path) -> list[Sample]:
     (folder / "x.srt").write_text("".join(f"{n}\n00:00:0{n},000 --> 00:00:0{n},900\n{n} m\n\n" for n in range(1, 6)))
     for suffix in ("ass", "vtt"):
         ffmpeg.ffmpeg("-i", folder / "x.srt", folder / f"x.{suffix}")
-    return [(path.name, path.read_text().encode(code)) for path in folder.iterdir() for code in ("utf-8", "utf-16")]
+    paths = sorted(folder.iterdir())
+    return [Sample(path.name, path.read_text().encode(encoding)) for path in paths for encoding in ("utf-8", "utf-16")]
 
 
-def shift_cues(name: str, data: bytes, folder: Path) -> None:
-    (folder / name).write_bytes(data)
-    subtitles.of_part(folder / name, Part(2.5, 4.5))
+def trim_subtitles(sample: Sample, folder: Path) -> None:
+    subtitles.of_part(write_sample(sample, folder), Part(2.5, 4.5))
 
 
-TARGETS: dict[str, tuple[Callable[[Path], Seeds], Callable[[str, bytes, Path], None]]] = {
-    "messages": (messages, decode),
-    "bags": (bags, enhance),
-    "photos": (photos, enhance),
-    "packets": (packets, decode_packets),
-    "videos": (videos, enhance_video),
-    "subtitles": (cues, shift_cues),
+TARGETS = {
+    "messages": Target(message_seeds, decode_message),
+    "bags": Target(bag_seeds, enhance_bag),
+    "photos": Target(photo_seeds, enhance_photo),
+    "packets": Target(packet_seeds, decode_packets),
+    "videos": Target(video_seeds, enhance_video),
+    "subtitles": Target(subtitle_seeds, trim_subtitles),
 }
 
 
-def fuzz(target: str, seconds: float, seed: int, folder: Path) -> int:
-    make, attempt = TARGETS[target]
-    seeds, chance, deadline = make(folder), random.Random(seed), time.monotonic() + seconds
-    tried, accepted, findings = 0, 0, set()
-    while (started := time.monotonic()) < deadline:
+def fuzz(target: Target, seconds: float, rng: random.Random, folder: Path) -> Outcome:
+    seeds = target.make_seeds(folder)
+    deadline = time.monotonic() + seconds
+    inputs = 0
+    accepted = 0
+    findings = set()  # Errors of one type from one line of code count once.
+    while time.monotonic() < deadline:
+        start = time.monotonic()
         shutil.rmtree(folder)
         folder.mkdir()
-        name, data = chance.choice(seeds)
-        data, tried = damaged(data, chance), tried + 1
+        seed = rng.choice(seeds)
+        sample = Sample(seed.name, damaged(seed.data, rng))
+        inputs += 1
         try:
             with contextlib.suppress(MessageError, MediaError):
-                attempt(name, data, folder)
+                target.process(sample, folder)
                 accepted += 1
-            assert time.monotonic() - started < SLOW, "too slow"
+            assert time.monotonic() - start < MAX_SECONDS_PER_INPUT, "too slow"
         except Exception as error:
-            if (place := (type(error), *traceback.extract_tb(error.__traceback__)[-1][:2])) not in findings:
-                findings.add(place)
-                kept = Path(tempfile.mkdtemp(prefix="finding-")) / name
-                kept.write_bytes(data)
+            origin = traceback.extract_tb(error.__traceback__)[-1]
+            finding = (type(error), origin.filename, origin.lineno)
+            if finding not in findings:
+                findings.add(finding)
+                kept = write_sample(sample, Path(tempfile.mkdtemp(prefix="finding-")))
                 print(f"Finding, kept as {kept}:", *traceback.format_exception(error, limit=-4), sep="\n")
-    row(target, tried, accepted, len(findings))
-    return len(findings)
+    return Outcome(inputs, accepted, len(findings))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
+    parser.add_argument("--seconds", type=float, default=180, help="how long each target is fuzzed")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP_BYTES, MEMORY_CAP_BYTES))
+    report = Report("Fuzzing")
+    table = report.table(FUZZ_TABLE)
+    for name in arguments.targets:
+        with tempfile.TemporaryDirectory() as folder:
+            outcome = fuzz(TARGETS[name], arguments.seconds, random.Random(arguments.seed), Path(folder))
+        table.add_row(name, *outcome)
+        report.require(outcome.findings == 0, f"fuzzing {name} finds nothing")
+    return report.finish()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
-    parser.add_argument("--seconds", type=float, default=180, help="for each target")
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
-    columns("Target", "Inputs", "Accepted", "Findings")
-    found = 0
-    for target in arguments.targets:
-        with tempfile.TemporaryDirectory() as folder:
-            found += fuzz(target, arguments.seconds, arguments.seed, Path(folder))
-    raise SystemExit(bool(found))
+    sys.exit(main())

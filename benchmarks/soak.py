@@ -1,15 +1,19 @@
-"""Runs the nodes through changes, broken input and restarts. Ends with 1 if they do not hold.
+"""Runs four nodes for an hour through parameter changes, broken input and restarts, and looks for leaks.
 
 `enhance` takes 720p at 30 Hz, in turns from a raw camera and from `source`, which takes H.264 over RTP. `stream` sends
 the result to a pilot. A second enhancer, `packets`, takes H.264 from a topic, and is lazy.
+
+The run fails if private memory leaks, a frame is not accounted for, latency drifts, a node stays busy without input, or
+a node needs more memory than docs/testing.md says.
 """
 
 import argparse
 import contextlib
 import random
 import statistics
+import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import psutil
@@ -19,170 +23,244 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image
 
-from helpers.common import SIZES, clip, columns, heading, row
-from helpers.peers import counts_in, isolate, node_command, peer_command, running
-from helpers.rtp_peers import LOOP, Camera, Pilot, film
+from helpers.documented import Column, TableSpec, may_rise
+from helpers.footage import SIZES, sample_frames
+from helpers.processes import private_memory_mb, running
+from helpers.report import Report
+from helpers.ros_commands import node_command, peer_command, use_fresh_domain
+from helpers.ros_peers import frame_counters
+from helpers.rtp_peers import LOOP_FRAMES, RtpCamera, RtpPilot, encode_loop
 from uw_enhance_ros import METHODS
 from uw_enhance_ros.enhancing.settings import method_specs
 from uw_enhance_ros.messages import wire
 from uw_enhance_ros.nodes.parts.input.queue_depth import MAX_QUEUE_DEPTH
 
-CYCLE = 30  # Seconds: auto at its defaults, which is timed, and then each method with a parameter changed.
-TIMED, HELD = 6, 0.4
 NODES = ("source", "enhance", "stream", "packets")
-ENDS = ("published", "dropped", "rejected", "idle", "unsent")
-MOST_GROWTH, MOST_DRIFT, MOST_AT_REST = 10, 1.5, 10  # MB, a factor, and percent of a core
-IN_HAND = {"enhance": 1 + MAX_QUEUE_DEPTH, "stream": 2}  # A decoder may have more waiting.
-PROVOKED = {"enhance": ("dropped", "rejected"), "source": ("damaged",), "packets": ("idle", "damaged")}
+CYCLE_S = 30  # One cycle times auto at its defaults, suspends each node, and then runs each method.
+CYCLES_PER_MINUTE = 60 // CYCLE_S
+SETTLING_S = 3  # auto runs for this long before it is timed.
+TIMING_S = 3
+SUSPENSION_S = 0.4  # Of each node, in each cycle
+METHOD_S = (CYCLE_S - SETTLING_S - TIMING_S - SUSPENSION_S * len(NODES)) / len(METHODS)
+PEER_LIFETIME_S = 2 * CYCLE_S  # A camera must outlast the cycle, at whose end it is stopped.
+
+MAX_GROWTH_MB = 10  # Of a node's private memory. More counts as a leak.
+MAX_LATENCY_DRIFT = 1.5  # The last quarter of the run over the first
+MAX_IDLE_CPU_PERCENT = 10  # Of one core, once the cameras have stopped
+# Frames that a node has received and not yet finished with. The nodes that decode video have no fixed limit.
+MAX_IN_FLIGHT = {"enhance": 1 + MAX_QUEUE_DEPTH, "stream": 2}
+OUTCOMES = ("published", "dropped", "rejected", "idle", "unsent")  # Each received frame ends in one of these counters.
+# These counters must rise, or else the run did not provoke the faults that it is meant to.
+PROVOKED_COUNTERS = {"enhance": ("dropped", "rejected"), "source": ("damaged",), "packets": ("idle", "damaged")}
+
+PROGRESS_TABLE = TableSpec(
+    None,
+    ["Minute"],
+    [Column("Latency of auto, ms"), Column("CPU steal, %"), *(Column(f"{node}, private MB") for node in NODES)],
+)
+NODE_TABLE = TableSpec(
+    "testing.md",
+    ["Node"],
+    [
+        Column("Private, MB", may_rise(relative=0.25)),
+        Column("Growth, MB"),
+        Column("Frames received"),
+        *(Column(outcome.title()) for outcome in OUTCOMES),
+        Column("Damaged"),
+        Column("Most in flight"),
+    ],
+)
 
 
-class Watcher:
+class Monitor:
+    """A node that sets the parameters of the others, follows their frame counters, and times the enhanced images."""
+
     def __init__(self) -> None:
-        self.node = rclpy.create_node("watcher")
-        self.counts: dict[str, dict[str, int]] = {}
-        self.in_hand: dict[str, list[int]] = defaultdict(list)
-        self.latencies: list[float] = []
-        self._clients = {name: self.node.create_client(SetParameters, f"/{name}/set_parameters") for name in NODES}
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 40)
+        self.counters: dict[str, Counter[str]] = {}  # The latest of each node
+        self.in_flight: dict[str, list[int]] = defaultdict(list)  # For each node, one entry for each status
+        self._node = rclpy.create_node("monitor")
+        self._clients = {name: self._node.create_client(SetParameters, f"/{name}/set_parameters") for name in NODES}
+        self._node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 40)
 
-    def latency(self, seconds: float) -> float:
-        self.latencies.clear()
-        images = self.node.create_subscription(Image, "enhanced/image", self._on_image, 3, raw=True)
+    def median_latency_ms(self, seconds: float) -> float:
+        latencies_ms = []
+
+        def on_image(serialized: bytes) -> None:
+            latencies_ms.append(1000 * (time.time() - wire.header_of(serialized).seconds))
+
+        subscription = self._node.create_subscription(Image, "enhanced/image", on_image, 3, raw=True)
         self.spin(seconds)
-        self.node.destroy_subscription(images)
-        return statistics.median(self.latencies)
+        self._node.destroy_subscription(subscription)
+        if not latencies_ms:
+            raise SystemExit(f"No enhanced image arrived in {seconds} s.")
+        return statistics.median(latencies_ms)
 
-    def set(self, node: str, values: dict[str, object]) -> None:
+    def set_parameters(self, node: str, values: dict[str, object]) -> None:
         parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
         self._clients[node].wait_for_service(30)
         future = self._clients[node].call_async(SetParameters.Request(parameters=parameters))
-        rclpy.spin_until_future_complete(self.node, future, timeout_sec=10)
+        rclpy.spin_until_future_complete(self._node, future, timeout_sec=10)
         if not (future.done() and all(result.successful for result in future.result().results)):
-            raise SystemExit(f"{node} did not take {values}.")
+            raise SystemExit(f"{node} did not accept {values}.")
 
     def spin(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
-            rclpy.spin_once(self.node, timeout_sec=0.05)
-
-    def _on_image(self, serialized: bytes) -> None:
-        self.latencies.append(1000 * (time.time() - wire.header_of(serialized).seconds))
+            rclpy.spin_once(self._node, timeout_sec=0.05)
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        name = message.status[0].name.partition(":")[0][1:]
-        counts = self.counts[name] = defaultdict(int, counts_in(message))
-        self.in_hand[name].append(counts["received"] - sum(counts[end] for end in ENDS))
+        node = message.status[0].name.partition(":")[0].removeprefix("/")
+        counters = Counter(frame_counters(message))
+        self.counters[node] = counters
+        self.in_flight[node].append(counters["received"] - sum(counters[outcome] for outcome in OUTCOMES))
 
 
-def commands(camera: Camera, pilot: Pilot) -> dict[str, list[str]]:
-    apart = ["-r", "__node:=packets", "-r", "image:=packets/image", "-r", "enhanced/image:=packets/enhanced/image"]
-    to_pilot = node_command("stream_node", stream_to=f"rtp://127.0.0.1:{pilot.port}")
+class Soak:
+    """Drives the running nodes through the cycles, and keeps the samples of latency and memory."""
+
+    def __init__(self, monitor: Monitor, camera: RtpCamera, processes: dict[str, psutil.Process]) -> None:
+        self.latencies_ms: list[float] = []  # One for each cycle
+        self.private_mb: dict[str, list[float]] = defaultdict(list)  # For each node, one for each method of each cycle
+        self._monitor = monitor
+        self._camera = camera
+        self._processes = processes
+        self._rng = random.Random(0)
+
+    def run_cycle(self) -> None:
+        self._time_auto()
+        self._suspend_each_node()
+        self._run_each_method()
+
+    def _time_auto(self) -> None:
+        defaults = {name: spec.default for name, spec in method_specs("auto").items()}
+        self._monitor.set_parameters("enhance", {"method": "auto", **defaults})
+        self._monitor.set_parameters("stream", {"bitrate": 2_000_000, "width": 0})
+        self._camera.loss = 0.0
+        self._monitor.spin(SETTLING_S)
+        self.latencies_ms.append(self._monitor.median_latency_ms(TIMING_S))
+
+    def _suspend_each_node(self) -> None:
+        """Imitates a computer that hangs for a moment, which fills the node's queues."""
+        for process in self._processes.values():
+            process.suspend()
+            self._monitor.spin(SUSPENSION_S)
+            process.resume()
+
+    def _run_each_method(self) -> None:
+        """Runs the methods in random order, while consumers join, packets are lost and the camera is replaced."""
+        with contextlib.ExitStack() as peers:
+            peers.enter_context(running(peer_command("packet_camera", PEER_LIFETIME_S)))
+            for step, method in enumerate(self._rng.sample(list(METHODS), len(METHODS))):
+                if step == len(METHODS) // 4:  # The lazy node idles until this consumer is up.
+                    peers.enter_context(running(peer_command("consumer", "enhanced/image", "packets/enhanced/image")))
+                    self._camera.loss = 0.02
+                elif step == len(METHODS) // 2:  # A raw camera takes over from the RTP camera.
+                    reliability = "reliable" if self._rng.random() < 0.5 else "best_effort"
+                    peers.enter_context(running(peer_command("faulty_camera", reliability, PEER_LIFETIME_S)))
+                    self._camera.loss = 1.0
+                self._monitor.set_parameters("enhance", self._random_parameters(method))
+                if step % 4 == 3:
+                    bitrate = self._rng.randint(5, 40) * 100_000
+                    width = 640 if step == 11 else 0  # The stream is scaled down once in each cycle.
+                    self._monitor.set_parameters("stream", {"bitrate": bitrate, "width": width})
+                self._monitor.spin(METHOD_S)
+                for node, process in self._processes.items():
+                    self.private_mb[node].append(private_memory_mb(process))
+
+    def _random_parameters(self, method: str) -> dict[str, object]:
+        """Selects the method, with a random JPEG quality and a random value for one of its own parameters."""
+        values = {"method": method, "jpeg_quality": self._rng.randint(30, 95)}
+        specs = list(method_specs(method).items())
+        if specs:
+            name, spec = self._rng.choice(specs)
+            values[name] = type(spec.default)(self._rng.uniform(*spec.limits))
+        return values
+
+
+def node_commands(camera: RtpCamera, pilot: RtpPilot) -> dict[str, list[str]]:
+    stream = node_command("stream_node", stream_to=f"rtp://127.0.0.1:{pilot.port}")
+    packets = node_command("enhance_node", lazy=True, image_transport="compressed")
+    packets += ["-r", "__node:=packets", "-r", "image:=packets/image", "-r", "enhanced/image:=packets/enhanced/image"]
     return {
         "source": node_command("source_node", source=f"rtp://127.0.0.1:{camera.port}"),
         "enhance": node_command("enhance_node"),
-        "stream": [*to_pilot, "-r", "image:=enhanced/image"],
-        "packets": [*node_command("enhance_node", lazy=True, image_transport="compressed"), *apart],
+        "stream": [*stream, "-r", "image:=enhanced/image"],
+        "packets": packets,
     }
 
 
-def megabytes(process: psutil.Process) -> tuple[float, float]:
-    """Resident memory, and its private part. The rest is libraries, and what was touched of DDS's shared segments."""
-    info = process.memory_info()
-    return info.rss / 1e6, (info.rss - info.shared) / 1e6
+def baseline_and_growth_mb(samples_mb: list[float]) -> tuple[float, float]:
+    """Returns the median of the second cycle, and how far the highest median of a later minute lies above it.
+
+    Memory goes up and down with the method in use, so only whole cycles are compared. The first one is the warm-up.
+    """
+    cycles = np.reshape(samples_mb, (-1, len(METHODS)))
+    baseline = np.median(cycles[CYCLES_PER_MINUTE - 1])
+    later_minutes = cycles[CYCLES_PER_MINUTE:].reshape(-1, CYCLES_PER_MINUTE * len(METHODS))
+    return baseline, np.median(later_minutes, axis=1).max() - baseline
 
 
-def cycle(watcher: Watcher, camera: Camera, processes: dict, chance: random.Random) -> tuple[float, list[dict]]:
-    """The median latency of auto, and the memory of each node after each step."""
-    watcher.set("enhance", {"method": "auto", **{name: spec.default for name, spec in method_specs("auto").items()}})
-    watcher.set("stream", {"bitrate": 2_000_000, "width": 0})
-    camera.loss = 0.0
-    watcher.spin(TIMED / 2)
-    latency, resident = watcher.latency(TIMED / 2), []
-    for process in processes.values():  # As on a computer that hangs for a moment, which fills the node's queues
-        process.suspend()
-        watcher.spin(HELD)
-        process.resume()
-    with contextlib.ExitStack() as peers:
-        peers.enter_context(running(peer_command("packet_camera", CYCLE + 30)))
-        for step, method in enumerate(chance.sample(list(METHODS), len(METHODS))):
-            if step == len(METHODS) // 4:  # Until its consumer is up, the lazy node idles.
-                peers.enter_context(running(peer_command("consumer", "enhanced/image", "packets/enhanced/image")))
-                camera.loss = 0.02
-            elif step == len(METHODS) // 2:
-                peers.enter_context(running(peer_command("rough_camera", chance.random() < 0.5, CYCLE + 30)))
-                camera.loss = 1.0
-            values = {"method": method, "jpeg_quality": chance.randint(30, 95)}
-            for name, spec in chance.sample(list(method_specs(method).items()), min(1, len(method_specs(method)))):
-                values[name] = type(spec.default)(chance.uniform(*spec.limits))
-            watcher.set("enhance", values)
-            if step % 4 == 3:
-                watcher.set("stream", {"bitrate": chance.randint(5, 40) * 100_000, "width": 640 * (step == 11)})
-            watcher.spin((CYCLE - TIMED - HELD * len(NODES)) / len(METHODS))
-            resident.append({name: megabytes(process) for name, process in processes.items()})
-    return latency, resident
+def check_nodes(report: Report, monitor: Monitor, soak: Soak) -> None:
+    table = report.table(NODE_TABLE)
+    for node in NODES:
+        baseline_mb, growth_mb = baseline_and_growth_mb(soak.private_mb[node])
+        counters = monitor.counters[node]
+        in_flight = monitor.in_flight[node]
+        counts = (f"{counters[name]:,}" for name in ("received", *OUTCOMES, "damaged"))
+        table.add_row(node, f"{baseline_mb:.0f}", f"{growth_mb:.1f}", *counts, max(in_flight))
+
+        report.require(growth_mb < MAX_GROWTH_MB, f"{node}'s private memory grows by under {MAX_GROWTH_MB} MB")
+        report.require(min(in_flight) == in_flight[-1] == 0, f"{node} accounts for every frame")
+        if node in MAX_IN_FLIGHT:
+            limit = MAX_IN_FLIGHT[node]
+            report.require(max(in_flight) <= limit, f"{node} holds at most {limit} frames at a time")
+        for name in ("published", *PROVOKED_COUNTERS.get(node, ())):
+            report.require(counters[name] > 0, f"{node} counts some frames as {name}")
+        report.require(counters["failed"] == 0, f"{node} fails on no frame")
 
 
-def verdicts(watcher: Watcher, resident: list[list[dict]]) -> list[str]:
-    """What did not hold. `resident` has an entry for each cycle."""
-    shown, missed = ("received", *ENDS, "damaged", "failed"), []
-    sized = ("Resident, MB", "Growth, MB", "Of it private", "Peak, MB")
-    columns("Node", *sized, *map(str.title, shown), "Most in hand", "At the end")
-    for name in NODES:
-        sizes = np.array([[step[name] for step in steps] for steps in resident])
-        # The level goes up and down with the method, so like is compared with like: medians over whole cycles.
-        first = np.median(sizes[1], axis=0)
-        growth, private = np.median(sizes[2:].reshape(-1, 2 * len(METHODS), 2), axis=1).max(axis=0) - first
-        counts, in_hand = watcher.counts[name], watcher.in_hand[name]
-        memory = f"{first[0]:.0f}", f"{growth:.1f}", f"{private:.1f}", f"{sizes.max():.0f}"
-        row(name, *memory, *(counts[key] for key in shown), max(in_hand), in_hand[-1])
-        checks = {
-            "growth": max(growth, private) < MOST_GROWTH,
-            "accounts": min(in_hand) == in_hand[-1] == 0 and max(in_hand) <= IN_HAND.get(name, max(in_hand)),
-            "coverage": all(counts[key] for key in ("published", *PROVOKED.get(name, ()))),
-            "failures": not counts["failed"],
-        }
-        missed += [f"{check} of {name}" for check, met in checks.items() if not met]
-    return missed
+def check_latency(report: Report, latencies_ms: list[float]) -> None:
+    quarter = max(1, len(latencies_ms) // 4)
+    early_ms = statistics.median(latencies_ms[:quarter])
+    late_ms = statistics.median(latencies_ms[-quarter:])
+    print(f"\nMedian latency of auto: {early_ms:.1f} ms in the first quarter, {late_ms:.1f} ms in the last.")
+    report.require(late_ms < MAX_LATENCY_DRIFT * early_ms, f"latency rises by a factor under {MAX_LATENCY_DRIFT}")
 
 
-def main() -> str | int:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=int, choices=range(2, 601), default=60, metavar="N")
     minutes = parser.parse_args().minutes
-    isolate()
+    use_fresh_domain()
     rclpy.init(args=[])
-    heading("Soak")
-    columns("Minute", "Latency of auto, ms", "CPU steal, %", *(f"{name}, MB (private)" for name in NODES))
-    watcher, chance, resident, latencies = Watcher(), random.Random(0), [], []
-    loop = film(clip(SIZES["720p"], LOOP // 2))
-    with Camera(loop) as camera, Pilot(keep=False) as pilot, contextlib.ExitStack() as stack:
-        nodes = {name: stack.enter_context(running(words)) for name, words in commands(camera, pilot).items()}
-        processes = {name: psutil.Process(node.pid) for name, node in nodes.items()}
-        psutil.cpu_times_percent()
+    report = Report("Soak")
+    progress = report.table(PROGRESS_TABLE)
+    monitor = Monitor()
+    loop = encode_loop(sample_frames(SIZES["720p"], LOOP_FRAMES // 2))
+    with RtpCamera(loop) as camera, RtpPilot(keep_datagrams=False) as pilot, contextlib.ExitStack() as stack:
+        children = {node: stack.enter_context(running(words)) for node, words in node_commands(camera, pilot).items()}
+        processes = {node: psutil.Process(child.pid) for node, child in children.items()}
+        soak = Soak(monitor, camera, processes)
+        psutil.cpu_times_percent()  # Each call measures from the one before.
         for minute in range(1, minutes + 1):
-            for _ in range(60 // CYCLE):
-                latency, sizes = cycle(watcher, camera, processes, chance)
-                latencies.append(latency)
-                resident.append(sizes)
-            medians = (np.median([step[name] for step in resident[-2] + sizes], axis=0) for name in NODES)
-            memory = (f"{whole:.0f} ({private:.0f})" for whole, private in medians)
-            row(minute, f"{statistics.mean(latencies[-2:]):.1f}", psutil.cpu_times_percent().steal, *memory)
-        watcher.spin(4)  # No camera sends now, so the accounts must close.
-        at_rest = {name: process.cpu_percent(2) for name, process in processes.items()}
+            for _ in range(CYCLES_PER_MINUTE):
+                soak.run_cycle()
+            latency_ms = statistics.mean(soak.latencies_ms[-CYCLES_PER_MINUTE:])
+            memory_mb = (np.median(soak.private_mb[node][-CYCLES_PER_MINUTE * len(METHODS) :]) for node in NODES)
+            steal = psutil.cpu_times_percent().steal
+            progress.add_row(minute, f"{latency_ms:.1f}", steal, *(f"{size:.0f}" for size in memory_mb))
+        monitor.spin(4)  # No camera sends now, so every frame must reach one of the counters.
+        idle_cpu = {node: process.cpu_percent(2) for node, process in processes.items()}
 
-    missed, quarter = verdicts(watcher, resident), max(1, len(latencies) // 4)
-    early, late = statistics.median(latencies[:quarter]), statistics.median(latencies[-quarter:])
-    print(f"\nLatency: {early:.1f} ms at first, {late:.1f} ms at last. The pilot got {pilot.frames} frames.")
-    print("CPU at rest, afterwards:", ", ".join(f"{name} {share:.0f}%" for name, share in at_rest.items()))
-    checks = {
-        "rest": max(at_rest.values()) < MOST_AT_REST,
-        "latency": late < MOST_DRIFT * early,
-        "the pilot's frames": pilot.frames == watcher.counts["stream"]["published"],
-        "a clean end": not any(node.returncode for node in nodes.values()),
-    }
-    missed += [check for check, met in checks.items() if not met]
-    return f"Missed: {', '.join(missed)}." if missed else 0
+    check_nodes(report, monitor, soak)
+    check_latency(report, soak.latencies_ms)
+    print(f"The pilot got {pilot.frame_count:,} frames.")
+    print("CPU once the cameras have stopped:", ", ".join(f"{node} {share:.0f}%" for node, share in idle_cpu.items()))
+    report.require(max(idle_cpu.values()) < MAX_IDLE_CPU_PERCENT, f"idle nodes take under {MAX_IDLE_CPU_PERCENT}% CPU")
+    report.require(pilot.frame_count == monitor.counters["stream"]["published"], "the pilot gets each frame sent")
+    report.require(all(child.returncode == 0 for child in children.values()), "every node exits with 0")
+    return report.finish()
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    sys.exit(main())

@@ -1,61 +1,82 @@
-"""Time per frame of Enhancer.process, against Lab CLAHE in the same run."""
+"""Measures the time per frame of `Enhancer.process` on video, against a yardstick: OpenCV's CLAHE in Lab."""
 
 import argparse
 import statistics
+import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable
 
 import cv2
 import numpy as np
 
-from helpers.common import SIZES, clip, columns, heading, row
+from helpers.baselines import lab_clahe
+from helpers.documented import Column, TableSpec, may_fall, may_rise
+from helpers.footage import SIZES, sample_frames
+from helpers.report import Report
 from uw_enhance_ros import METHODS, Enhancer
 from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.methods import names
 
-FRAMES, ROUNDS = 9, 7  # There and back makes 16 frames, in which every statistic is measured at least once.
+CLIP_FRAMES = 9  # Played forwards and backwards they make 16 frames, in which each statistic is measured at least once.
+ROUNDS = 7
 
-
-def yardstick(frame: np.ndarray) -> np.ndarray:
-    """What a user would write instead."""
-    lab = cv2.cvtColor(frame, cv2.COLOR_BGR2Lab)
-    lab[..., 0] = cv2.createCLAHE(2, (8, 8)).apply(lab[..., 0])
-    return cv2.cvtColor(lab, cv2.COLOR_Lab2BGR)
+# Only ratios are compared with the docs, because times vary by a third from run to run.
+COLUMNS = [
+    Column("1 thread, ms"),
+    Column("Share of yardstick", may_rise(relative=0.15, absolute=0.04)),
+    Column("ns a pixel"),
+    Column("2 threads, ms"),
+    Column("Speed-up", may_fall(relative=0.3)),
+]
+SPEED_TABLES = {size: TableSpec(None if size == "720p" else "speed.md", [size], COLUMNS) for size in SIZES}
 
 
 def milliseconds(work: Callable[[np.ndarray], object], frames: list[np.ndarray]) -> list[float]:
+    """Returns the time that `work` takes on each frame, after one call to warm it up."""
     work(frames[0])
-    times = []
+    times_ms = []
     for frame in frames:
         start = time.perf_counter()
         work(frame)
-        times.append(1000 * (time.perf_counter() - start))
-    return times
+        times_ms.append(1000 * (time.perf_counter() - start))
+    return times_ms
 
 
-def measure(size: str, methods: list[str]) -> None:
-    """Medians over rounds of each round's mean, as some statistics are not measured on every frame.
+def measure(report: Report, size: str, methods: list[str]) -> None:
+    """Prints medians over the rounds of each round's mean, as some statistics are not measured on every frame.
 
-    Ratios are taken within a round, since a shared machine's pace changes from one to the next.
+    The candidates take turns and ratios are taken within a round, so that a busy moment affects all of them alike.
     """
-    frames = clip(SIZES[size], FRAMES)
-    frames += frames[-2:0:-1]  # There and back, so that no round begins with a cut.
-    entrants = {"frame copy": np.copy, "yardstick": yardstick, **{m: Enhancer(m).process for m in methods}}
-    times: dict[tuple[str, int], list[float]] = {}
-    for _ in range(ROUNDS):  # In turns, so that a busy moment hits all alike.
-        for threads in (1, 2):
+    frames = sample_frames(SIZES[size], CLIP_FRAMES)
+    frames += frames[-2:0:-1]  # The clip ends where it begins, so that no round starts with a cut.
+    candidates = {"frame copy": np.copy, "yardstick": lab_clahe}
+    candidates.update({method: Enhancer(method).process for method in methods})
+    one_thread_ms: dict[str, list[float]] = defaultdict(list)
+    two_threads_ms: dict[str, list[float]] = defaultdict(list)
+    for _ in range(ROUNDS):
+        for threads, times_ms in ((1, one_thread_ms), (2, two_threads_ms)):
             cv2.setNumThreads(threads)
-            for name, work in entrants.items():
-                times.setdefault((name, threads), []).append(statistics.mean(milliseconds(work, frames)))
-    median = {key: statistics.median(values) for key, values in times.items()}
-    columns(size, "1 thread, ms", "Share of yardstick", "ns a pixel", "2 threads, ms", "Speed-up")
-    for name in entrants:
-        one, two = median[name, 1], median[name, 2]
-        share, gain = (np.median(np.divide(times[name, 1], times[key])) for key in (("yardstick", 1), (name, 2)))
-        row(name, f"{one:.2f}", f"{share:.2f}", f"{3e6 * one / frames[0].size:.1f}", f"{two:.2f}", f"{gain:.2f}")
+            for name, work in candidates.items():
+                times_ms[name].append(statistics.mean(milliseconds(work, frames)))
+
+    table = report.table(SPEED_TABLES[size])
+    width, height = SIZES[size]
+    for name in candidates:
+        median_ms = np.median(one_thread_ms[name])
+        share = np.median(np.divide(one_thread_ms[name], one_thread_ms["yardstick"]))
+        speed_up = np.median(np.divide(one_thread_ms[name], two_threads_ms[name]))
+        table.add_row(
+            name,
+            f"{median_ms:.2f}",
+            f"{share:.2f}",
+            f"{1e6 * median_ms / (width * height):.1f}",
+            f"{np.median(two_threads_ms[name]):.2f}",
+            f"{speed_up:.2f}",
+        )
 
 
-if __name__ == "__main__":
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="+", choices=SIZES, default=["480p", "1080p", "4K"])
     parser.add_argument("--methods", nargs="+", choices=list(METHODS))
@@ -63,6 +84,11 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if not arguments.library:
         allocator.reuse_frames()
-    heading("Speed")
+    report = Report("Speed", comparable=not arguments.library)
     for size in arguments.sizes:
-        measure(size, arguments.methods or list(METHODS if size == "480p" else names.WITH_NODE))
+        measure(report, size, arguments.methods or list(METHODS if size == "480p" else names.WITH_NODE))
+    return report.finish()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,30 +1,94 @@
-"""RTP in, auto, RTP out, against a GStreamer pipeline that only decodes and encodes; then over a bad link."""
+"""Measures the way from an RTP camera through `auto` to a pilot, and how the stream recovers from a bad link.
+
+The peer for latency and CPU is a GStreamer pipeline that only decodes and encodes.
+"""
 
 import argparse
 import contextlib
+import math
 import random
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 import psutil
 
-from helpers.common import SIZES, clip, columns, heading, row
 from helpers.datagrams import BLUEOS, CAPS, gstreamer, unpacked
-from helpers.peers import isolate, node_command, running
-from helpers.rtp_peers import KEY_INTERVAL, LOOP, RATE, Camera, Pilot, film, number_of, shown
+from helpers.documented import Column, TableSpec, may_fall, may_rise
+from helpers.footage import SIZES, sample_frames
+from helpers.processes import private_memory_mb, running
+from helpers.report import Report, Table
+from helpers.ros_commands import node_command, use_fresh_domain
+from helpers.rtp_peers import (
+    FRAME_RATE,
+    KEY_FRAME_INTERVAL,
+    LOOP_FRAMES,
+    EncodedLoop,
+    ReceivedFrame,
+    RtpCamera,
+    RtpPilot,
+    decode_received,
+    encode_loop,
+)
 
-BUDGET = 2_000_000  # Bits a second
-WARM_UP, SECONDS, LOSSY, CUT, AFTER = 3, 16, 10, 30, 6
-LOSS = 0.02
-ALIKE = 30  # dB against the same frame over a sound link, from which a picture is back
+BITRATE = 2_000_000  # Bit/s to the pilot, which is stream_node's default
+WARM_UP_S = 3
+MEASURED_S = 16
+LOSS = 0.02  # The share of datagrams that a bad link loses
+RECOVERY_S = 6  # How long the link is good again after each fault
+MIN_INTACT_PSNR_DB = 30  # A frame is intact if it is this close to the same frame over a good link.
+MAX_GROWTH_MB = 10  # Of the nodes' private memory during the faults. More counts as a leak.
+
+LATENCY_TABLE = TableSpec(
+    "speed.md",
+    ["Size", "In the middle"],
+    [
+        Column("Hz", may_fall(relative=0.05)),
+        Column("Share of 2 Mbit/s", may_rise(absolute=0.1)),
+        Column("Median, ms", may_rise(relative=0.5)),  # Times vary by a third from run to run.
+        Column("p95, ms", may_rise(relative=1.0)),
+        Column("CPU", may_rise(relative=0.5)),
+        Column("Longest key gap, s", may_rise(absolute=0.25)),
+    ],
+)
+RECOVERY_TABLE = TableSpec(
+    "speed.md",
+    ["Fault"],
+    [
+        Column("Frames a second meanwhile", may_fall(relative=0.1)),
+        Column("Of them intact"),
+        Column("Back after the next key frame, s", may_rise(absolute=0.5)),
+        Column("Growth, MB"),
+    ],
+)
+
+Chain = Callable[[RtpCamera, RtpPilot], list[list[str]]]  # Gives the commands of the processes between the two
 
 
-def ours(camera: Camera, pilot: Pilot) -> list[list[str]]:
-    """The three processes of auv.launch.py."""
+class Measurement(NamedTuple):
+    latencies_ms: list[float]
+    frame_rate: float
+    bitrate: float  # Bit/s, with the RTP headers
+    cpu_percent: float  # Of one core, summed over the processes
+    longest_key_gap_s: float  # The longest that a viewer who joins late would wait for a picture
+
+
+class Fault(NamedTuple):
+    """A spell of packet loss. The times are seconds of time.monotonic()."""
+
+    name: str
+    start: float
+    end: float
+    observed_until: float
+    growth_mb: float | None  # None where the nodes did not see the fault
+
+
+def our_nodes(camera: RtpCamera, pilot: RtpPilot) -> list[list[str]]:
+    """Returns the three processes that auv.launch.py would start."""
     return [
         node_command("source_node", source=f"rtp://127.0.0.1:{camera.port}"),
         node_command("enhance_node"),
@@ -32,117 +96,188 @@ def ours(camera: Camera, pilot: Pilot) -> list[list[str]]:
     ]
 
 
-def plain(camera: Camera, pilot: Pilot) -> list[list[str]]:
-    """With our encoder's settings, and with no buffer or thread that would hold a frame."""
+def gstreamer_transcoder(camera: RtpCamera, pilot: RtpPilot) -> list[list[str]]:
+    """Returns a pipeline with our encoder's settings, and with no buffer or thread that would hold a frame back."""
     pipeline = (
         f"udpsrc address=127.0.0.1 port={camera.port} buffer-size=4194304 caps={CAPS} ! rtph264depay ! "
         "video/x-h264,stream-format=byte-stream,alignment=au ! avdec_h264 max-threads=1 ! "
-        f"x264enc tune=zerolatency speed-preset=superfast key-int-max=15 bitrate={BUDGET // 1000} ! "
+        f"x264enc tune=zerolatency speed-preset=superfast key-int-max=15 bitrate={BITRATE // 1000} ! "
         f"video/x-h264,profile=constrained-baseline ! {BLUEOS} ! udpsink sync=false host=127.0.0.1 port={pilot.port}"
     )
     return [gstreamer(pipeline)]
 
 
+CHAINS = {"GStreamer": gstreamer_transcoder, "auto": our_nodes}
+
+
 @contextlib.contextmanager
-def between(middle, loop: list) -> Iterator[tuple[Camera, Pilot, list[psutil.Process]]]:
-    isolate()
-    with Camera(loop) as camera, Pilot() as pilot, contextlib.ExitStack() as stack:
-        processes = [psutil.Process(stack.enter_context(running(command)).pid) for command in middle(camera, pilot)]
+def streaming(chain: Chain, loop: EncodedLoop) -> Iterator[tuple[RtpCamera, RtpPilot, list[psutil.Process]]]:
+    """Starts the camera, the chain and the pilot, and enters the block once the stream has warmed up."""
+    use_fresh_domain()
+    with RtpCamera(loop) as camera, RtpPilot() as pilot, contextlib.ExitStack() as stack:
+        processes = [psutil.Process(stack.enter_context(running(command)).pid) for command in chain(camera, pilot)]
         deadline = time.monotonic() + 60
-        while pilot.frames < WARM_UP * RATE:
+        while pilot.frame_count < WARM_UP_S * FRAME_RATE:
             if time.monotonic() > deadline:
-                raise SystemExit(f"No stream came through {middle.__name__}.")
+                raise SystemExit(f"No stream came through {chain.__name__}.")
             time.sleep(0.1)
         yield camera, pilot, processes
 
 
-def memory(processes: list[psutil.Process]) -> float:
-    """In MB, without DDS's shared segments, which fill up to their fixed size."""
-    return sum(info.rss - info.shared for info in (process.memory_info() for process in processes)) / 1e6
+def carries_sps(datagram: bytes) -> bool:
+    """Tells whether an RTP datagram has the sequence parameter set that both chains send with each key frame.
+
+    It comes as a single NAL unit of type 7, or near the start of an aggregation packet (RFC 6184, sections 5.6 and
+    5.7), where it is recognised by its NAL header, 0x67, and the Baseline profile, 0x42.
+    """
+    payload = datagram[12:]
+    return payload[0] & 0x1F == 7 or b"\x67\x42" in payload[:12]
 
 
-def measure(middle, loop: list, keep: Path | None) -> dict:
-    with between(middle, loop) as (camera, pilot, processes):
-        start, _ = time.monotonic(), [process.cpu_percent() for process in processes]
-        time.sleep(SECONDS)
-        end, cpu = time.monotonic(), sum(process.cpu_percent() for process in processes)
-    if keep:
-        keep.write_bytes(unpacked([datagram for _, datagram in pilot.heard]))
-    sent_at, latencies = np.array(camera.sent_at), []
-    for seconds, frame in shown(pilot.heard):
-        if start <= seconds < end:
-            own = sent_at[number_of(frame) :: LOOP]
-            latencies.append(1000 * (seconds - own[own < seconds][-1]))
-    heard = [(seconds, datagram) for seconds, datagram in pilot.heard if start <= seconds < end]
-    # Both send a sequence parameter set with each key frame, alone or in an aggregate.
-    keys = [seconds for seconds, datagram in heard if datagram[12] & 31 == 7 or b"\x67\x42" in datagram[12:24]]
-    share = 8 * sum(len(datagram) for _, datagram in heard) / (end - start) / BUDGET
-    return {"latency": latencies, "rate": len(latencies) / (end - start), "share": share, "cpu": cpu, "keys": keys}
+def save_stream(pilot: RtpPilot, folder: Path | None, name: str) -> None:
+    if folder:
+        (folder / f"{name}.h264").write_bytes(unpacked([datagram.data for datagram in pilot.received]))
 
 
-def speed(size: str, loop: list, rounds: int, keep: Path | None) -> list[str]:
-    middles = {"GStreamer": plain, "auto": ours}
-    runs = [[measure(m, loop, keep and keep / f"{n}_{size}.h264") for n, m in middles.items()] for _ in range(rounds)]
-    p95s = []
-    for name, own in zip(middles, zip(*runs, strict=True), strict=True):
-        median, p95 = np.percentile(np.concatenate([run["latency"] for run in own]), [50, 95])
-        rate, share, cpu = (np.mean([run[key] for run in own]) for key in ("rate", "share", "cpu"))
-        wait, p95s = max(np.diff(run["keys"]).max() for run in own), [*p95s, p95]
-        row(size, name, f"{rate:.1f}", f"{share:.2f}", f"{median:.1f}", f"{p95:.1f}", f"{cpu:.0f}%", f"{wait:.2f}")
-    checks = {
-        "30 Hz": rate > 0.99 * RATE,
-        "the budget": abs(share - 1) <= 0.1,
-        "50 ms over GStreamer": p95s[1] - p95s[0] <= 50,
-        "a late viewer's second": wait < 1,
-    }
-    return [name for name, met in checks.items() if not met and size == "720p"]
+def measure_chain(name: str, size: str, loop: EncodedLoop, keep_in: Path | None) -> Measurement:
+    with streaming(CHAINS[name], loop) as (camera, pilot, processes):
+        start = time.monotonic()
+        for process in processes:
+            process.cpu_percent()  # The next call measures from this one.
+        time.sleep(MEASURED_S)
+        end = time.monotonic()
+        cpu_percent = sum(process.cpu_percent() for process in processes)
+    save_stream(pilot, keep_in, f"{name}_{size}")
+
+    latencies_ms = []
+    for frame in decode_received(pilot.received):
+        if start <= frame.time < end:
+            sent = max(when for when in camera.send_times[frame.number :: LOOP_FRAMES] if when < frame.time)
+            latencies_ms.append(1000 * (frame.time - sent))
+    datagrams = [datagram for datagram in pilot.received if start <= datagram.time < end]
+    key_times = [datagram.time for datagram in datagrams if carries_sps(datagram.data)]
+    bitrate = 8 * sum(len(datagram.data) for datagram in datagrams) / (end - start)
+    return Measurement(latencies_ms, len(latencies_ms) / (end - start), bitrate, cpu_percent, np.diff(key_times).max())
 
 
-def recovery(loop: list, keep: Path | None) -> list[str]:
-    spells, marks = {"2% loss from the camera": (LOSS, LOSSY), "30 s cut": (1.0, CUT)}, {}
-    with between(ours, loop) as (camera, pilot, processes):
-        time.sleep(LOOP / RATE + 1)
-        calm, before = time.monotonic(), memory(processes)
-        for name, (camera.loss, seconds) in spells.items():
+def combine(runs: list[Measurement]) -> Measurement:
+    return Measurement(
+        [latency for run in runs for latency in run.latencies_ms],
+        np.median([run.frame_rate for run in runs]),
+        np.median([run.bitrate for run in runs]),
+        np.median([run.cpu_percent for run in runs]),
+        max(run.longest_key_gap_s for run in runs),
+    )
+
+
+def measure_latency(report: Report, table: Table, size: str, rounds: int, keep_in: Path | None) -> None:
+    loop = encode_loop(sample_frames(SIZES[size], LOOP_FRAMES // 2))
+    runs: dict[str, list[Measurement]] = {name: [] for name in CHAINS}
+    for _ in range(rounds):  # The chains take turns, so that a busy spell affects both alike.
+        for name in CHAINS:
+            runs[name].append(measure_chain(name, size, loop, keep_in))
+    results = {name: combine(runs[name]) for name in CHAINS}
+    p95_ms = {name: np.percentile(result.latencies_ms, 95) for name, result in results.items()}
+    for name, result in results.items():
+        table.add_row(
+            size,
+            name,
+            f"{result.frame_rate:.1f}",
+            f"{result.bitrate / BITRATE:.2f}",
+            f"{np.median(result.latencies_ms):.1f}",
+            f"{p95_ms[name]:.1f}",
+            f"{result.cpu_percent:.0f}%",
+            f"{result.longest_key_gap_s:.2f}",
+        )
+    if size == "720p":
+        ours = results["auto"]
+        report.goal_at_least("Frame rate at 720p, Hz", ours.frame_rate, 0.99 * FRAME_RATE)
+        report.goal_at_most("Deviation from the bit rate at 720p, %", 100 * abs(ours.bitrate / BITRATE - 1), 10)
+        report.goal_at_most("p95 latency above GStreamer's at 720p, ms", p95_ms["auto"] - p95_ms["GStreamer"], 50)
+        report.goal_at_most("Wait of a late viewer at 720p, s", ours.longest_key_gap_s, 1)
+
+
+def judge_recovery(
+    report: Report,
+    table: Table,
+    fault: Fault,
+    frames: list[ReceivedFrame],
+    key_times: list[float],
+    references: dict[int, np.ndarray],
+) -> None:
+    """Adds the row of one fault. `references` has the thumbnails that came over a good link, by frame number."""
+
+    def is_intact(frame: ReceivedFrame) -> bool:
+        return frame.number in references and cv2.PSNR(frame.thumbnail, references[frame.number]) > MIN_INTACT_PSNR_DB
+
+    frames = [frame for frame in frames if frame.time < fault.observed_until]
+    counted_from = fault.start + 1  # Frames from before the fault are still on their way at its start.
+    during = [frame for frame in frames if counted_from < frame.time < fault.end]
+    damaged_until = max([fault.end, *(frame.time for frame in frames if not is_intact(frame))])
+    recovered_at = min((frame.time for frame in frames if frame.time > damaged_until), default=math.inf)
+    delay_s = max(0, recovered_at - min(when for when in key_times if when > fault.end))
+    frame_rate = len(during) / (fault.end - counted_from)
+    growth = "" if fault.growth_mb is None else f"{fault.growth_mb:+.1f}"
+    table.add_row(fault.name, f"{frame_rate:.1f}", sum(map(is_intact, during)), f"{delay_s:.2f}", growth)
+
+    report.require(math.isfinite(delay_s), f"the picture comes back after the {fault.name}")
+    report.goal_at_most(f"Recovery after the {fault.name}, s", delay_s, 2)
+    if fault.growth_mb is not None:
+        report.require(fault.growth_mb < MAX_GROWTH_MB, f"the {fault.name} leaks under {MAX_GROWTH_MB} MB")
+
+
+def measure_recovery(report: Report, keep_in: Path | None) -> None:
+    loop = encode_loop(sample_frames(SIZES["720p"], LOOP_FRAMES // 2))
+    faults = []
+    with streaming(our_nodes, loop) as (camera, pilot, processes):
+        time.sleep(LOOP_FRAMES / FRAME_RATE + 1)  # The pilot gets every frame of the loop over a good link.
+        good_until = time.monotonic()
+        memory_before_mb = sum(map(private_memory_mb, processes))
+        for name, loss, seconds in (("2% loss from the camera", LOSS, 10), ("30 s cut", 1.0, 30)):
             start = time.monotonic()
+            camera.loss = loss
             time.sleep(seconds)
-            camera.loss, end = 0.0, time.monotonic()
-            time.sleep(AFTER)
-            marks[name] = start, end, time.monotonic(), memory(processes) - before
-    if keep:
-        (keep / "recovery.h264").write_bytes(unpacked([datagram for _, datagram in pilot.heard]))
-    frames, keys = shown(pilot.heard), camera.sent_at[::KEY_INTERVAL]
-    sound = {number_of(frame): frame for seconds, frame in frames if seconds < calm}
+            camera.loss = 0.0
+            end = time.monotonic()
+            time.sleep(RECOVERY_S)
+            growth_mb = sum(map(private_memory_mb, processes)) - memory_before_mb
+            faults.append(Fault(name, start, end, time.monotonic(), growth_mb))
+    save_stream(pilot, keep_in, "recovery")
 
-    def judge(name: str, frames: list, keys: list[float], start: float, end: float, last: float, growth: float) -> bool:
-        alike = [(s, number_of(f) in sound and cv2.PSNR(f, sound[number_of(f)]) > ALIKE) for s, f in frames if s < last]
-        during = [good for seconds, good in alike if start + 1 < seconds < end]
-        spoilt_until = max([end, *(seconds for seconds, good in alike if not good)])
-        back = min((seconds for seconds, _ in alike if seconds > spoilt_until), default=np.inf)
-        delay = max(0, back - min(key for key in keys if key > end))
-        row(name, f"{len(during) / (end - start - 1):.1f}", f"{sum(during)}", f"{delay:.2f}", f"{growth:+.1f}")
-        return delay <= 2 and growth < 10
+    table = report.table(RECOVERY_TABLE)
+    frames = decode_received(pilot.received)
+    references = {frame.number: frame.thumbnail for frame in frames if frame.time < good_until}
+    for fault in faults:
+        judge_recovery(report, table, fault, frames, camera.send_times[::KEY_FRAME_INTERVAL], references)
 
-    columns("Fault", "Frames a second meanwhile", "Of them sound", "Back after the next key frame, s", "Growth, MB")
-    missed = [name for name, mark in marks.items() if not judge(name, frames, keys, *mark)]
-    # The way out has no answers, so its losses can be made afterwards.
-    start, end, chance = calm - 7, calm - 3, random.Random(0)
-    heard = [(s, d) for s, d in pilot.heard if s < calm and not (start < s < end and chance.random() < LOSS)]
-    keys = [seconds for seconds, datagram in heard if datagram[12] & 31 == 7]
-    return missed + [name := "2% loss to the pilot"] * (not judge(name, shown(heard), keys, start, end, calm, 0))
+    # The pilot sends nothing back, so loss on that link can be imitated afterwards, on what it has received.
+    fault = Fault("2% loss to the pilot", good_until - 7, good_until - 3, good_until, None)
+    rng = random.Random(0)
+    datagrams = [
+        datagram
+        for datagram in pilot.received
+        if datagram.time < good_until and not (fault.start < datagram.time < fault.end and rng.random() < LOSS)
+    ]
+    key_times = [datagram.time for datagram in datagrams if carries_sps(datagram.data)]
+    judge_recovery(report, table, fault, decode_received(datagrams), key_times, references)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[*SIZES, "recovery"], default=["720p", "1080p", "recovery"])
+    parser.add_argument("--rounds", type=int, default=2, help=f"runs of each row, of {MEASURED_S} s each")
+    parser.add_argument("--keep", type=Path, help="a folder in which to save the streams that the pilot received")
+    arguments = parser.parse_args()
+    report = Report("Camera to pilot")
+    sizes = [part for part in arguments.only if part in SIZES]
+    if sizes:
+        table = report.table(LATENCY_TABLE)
+        for size in sizes:
+            measure_latency(report, table, size, arguments.rounds, arguments.keep)
+    if "recovery" in arguments.only:
+        measure_recovery(report, arguments.keep)
+    return report.finish()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", default=["720p", "1080p", "recovery"])
-    parser.add_argument("--rounds", type=int, default=2, help=f"of {SECONDS} s each")
-    parser.add_argument("--keep", type=Path, help="a folder for the streams that GStreamer received")
-    arguments, missed = parser.parse_args(), []
-    heading("Camera to pilot")
-    columns("Size", "In the middle", "Hz", "Share of 2 Mbit/s", "Median, ms", "p95, ms", "CPU", "Longest key gap, s")
-    for part in arguments.only:
-        loop = film(clip(SIZES.get(part, SIZES["720p"]), LOOP // 2))
-        missed += (
-            speed(part, loop, arguments.rounds, arguments.keep) if part in SIZES else recovery(loop, arguments.keep)
-        )
-    sys.exit(f"Missed: {', '.join(missed)}." if missed else 0)
+    sys.exit(main())

@@ -1,4 +1,8 @@
-"""KLT, COLMAP and marker detectors on raw, CLAHE, auto and slam frames. Ends with 1 if slam falls short."""
+"""Measures KLT tracking, odometry, marker detection and COLMAP on raw frames and after CLAHE, auto and slam.
+
+The goals are slam's: it should do at least as well as the others. The figures are deterministic, but one changed pixel
+can change what RANSAC draws, so their tolerances leave room for other processors and library versions.
+"""
 
 import argparse
 import functools
@@ -9,99 +13,156 @@ from pathlib import Path
 
 import numpy as np
 
-from helpers import markers, tracks
-from helpers import measures as m
-from helpers.common import columns, heading, row, workers
-from helpers.vehicle_measures import Still, clip_paths
+from helpers import markers, measures, tracks
+from helpers.documented import Column, TableSpec, Tolerance, may_fall, may_rise
+from helpers.processes import worker_pool
+from helpers.report import Report
+from helpers.vehicle_measures import clip_paths
 from uw_enhance_ros import enhance
 
-NAMES = ("raw", "CLAHE", "auto", "slam")
-PEERS = {"raw": lambda frame, _stamp=0: frame, "CLAHE": functools.partial(m.grey_clahe, clip=3)}
-TURBIDITIES, SEEDS = (1.0, 2.0, 3.0), 3
-CONTRASTS, MARKERS = (6, 9, 12, 18, 24, 48), 189
+BASELINES = {
+    "raw": lambda frame, _stamp=0: frame,
+    "CLAHE": functools.partial(measures.grey_clahe, clip=3),  # As VINS-Fusion has it
+}
+CANDIDATES = ("raw", "CLAHE", "auto", "slam")
+RAW, CLAHE, AUTO, SLAM = range(len(CANDIDATES))  # Indices into the arrays of results
+TURBIDITIES = (1.0, 2.0, 3.0)
+SEEDS = 3  # Simulated seabeds, and runs of COLMAP
+CONTRASTS = (6, 9, 12, 18, 24, 48)  # Levels between a marker's black and white
+MARKER_COUNT = 189
+COLMAP_SETS = ("survey", "rov", "pool")
 
 
-def moving(name: str) -> m.Process:
-    return PEERS.get(name) or m.video(name)
+def candidate_columns(*tolerances: Tolerance) -> list[Column]:
+    """Returns a column for each candidate. The baselines do not depend on our code, and are not compared."""
+    return [Column(name) if name in BASELINES else Column(name, *tolerances) for name in CANDIDATES]
 
 
-def still(name: str) -> Still:
-    return PEERS.get(name) or functools.partial(enhance, method=name)
+KLT_TABLE = TableSpec("trackers.md", ["KLT tracks"], candidate_columns(may_fall(relative=0.05)))
+ODOMETRY_TABLE = TableSpec(
+    "trackers.md",
+    ["Tracks / wrong, % / path error, %"],
+    candidate_columns(may_fall(relative=0.05), may_rise(relative=0.2), may_rise(relative=0.2, absolute=0.02)),
+)
+MARKER_TABLE = TableSpec(
+    "trackers.md",
+    [f"Found of {MARKER_COUNT}", "Contrast"],
+    [
+        *candidate_columns(may_fall(absolute=3)),
+        Column("Corner error, px: best other"),
+        Column("Corner error, px: slam", may_rise(absolute=0.03)),
+    ],
+)
+COLMAP_TABLE = TableSpec(
+    "trackers.md", ["COLMAP: images / error, px"], candidate_columns(may_fall(absolute=2), may_rise(relative=0.1))
+)
 
 
-def _on_clip(path: Path) -> list[float]:
-    return [tracks.klt(moving(name), *tracks.thinned(path)) for name in NAMES]
+def video_enhancer(name: str) -> measures.VideoEnhancer:
+    return BASELINES.get(name) or measures.video(name)
 
 
-def klt(pool: Executor) -> bool:
-    columns("KLT tracks", *NAMES)
-    counts = np.array(list(pool.map(_on_clip, clip_paths())))
-    for path, each in zip(clip_paths(), counts, strict=True):
-        row(path.stem, *(f"{count:.1f}" for count in each))
-    means = np.exp(np.log(counts / counts[:, 1:2]).mean(0))
-    worst = (counts / counts[:, :2].max(1, keepdims=True)).min(0)
-    row("Geometric mean, over CLAHE", *(f"{mean:.3f}" for mean in means))
-    row("Worst, over the better of raw and CLAHE", *(f"{share:.2f}" for share in worst))
-    return means[-1] >= 1.15 and worst[-1] >= 0.95
+def still_enhancer(name: str) -> measures.StillEnhancer:
+    return BASELINES.get(name) or functools.partial(enhance, method=name)
 
 
-def _on_dive(case: tuple[float, int]) -> list[tracks.Course]:
-    return [tracks.course(moving(name), *case) for name in NAMES]
+def count_tracks(path: Path) -> list[float]:
+    frames, rate = tracks.thinned(path)
+    return [tracks.klt(video_enhancer(name), frames, rate) for name in CANDIDATES]
 
 
-def path(pool: Executor) -> bool:
-    columns("Tracks / wrong, % / path error, %", *NAMES)
-    courses = np.array(list(pool.map(_on_dive, itertools.product(TURBIDITIES, range(SEEDS)))))
-    medians = np.median(courses.reshape(len(TURBIDITIES), SEEDS, len(NAMES), -1), 1)
-    for turbidity, each in zip(TURBIDITIES, medians, strict=True):
-        row(f"Turbidity {turbidity:g}", *("{:.0f} / {:.1f} / {:.2f}".format(*course) for course in each))
-    return bool((medians[:, -1, 1:] <= medians[:, :2, 1:].min(1)).all())
+def measure_klt(report: Report, pool: Executor) -> None:
+    table = report.table(KLT_TABLE)
+    counts = np.array(list(pool.map(count_tracks, clip_paths())))  # Shape (clips, candidates)
+    for path, clip_counts in zip(clip_paths(), counts, strict=True):
+        table.add_row(path.stem, *(f"{count:.1f}" for count in clip_counts))
+    mean_ratios = np.exp(np.log(counts / counts[:, [CLAHE]]).mean(axis=0))
+    worst_ratios = (counts / counts[:, [RAW, CLAHE]].max(axis=1, keepdims=True)).min(axis=0)
+    table.add_row("Geometric mean, over CLAHE", *(f"{ratio:.3f}" for ratio in mean_ratios))
+    table.add_row("Worst, over the better of raw and CLAHE", *(f"{ratio:.2f}" for ratio in worst_ratios))
+    report.goal_at_least("KLT tracks over CLAHE's, geometric mean", mean_ratios[SLAM], 1.15)
+    report.goal_at_least("KLT tracks over the better baseline's, worst clip", worst_ratios[SLAM], 0.95)
 
 
-def _on_markers(case: tuple[str, int]) -> list[list[float]]:
-    kind = markers.KINDS[case[0]]
-    scenes = markers.scenes(kind, case[1], MARKERS)
-    return [[markers.corner_error(still(name), kind, *scene) for name in NAMES] for scene in scenes]
+def run_odometry(turbidity: float, seed: int) -> list[tracks.Course]:
+    return [tracks.course(video_enhancer(name), turbidity, seed) for name in CANDIDATES]
 
 
-def docking(pool: Executor) -> bool:
-    columns(f"Found of {MARKERS}", "Contrast", *NAMES, "Corner error, px: best other", "slam")
-    cases, good = list(itertools.product(markers.KINDS, CONTRASTS)), True
-    for case, errors in zip(cases, map(np.array, pool.map(_on_markers, cases)), strict=True):
-        found = np.isfinite(errors).sum(0)
-        pair = errors[:, [found[:-1].argmax(), -1]]
-        theirs, ours = np.median(pair[np.isfinite(pair).all(1)], 0)
-        row(*case, *found, f"{theirs:.2f}", f"{ours:.2f}")
-        good &= found[-1] >= found.max() and ours <= theirs
-    return good
+def measure_odometry(report: Report, pool: Executor) -> None:
+    table = report.table(ODOMETRY_TABLE)
+    runs = {
+        turbidity: [pool.submit(run_odometry, turbidity, seed) for seed in range(SEEDS)] for turbidity in TURBIDITIES
+    }
+    for turbidity, futures in runs.items():
+        medians = [tracks.Course(*scores) for scores in np.median([future.result() for future in futures], axis=0)]
+        label = f"Turbidity {turbidity:g}"
+        table.add_row(label, *(f"{each.tracks:.0f} / {each.wrong:.1f} / {each.error:.2f}" for each in medians))
+        raw, clahe, _auto, slam = medians
+        report.goal_at_most(
+            f"{label}, wrong tracks over the better baseline's", slam.wrong / min(raw.wrong, clahe.wrong), 1
+        )
+        report.goal_at_most(
+            f"{label}, path error over the better baseline's", slam.error / min(raw.error, clahe.error), 1
+        )
 
 
-def _on_frames(case: tuple[str, str]) -> tuple[float, float]:
-    from helpers import structure
+def corner_errors(family_name: str, contrast: int) -> np.ndarray:
+    """Returns the errors in pixels, with shape (markers, candidates). NaN stands for a marker that was not found."""
+    family = markers.KINDS[family_name]
+    scenes = markers.scenes(family, contrast, MARKER_COUNT)
+    return np.array(
+        [[markers.corner_error(still_enhancer(name), family, *scene) for name in CANDIDATES] for scene in scenes]
+    )
 
-    return structure.reconstruct(still(case[1]), case[0], SEEDS)
+
+def measure_markers(report: Report, pool: Executor) -> None:
+    table = report.table(MARKER_TABLE)
+    runs = {case: pool.submit(corner_errors, *case) for case in itertools.product(markers.KINDS, CONTRASTS)}
+    leads = []
+    error_ratios = []
+    for (family_name, contrast), future in runs.items():
+        errors = future.result()
+        found = np.isfinite(errors).sum(axis=0)
+        best_other = found[[RAW, CLAHE, AUTO]].argmax()
+        found_by_both = np.isfinite(errors[:, [best_other, SLAM]]).all(axis=1)
+        other_error = np.median(errors[found_by_both, best_other])
+        slam_error = np.median(errors[found_by_both, SLAM])
+        table.add_row(family_name, contrast, *found, f"{other_error:.2f}", f"{slam_error:.2f}")
+        leads.append(found[SLAM] - found[best_other])
+        error_ratios.append(slam_error / other_error)
+    report.goal_at_least("Markers found beyond the best other's, worst row", min(leads), 0)
+    report.goal_at_most("Corner error over the best other's, worst row", max(error_ratios), 1)
 
 
-def colmap(pool: Executor) -> bool:
-    columns("COLMAP: images / error, px", *NAMES)
-    sets = ("survey", "rov", "pool")
-    models = np.reshape(list(pool.map(_on_frames, itertools.product(sets, NAMES))), (len(sets), len(NAMES), 2))
-    for name, each in zip(sets, models, strict=True):
-        row(name, *("{:.0f} / {:.2f}".format(*model) for model in each))
-    return bool(((models[:, -1, 0] >= models[:, 1, 0]) & ~(models[:, -1, 1] > 1.1 * models[:, 1, 1])).all())
+def run_colmap(frame_set: str, name: str) -> tuple[float, float]:
+    from helpers import colmap  # The other parts run without pycolmap.
+
+    return colmap.reconstruct(still_enhancer(name), frame_set, SEEDS)
+
+
+def measure_colmap(report: Report, pool: Executor) -> None:
+    table = report.table(COLMAP_TABLE)
+    runs = {frame_set: [pool.submit(run_colmap, frame_set, name) for name in CANDIDATES] for frame_set in COLMAP_SETS}
+    for frame_set, futures in runs.items():
+        models = [future.result() for future in futures]
+        table.add_row(frame_set, *(f"{model.images:.0f} / {model.error:.2f}" for model in models))
+        report.goal_at_least(
+            f"COLMAP, {frame_set}, images beyond CLAHE's", models[SLAM].images - models[CLAHE].images, 0
+        )
+        report.goal_at_most(f"COLMAP, {frame_set}, error over CLAHE's", models[SLAM].error / models[CLAHE].error, 1.1)
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (klt, path, docking, colmap)}
+    parts = {"klt": measure_klt, "path": measure_odometry, "docking": measure_markers, "colmap": measure_colmap}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     chosen = parser.parse_args().only
-    m.require_data("Trackers are not measured")
-    heading("Trackers")
-    with workers() as pool:
-        short = [name for name in chosen if not parts[name](pool)]
-    print(f"\nslam falls short in: {', '.join(short)}." if short else "\nslam meets every target.")
-    return int(bool(short))
+    measures.require_data("Trackers are not measured")
+    report = Report("Trackers")
+    with worker_pool() as pool:
+        for name in chosen:
+            parts[name](report, pool)
+    return report.finish()
 
 
 if __name__ == "__main__":

@@ -1,27 +1,60 @@
-"""Vehicle and topside in two network namespaces, joined by a link that is cut, and choked. Needs root and iproute2."""
+"""Checks that a failing tether does not disturb the vehicle, and measures how soon topside has its topics again.
 
+Vehicle and topside are two network namespaces. The link between them is cut twice and then throttled. The script needs
+root and iproute2.
+"""
+
+import argparse
 import contextlib
 import itertools
 import json
+import math
 import os
 import subprocess
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import psutil
 
-from helpers.common import columns, heading, row
-from helpers.peers import RATE, isolate, node_command, peer_command, running
+from helpers.documented import Column, TableSpec, may_rise
+from helpers.processes import running
+from helpers.report import Report
+from helpers.ros_commands import node_command, peer_command, use_fresh_domain
+from helpers.ros_peers import FRAME_RATE
 
-VEHICLE, TOPSIDE = (f"uw-{name}-{os.getpid()}" for name in ("vehicle", "topside"))
-ADDRESSES = {VEHICLE: "192.0.2.1", TOPSIDE: "192.0.2.2"}  # Reserved for examples, and known only in there.
-CUTS = (3, 30)  # Seconds: within DDS's lease of 20, and past it.
-UP = 12
-CHOKE = "tbf rate 4mbit burst 32k latency 2s"  # Far less than the compressed stream, behind a long queue
+VEHICLE = f"uw-vehicle-{os.getpid()}"
+TOPSIDE = f"uw-topside-{os.getpid()}"
+ADDRESSES = {VEHICLE: "192.0.2.1", TOPSIDE: "192.0.2.2"}  # Reserved for examples, and known only in the namespaces
+CUTS_S = (3, 30)  # One cut is shorter than DDS's lease of 20 s, and one is longer.
+PHASE_S = 12  # How long the link is up before and after each cut, and how long it is throttled
+BEFORE_CUT_S = 3  # Arrivals are counted for this long before a cut.
+IN_TRANSIT_S = 0.5  # A message that was on its way can still arrive this long after a cut.
+THROTTLE = "tbf rate 4mbit burst 32k latency 2s"  # For tc: far less than the compressed stream, behind a long queue
+
+CUT_TABLE = TableSpec(
+    "testing.md",
+    ["Cut, s", "Topic"],
+    [
+        Column(f"Arrived in the {BEFORE_CUT_S} s before"),
+        Column("During the cut"),
+        Column("Back after, s", may_rise(absolute=3)),  # It depends on when DDS next announces itself.
+    ],
+)
+
+
+class Span(NamedTuple):
+    start: float  # Seconds of time.time()
+    end: float
+
+
+class Arrival(NamedTuple):
+    time: float  # Seconds of time.time()
+    content: Any  # The number of an image, or the frame counters of a diagnostics message
 
 
 def ip(*words: str) -> None:
@@ -29,7 +62,8 @@ def ip(*words: str) -> None:
 
 
 @contextlib.contextmanager
-def hosts() -> Iterator[None]:
+def linked_namespaces() -> Iterator[None]:
+    """Creates the two namespaces, joined by a pair of virtual Ethernet devices named tether."""
     with contextlib.ExitStack() as stack:
         for host in ADDRESSES:
             ip("netns", "add", host)
@@ -45,94 +79,123 @@ def hosts() -> Iterator[None]:
         yield
 
 
-def on(host: str, command: list[str]) -> list[str]:
-    """Topside gets a /dev/shm of its own, so that nothing can pass but through the link."""
+def on_host(host: str, command: list[str]) -> list[str]:
+    """Returns a command that runs `command` in a namespace, with the other one as its static DDS peer."""
     (peer,) = (address for other, address in ADDRESSES.items() if other != host)
-    apart = ["sh", "-c", 'mount -t tmpfs tmpfs /dev/shm && exec "$@"', "sh"] * (host == TOPSIDE)
-    return ["ip", "netns", "exec", host, *apart, "env", f"ROS_STATIC_PEERS={peer}", *command]
+    prefix = ["ip", "netns", "exec", host]
+    if host == TOPSIDE:  # With a /dev/shm of its own, nothing can reach it but through the link.
+        prefix += ["sh", "-c", 'mount -t tmpfs tmpfs /dev/shm && exec "$@"', "sh"]
+    return [*prefix, "env", f"ROS_STATIC_PEERS={peer}", *command]
 
 
 @contextlib.contextmanager
-def stalls() -> Iterator[list[tuple[float, float]]]:
-    """When a core did not run a thread of real-time priority, as when a virtual machine's host takes it away."""
-    spans, ended = [], threading.Event()
+def watching_for_stalls() -> Iterator[list[Span]]:
+    """Collects the spans of over a frame period in which a core did not run a thread of real-time priority.
+
+    That happens when the host of a virtual machine takes the core away, and explains frames that are lost meanwhile.
+    """
+    stalls = []
+    stop = threading.Event()
 
     def watch(core: int) -> None:
         os.sched_setaffinity(0, {core})
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
-        before = time.time()
-        while not ended.wait(0.005):
-            if (after := time.time()) > before + 1 / RATE:
-                spans.append((before, after))
-            before = after
+        previous = time.time()
+        while not stop.wait(0.005):
+            now = time.time()
+            if now - previous > 1 / FRAME_RATE:
+                stalls.append(Span(previous, now))
+            previous = now
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         watchers = [pool.submit(watch, core) for core in os.sched_getaffinity(0)]
         try:
-            yield spans
+            yield stalls
         finally:
-            ended.set()
+            stop.set()
     for watcher in watchers:
-        watcher.result()
+        watcher.result()  # Raises the watcher's error, if it had one
 
 
-def arrivals(log: IO[str], name: str) -> list[tuple[float, Any]]:
+def disturb_link() -> list[Span]:
+    """Cuts and restores the link for each of `CUTS_S`, and then throttles it. Returns the spans of the cuts."""
+    cuts = []
+    for seconds in CUTS_S:
+        ip("-n", TOPSIDE, "link", "set", "tether", "down")
+        start = time.time()
+        time.sleep(seconds)
+        cuts.append(Span(start, time.time()))
+        ip("-n", TOPSIDE, "link", "set", "tether", "up")
+        time.sleep(PHASE_S)
+    subprocess.run(f"tc -n {VEHICLE} qdisc add dev tether root {THROTTLE}".split(), check=True)
+    time.sleep(PHASE_S)
+    return cuts
+
+
+def read_arrivals(log: IO[str], name: str) -> list[Arrival]:
+    """Reads what the `recorder` peer has logged of the topic whose name ends in `name`."""
     log.seek(0)
-    return [(at, content) for topic, at, content in map(json.loads, log) if topic == name]
+    return [Arrival(when, content) for topic, when, content in map(json.loads, log) if topic == name]
+
+
+def check_topside(report: Report, log: IO[str], cuts: list[Span]) -> None:
+    table = report.table(CUT_TABLE)
+    for (seconds, cut), topic in itertools.product(zip(CUTS_S, cuts, strict=True), ("compressed", "diagnostics")):
+        times = [arrival.time for arrival in read_arrivals(log, topic)]
+        before = sum(cut.start - BEFORE_CUT_S < when < cut.start for when in times)
+        during = sum(cut.start + IN_TRANSIT_S < when < cut.end for when in times)
+        back_after_s = min((when - cut.end for when in times if when > cut.end), default=math.inf)
+        table.add_row(seconds, topic, before, during, f"{back_after_s:.1f}")
+        report.require(before > 0 and during == 0, f"{topic} reaches topside until the cut of {seconds} s stops it")
+        report.require(back_after_s < PHASE_S, f"{topic} comes back after the cut of {seconds} s")
+
+
+def check_vehicle(report: Report, log: IO[str], cuts: list[Span], stalls: list[Span]) -> None:
+    start = cuts[0].start - BEFORE_CUT_S
+    end = cuts[-1].end + 2 * PHASE_S - 1  # One second before the processes are stopped
+    frames = [arrival for arrival in read_arrivals(log, "image") if start <= arrival.time <= end]
+    counters = [arrival.content for arrival in read_arrivals(log, "diagnostics") if start <= arrival.time]
+    sent = frames[-1].content - frames[0].content + 1
+    print(f"\nOn board: {len(frames)} of {sent} frames in {end - start:.0f} s.")
+    lost, dropped = (counters[-1][name] - counters[0][name] for name in ("lost", "dropped"))
+    longest_gap_s = max(after.time - before.time for before, after in itertools.pairwise(frames))
+    print(f"The node counts {lost} lost and {dropped} dropped. The longest gap was {1000 * longest_gap_s:.0f} ms.")
+    for before, after in itertools.pairwise(frames):
+        missing = after.content - before.content - 1
+        if missing > 0:
+            nearby = [stall for stall in stalls if stall.start < after.time and stall.end > before.time - 0.1]
+            stalled_ms = 1000 * max((stall.end - stall.start for stall in nearby), default=0)
+            print(
+                f"{missing} lost in a gap of {1000 * (after.time - before.time):.0f} ms, "
+                f"{before.time - cuts[0].start:.1f} s after the first cut. The machine stalled for {stalled_ms:.0f} ms."
+            )
+    report.require(len(frames) == sent, "the consumer on board gets every frame")
+    report.require(sent > 0.9 * FRAME_RATE * (end - start), "the camera keeps its frame rate")
 
 
 def main() -> int:
-    isolate()
-    heading("Two hosts")
-    spans = []
-    with hosts(), tempfile.TemporaryFile("w+") as aboard, tempfile.TemporaryFile("w+") as topside:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    use_fresh_domain()
+    report = Report("Two hosts")
+    vehicle_recorder = peer_command("recorder", "/enhanced/image", "/diagnostics")
+    topside_recorder = peer_command("recorder", "/enhanced/image/compressed", "/diagnostics")
+    with tempfile.TemporaryFile("w+") as vehicle_log, tempfile.TemporaryFile("w+") as topside_log:
         with (
-            stalls() as stalled,
-            running(on(VEHICLE, peer_command("camera", "720p", sum(CUTS) + 10 * UP))),
-            running(on(VEHICLE, node_command("enhance_node"))),
-            running(on(VEHICLE, peer_command("recorder", "/enhanced/image", "/diagnostics")), stdout=aboard),
-            running(
-                on(TOPSIDE, peer_command("recorder", "/enhanced/image/compressed", "/diagnostics")), stdout=topside
-            ),
+            linked_namespaces(),
+            watching_for_stalls() as stalls,
+            running(on_host(VEHICLE, peer_command("camera", "720p", sum(CUTS_S) + 10 * PHASE_S))),
+            running(on_host(VEHICLE, node_command("enhance_node"))),
+            running(on_host(VEHICLE, vehicle_recorder), stdout=vehicle_log),
+            running(on_host(TOPSIDE, topside_recorder), stdout=topside_log),
         ):
-            time.sleep(UP)
-            psutil.cpu_times_percent()
-            for seconds in CUTS:
-                ip("-n", TOPSIDE, "link", "set", "tether", "down")
-                cut = time.time()
-                time.sleep(seconds)
-                spans.append((cut, time.time()))
-                ip("-n", TOPSIDE, "link", "set", "tether", "up")
-                time.sleep(UP)
-            subprocess.run(f"tc -n {VEHICLE} qdisc add dev tether root {CHOKE}".split(), check=True)
-            time.sleep(UP)
-            steal = psutil.cpu_times_percent().steal
-        first, last = spans[0][0] - 3, spans[-1][1] + 2 * UP - 1
-        frames = [(at, number) for at, number in arrivals(aboard, "image") if first <= at <= last]
-        counts = [content for at, content in arrivals(aboard, "diagnostics") if first <= at]
-        seen = {name: [at for at, _ in arrivals(topside, name)] for name in ("compressed", "diagnostics")}
-
-    columns("Cut, s", "Topic", "Arrived in the 3 s before", "During the cut", "Back after, s")
-    held = True
-    for cut, restored in spans:
-        for name, times in seen.items():
-            before, during = sum(cut - 3 < at < cut for at in times), sum(cut + 0.5 < at < restored for at in times)
-            back = min((at - restored for at in times if at > restored), default=float("inf"))
-            row(f"{restored - cut:.0f}", name, before, during, f"{back:.1f}")
-            held &= before > 0 and during == 0 and back < UP
-    sent = frames[-1][1] - frames[0][1] + 1
-    print(f"\nOn board: {len(frames)} of {sent} frames in {last - first:.0f} s. CPU steal was {steal}%.")
-    lost, dropped = (counts[-1][key] - counts[0][key] for key in ("lost", "dropped"))
-    longest = max(after - before for (before, _), (after, _) in itertools.pairwise(frames))
-    print(f"The node counts {lost} lost and {dropped} dropped. The longest gap was {1000 * longest:.0f} ms.")
-    for (before, number), (after, following) in itertools.pairwise(frames):
-        if following > number + 1:
-            when = f"{before - spans[0][0]:.1f} s after the first cut"
-            stall = max((end - start for start, end in stalled if start < after and end > before - 0.1), default=0)
-            print(f"{following - number - 1} lost in a gap of {1000 * (after - before):.0f} ms, {when}.", end=" ")
-            print(f"The machine stood still for {1000 * stall:.0f} ms." if stall else "The machine ran.")
-    return 0 if held and len(frames) == sent > 0.9 * RATE * (last - first) else 1
+            time.sleep(PHASE_S)
+            psutil.cpu_times_percent()  # The next call measures from this one.
+            cuts = disturb_link()
+            print(f"\nCPU steal was {psutil.cpu_times_percent().steal}%.")
+        check_topside(report, topside_log, cuts)
+        check_vehicle(report, vehicle_log, cuts, stalls)
+    return report.finish()
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    sys.exit(main())

@@ -1,95 +1,113 @@
-"""uw-enhance on video, against the ffmpeg command. Each is a process, from its start to its end."""
+"""Times `uw-enhance run` on video against the ffmpeg command with the same encoder settings, and times `compare`.
 
-import itertools
+Each run is a process, timed from its start until the disk holds its output.
+"""
+
+import argparse
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from bags import measure
+from helpers.documented import Column, TableSpec, may_rise
+from helpers.footage import SIZES, sample_frames
+from helpers.report import Report, Table
+from helpers.stopwatch import time_interleaved
+from uw_enhance_ros.media.video import open_video, writer
+from uw_enhance_ros.offline.video_job import budget
 
-RATE, SHORT, ROUNDS = 30, 300, 3
-UW = "-m", "uw_enhance_ros.cli"
-FFMPEG = "ffmpeg", "-v", "error", "-y"
-HLG = "-pix_fmt", "yuv420p10le", "-colorspace", "bt2020nc", "-color_primaries", "bt2020", "-color_trc", "arib-std-b67"
+FRAME_RATE = 30  # Hz
+CLIP_S = 10
+CLIP_FRAMES = CLIP_S * FRAME_RATE
+UW_ENHANCE = [sys.executable, "-m", "uw_enhance_ros.cli"]
+FFMPEG = ["ffmpeg", "-v", "error"]
+HLG_OPTIONS = "-pix_fmt yuv420p10le -colorspace bt2020nc -color_primaries bt2020 -color_trc arib-std-b67"
 
-
-def record(path: Path, size: str, *options: str) -> None:
-    """Ten seconds, with sound."""
-    from helpers.common import SIZES, clip
-
-    frames = clip(SIZES[size], SHORT // 2)
-    raw = "-f", "rawvideo", "-pix_fmt", "bgr24", "-s", "{}x{}".format(*SIZES[size]), "-r", str(RATE), "-i", "-"
-    coding = "-f", "lavfi", "-i", "sine=duration=10", "-c:v", "libx264", "-preset", "fast", "-pix_fmt", "yuv420p"
-    with subprocess.Popen([*FFMPEG, *raw, *coding, *options, path], stdin=subprocess.PIPE) as process:
-        process.stdin.writelines(frame.tobytes() for frame in itertools.chain(frames, frames[::-1]))
-
-
-def settings(path: Path) -> None:
-    """Prints those of our encoder for this input, as ffmpeg's flags."""
-    from uw_enhance_ros.media.video import open_video, writer
-    from uw_enhance_ros.offline.video_job import budget
-
-    video = open_video(path)
-    form = writer.Form(video.rate, colours=video.colours.shown, bits_per_pixel=budget(video))
-    print(*(f"-{name}:v {value}" for name, value in writer.x264_options(form, video.pixels).items()))
+VIDEO_TABLE = TableSpec(
+    "speed.md",
+    ["Input", "Run"],
+    [
+        Column("Frames a second"),
+        Column("Time over ffmpeg's", may_rise(relative=0.3)),
+        Column("Time over auto's", may_rise(relative=0.3)),
+        Column("Peak, MB", may_rise(relative=0.2)),
+    ],
+)
+COMPARE_TABLE = TableSpec("speed.md", ["Input of compare"], [Column("Seconds", may_rise(relative=0.5))])
 
 
-def apart(*words: object) -> str:
-    """In a process of its own, since a child's peak counts what its parent held."""
-    return subprocess.run([sys.executable, __file__, *words], check=True, stdout=subprocess.PIPE, text=True).stdout
+def write_clip(path: Path, size: str, options: str = "") -> Path:
+    """Writes ten seconds of H.264 with sound. `options` are further output options for ffmpeg."""
+    width, height = SIZES[size]
+    frames = sample_frames((width, height), CLIP_FRAMES // 2)
+    inputs = f"-f rawvideo -pix_fmt bgr24 -s {width}x{height} -r {FRAME_RATE} -i - -f lavfi -i sine=duration={CLIP_S}"
+    encoding = f"-c:v libx264 -preset fast -pix_fmt yuv420p {options}"
+    with subprocess.Popen([*FFMPEG, *inputs.split(), *encoding.split(), path], stdin=subprocess.PIPE) as process:
+        process.stdin.writelines(frame.tobytes() for frame in frames + frames[::-1])
+    return path
 
 
-def repeated(source: Path, times: int) -> Path:
-    target = source.with_stem(f"{source.stem}_{times}")
-    subprocess.run([*FFMPEG, "-stream_loop", str(times - 1), "-i", source, "-c", "copy", target], check=True)
+def write_repeated(clip: Path, times: int) -> Path:
+    target = clip.with_stem(f"{clip.stem}_{times}")
+    subprocess.run([*FFMPEG, "-stream_loop", str(times - 1), "-i", clip, "-c", "copy", target], check=True)
     return target
 
 
-def in_turns(out: Path, commands: dict[str, list]) -> dict[str, list[float]]:
-    """The median seconds and megabytes of each."""
-    rounds = [[measure(out, *words) for words in commands.values()] for _ in range(ROUNDS)]
-    runs = zip(commands, zip(*rounds, strict=True), strict=True)
-    return {name: list(map(statistics.median, zip(*results, strict=True))) for name, results in runs}
+def transcode_command(clip: Path, target: Path) -> list[object]:
+    """Returns the ffmpeg command that encodes the clip with the settings that uw-enhance chooses for it."""
+    video = open_video(clip)
+    form = writer.Form(video.rate, colours=video.colours.shown, bits_per_pixel=budget(video))
+    command = [*FFMPEG, "-i", clip, "-c:a", "copy", "-c:v", "libx264"]
+    for name, value in writer.x264_options(form, video.pixels).items():
+        command += [f"-{name}:v", value]
+    return [*command, "-movflags", "+faststart", target]
 
 
-def main(folder: Path) -> None:
-    from helpers.common import columns, heading, row
+def measure_size(table: Table, size: str, clip: Path, outputs: Path, rounds: int) -> None:
+    target = outputs / "video.mp4"
+    commands = {
+        "ffmpeg": transcode_command(clip, target),
+        "auto": [*UW_ENHANCE, "run", clip, target],
+        "auto --metrics": [*UW_ENHANCE, "run", clip, target, "--metrics", outputs / "metrics.csv"],
+    }
+    if size == "1080p":
+        hlg_clip = write_clip(clip.with_stem("hlg"), size, HLG_OPTIONS)
+        commands["auto, 10-bit HLG"] = [*UW_ENHANCE, "run", hlg_clip, target]
+    costs = time_interleaved(commands, outputs, rounds)
+    for name, cost in costs.items():
+        ratios = (f"{cost.seconds / costs[peer].seconds:.2f}" for peer in ("ffmpeg", "auto"))
+        table.add_row(size, name, f"{CLIP_FRAMES / cost.seconds:.0f}", *ratios, f"{cost.peak_mb:.0f}")
 
-    heading("Video")
-    columns("Input", "Run", "Frames a second", "Time over ffmpeg's", "Time over auto's", "Peak, MB")
-    out, hlg = folder / "out", folder / "hlg.mp4"
-    apart("record", hlg, "1080p", *HLG)
-    for size in ("480p", "720p", "1080p"):
-        apart("record", source := folder / f"{size}.mp4", size)
-        ours = [sys.executable, *UW, "run", source, out / "v.mp4"]
-        coding = "-c:a", "copy", "-c:v", "libx264", *apart("settings", source).split(), "-movflags", "+faststart"
-        commands = {
-            "ffmpeg": [*FFMPEG, "-i", source, *coding, out.with_suffix(".mp4")],
-            "auto": ours,
-            "auto --metrics": [*ours, "--metrics", out / "m.csv"],
-        }
-        commands |= {"auto, 10-bit HLG": [hlg if word == source else word for word in ours]} if size == "1080p" else {}
-        results = in_turns(out, commands)
-        for name, (seconds, peak) in results.items():
-            shares = (f"{seconds / results[peer][0]:.2f}" for peer in ("ffmpeg", "auto"))
-            row(size, name, f"{SHORT / seconds:.0f}", *shares, f"{peak:.0f}")
-    seconds, peak = measure(out, sys.executable, *UW, "run", repeated(source, 10), out / "v.mp4")
-    row(size, "auto, ten times as long", f"{10 * SHORT / seconds:.0f}", "", "", f"{peak:.0f}")
-    seconds, _ = measure(out, sys.executable, *UW, "compare", repeated(source, 60), "--out", out / "r.html")
-    print(f"\ncompare, with all methods, on ten minutes of 1080p: {seconds:.1f} s")
+
+def measure_long_inputs(report: Report, table: Table, clip_1080p: Path, outputs: Path, rounds: int) -> None:
+    """Shows whether memory grows with the length of a video, and what `compare` takes on a long one."""
+    commands = {
+        "run": [*UW_ENHANCE, "run", write_repeated(clip_1080p, 10), outputs / "video.mp4"],
+        "compare": [*UW_ENHANCE, "compare", write_repeated(clip_1080p, 60), "--out", outputs / "report.html"],
+    }
+    costs = time_interleaved(commands, outputs, rounds)
+    frame_rate = 10 * CLIP_FRAMES / costs["run"].seconds
+    table.add_row("1080p", "auto, ten times as long", f"{frame_rate:.0f}", "", "", f"{costs['run'].peak_mb:.0f}")
+    report.table(COMPARE_TABLE).add_row("Ten minutes of 1080p, all methods", f"{costs['compare'].seconds:.0f}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each command, of which the median is taken")
+    rounds = parser.parse_args().rounds
+    if not shutil.which("ffmpeg"):
+        raise SystemExit("The video benchmark needs the ffmpeg command. Install it.")
+    report = Report("Video")
+    table = report.table(VIDEO_TABLE)
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = Path(folder, "out")
+        clips = {size: write_clip(Path(folder, f"{size}.mp4"), size) for size in ("480p", "720p", "1080p")}
+        for size, clip in clips.items():
+            measure_size(table, size, clip, outputs, rounds)
+        measure_long_inputs(report, table, clips["1080p"], outputs, rounds)
+    return report.finish()
 
 
 if __name__ == "__main__":
-    match sys.argv[1:]:
-        case ["record", path, size, *options]:
-            record(Path(path), size, *options)
-        case ["settings", path]:
-            settings(Path(path))
-        case _:
-            if not shutil.which("ffmpeg"):
-                raise SystemExit("The video benchmark needs the ffmpeg command. Install it.")
-            with tempfile.TemporaryDirectory() as scratch:
-                main(Path(scratch))
+    sys.exit(main())

@@ -1,1 +1,1 @@
-"""What the benchmarks share. The tests use the measures too."""
+"""Code that the benchmark scripts share. Nothing here is run by a user; the tests import the measures too."""
