@@ -4,21 +4,21 @@
   ros__parameters:
     # The enhancement method.
     method: auto
-    # False passes frames through.
+    # False passes frames through unchanged.
     enabled: true
-    # Blend from the raw frame (0) to the enhanced one (1). (0 to 1)
+    # Blends from the raw frame (0) to the enhanced one (1). (0 to 1)
     strength: 1.0
-    # Seconds over which frame-wide statistics are steadied; 0 treats each frame alone. (0 to 60)
+    # Time over which frame-wide statistics are smoothed, in seconds; 0 treats each frame alone. (0 to 60)
     smoothing_time: 1.0
-    # Left edge of the region that statistics come from, as a share. (0 to 0.99)
+    # Left edge of the region of interest for statistics, as a fraction of the width. (0 to 0.99)
     roi_x: 0.0
-    # Top edge of that region, as a share of the height. (0 to 0.99)
+    # Top edge of the region of interest, as a fraction of the height. (0 to 0.99)
     roi_y: 0.0
-    # Width of that region, as a share; it ends at the frame's edge. (0.01 to 1)
+    # Width of the region of interest, as a fraction; it is cut off at the frame's edge. (0.01 to 1)
     roi_width: 1.0
-    # Height of that region, as a share. (0.01 to 1)
+    # Height of the region of interest, as a fraction. (0.01 to 1)
     roi_height: 1.0
-    # Threads for the pixel loops; 0 is as many as OpenCV uses. (0 to 64)
+    # Number of threads for the pixel loops; 0 uses as many as OpenCV does. (0 to 64)
     threads: 0
 
     # Read frames as this, whatever their label; auto trusts the label.
@@ -30,21 +30,21 @@
     # Quality of the compressed output. (1 to 100)
     jpeg_quality: 80
 
-    # raw listens on image, and the others on image/compressed and so on.
+    # The input's transport: raw subscribes to image, compressed to image/compressed, and so on.
     image_transport: raw
-    # Largest width of the compressed output; 0 is the frame's. (0 to 16384)
+    # Maximum width of the compressed output, in pixels; 0 keeps the frame's width. (0 to 16384)
     compressed_width: 0
-    # Most frames a second of the compressed output; 0 is all. (0 to 1000)
+    # Maximum frame rate of the compressed output, in Hz; 0 sends every frame. (0 to 1000)
     compressed_rate: 0.0
-    # Do no work while nobody listens to the output.
+    # Skips frames while nobody subscribes to the output.
     lazy: false
-    # Quality measurements per second; 0 is off. (0 to 30)
+    # Rate of the quality measurements, in Hz; 0 turns them off. (0 to 30)
     metrics_rate: 1.0
-    # Diagnostics warn when the p95 of processing exceeds this; 0 is off. (0 to 60000)
+    # Diagnostics warn when the p95 of the processing time exceeds this; 0 turns the check off. (0 to 60000)
     latency_budget_ms: 100.0
-    # Seconds without a frame before diagnostics say so; 0 goes by the camera's pace. (0 to 86400)
+    # Seconds without a frame before diagnostics warn; 0 adapts to the camera's frame rate. (0 to 86400)
     frame_timeout: 0.0
-    # Frames come from a bag: up to 16 wait their turn, and a slow start is no fault.
+    # Set this for frames from a bag: up to 16 are queued, and a slow start raises no warning.
     replay: false
 
     # Seconds by which the stamps of a pair may differ. (0 to 1)

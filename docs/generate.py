@@ -52,6 +52,8 @@ def parameter_page() -> str:
             text += f"\n## {title}\n\n| Name | Default | Valid | Meaning |\n|---|---|---|---|\n"
         for name, spec in group.items():
             note = " Set at start only." if spec.read_only else ""
+            if spec.alias:
+                note += f" Its former name `{spec.alias}` still works."
             text += f"| `{name}` | `{literal(spec.default)}` | {spec.valid} | {spec.description}{note} |\n"
     return text
 

@@ -1,4 +1,8 @@
-"""Puts the enhancer behind a camera, and before a pilot."""
+"""Starts the enhancer behind a camera: /camera/image_raw -> /enhanced/image.
+
+With `source`, it also starts source_node, which publishes a network camera or a file on the image topic. With
+`stream_to`, it also starts stream_node, which sends the enhanced frames to a pilot's ground station.
+"""
 
 from launch import LaunchContext, LaunchDescription
 from launch.action import Action
@@ -10,36 +14,48 @@ from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_ar
 from uw_enhance_ros.parameters import specs
 
 
-def _source(context: LaunchContext, source: str, camera: dict[str, str]) -> Action:
-    values = parameters(context, "source", {}, ["use_sim_time"], {"source": source})[1]
-    values.pop("width", None)  # That is the stream's: only the simulated dive has one.
-    return start(context, "source", "source", values, camera, needed=True)
+def _from_params_file(context: LaunchContext, node: str, name: str) -> str:
+    """Return the value that params_file gives a node's parameter, or an empty string."""
+    _warnings, values = parameters(context, node, known={}, arguments=[], preset={})
+    return str(values.get(name, ""))
 
 
-def _stream(context: LaunchContext, viewer: str, output: str) -> Action:
-    values = parameters(context, "stream", specs(Stream), ["bitrate", "use_sim_time"], {"stream_to": viewer})[1]
-    return start(context, "stream", "stream", values, {"image": output}, needed=True)
+def _source_node(context: LaunchContext, source: str, camera_remaps: dict[str, str]) -> Action:
+    _warnings, values = parameters(context, "source", {}, ["use_sim_time"], {"source": source})
+    return start(context, "source", "source", values, camera_remaps, needed=True)
 
 
-def _stored(context: LaunchContext, node: str, name: str) -> str:
-    return str(parameters(context, node, {}, [], {})[1].get(name, ""))
+def _stream_node(context: LaunchContext, stream_to: str, topic: str) -> Action:
+    arguments = ["bitrate", "use_sim_time"]
+    _warnings, values = parameters(context, "stream", specs(Stream), arguments, {"stream_to": stream_to})
+    return start(context, "stream", "stream", values, {"image": topic}, needed=True)
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
-    # A file's other sources are for trials, and must not take a real camera's place.
-    source = given(context, "source") or (
-        own if address.is_address(own := _stored(context, "source", "source")) else ""
+    source = given(context, "source")
+    if not source:
+        # A parameter file may name a network camera. A video or bag in it is left over from a trial, and must not take
+        # the real camera's place.
+        stored = _from_params_file(context, "source", "source")
+        source = stored if address.is_address(stored) else ""
+    stream_to = given(context, "stream_to") or _from_params_file(context, "stream", "stream_to")
+    address.check_route(source, stream_to)
+
+    camera_remaps = {"image": given(context, "image"), "camera_info": given(context, "camera_info")}
+    output = given(context, "output") or "enhanced/image"
+    preset = {"image_transport": "raw"} if source else {}  # source_node publishes raw frames.
+    actions = enhancer(
+        context,
+        "enhance",
+        {**camera_remaps, "enhanced/image": output},
+        managed=is_on(context, "managed"),
+        needed=bool(source or stream_to),  # The other nodes must not run on without it.
+        **preset,
     )
-    viewer = given(context, "stream_to") or _stored(context, "stream", "stream_to")
-    address.check_route(source, viewer)
-    camera = {name: given(context, name) for name in ("image", "camera_info")}
-    output, preset = given(context, "output") or "enhanced/image", {"image_transport": "raw"} if source else {}
-    options = {"managed": is_on(context, "managed"), "needed": bool(source or viewer)}
-    actions = enhancer(context, "enhance", camera | {"enhanced/image": output}, **options, **preset)
     if source:
-        actions.append(_source(context, source, camera))
-    if viewer:
-        actions.append(_stream(context, viewer, output))
+        actions.append(_source_node(context, source, camera_remaps))
+    if stream_to:
+        actions.append(_stream_node(context, stream_to, output))
     return actions
 
 
@@ -52,7 +68,7 @@ def generate_launch_description() -> LaunchDescription:
             argument("managed", "false", "true starts a lifecycle node, which waits to be configured and activated."),
             argument("source", "", "Publish this on the image topic: rtp://0.0.0.0:5600, rtsp://... or a file."),
             argument("stream_to", "", "Send the enhanced pictures as H.264 to this rtp://HOST:PORT."),
-            argument("bitrate", "", "Of that stream, in bits a second. Empty leaves it to the file, or else 2000000."),
+            argument("bitrate", "", "The stream's bit rate, in bit/s. Empty leaves it to the file, or else 2000000."),
             *enhancer_arguments(),
             OpaqueFunction(function=_nodes),
         ]

@@ -1,4 +1,7 @@
-"""A source, the enhancer and the feature probe, kept to this machine and a domain of their own."""
+"""Starts source_node, the enhancer and the feature probe, for a trial without a camera.
+
+The nodes stay on this computer, in a ROS domain of their own. The launch ends when the source does.
+"""
 
 import os
 
@@ -9,18 +12,19 @@ from launch.actions import LogInfo, OpaqueFunction, SetEnvironmentVariable, Shut
 from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, process
 from uw_enhance_ros.nodes.parts.middleware import profiles
 
-_CAMERA = {"image": "/camera/image_raw"}
+_CAMERA_REMAPS = {"image": "/camera/image_raw"}
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
-    domain, source = int(given(context, "domain_id")), given(context, "source")
-    common = {"namespace": given(context, "namespace") or None, "remappings": list(_CAMERA.items())}
+    domain = int(given(context, "domain_id"))
+    source = given(context, "source")
+    options = {"namespace": given(context, "namespace") or None, "remappings": list(_CAMERA_REMAPS.items())}
     return [
-        *(SetEnvironmentVariable(*item) for item in profiles.local_environment(domain).items()),
+        *(SetEnvironmentVariable(name, value) for name, value in profiles.local_environment(domain).items()),
         LogInfo(msg=f"To watch from another terminal, export ROS_DOMAIN_ID={domain} there."),
-        process("source_node", {"source": source} if source else {}, on_exit=Shutdown(), **common),
-        *enhancer(context, "enhance", _CAMERA),
-        process("feature_probe_node", {}, **common),
+        process("source_node", {"source": source} if source else {}, on_exit=Shutdown(), **options),
+        *enhancer(context, "enhance", _CAMERA_REMAPS),
+        process("feature_probe_node", {}, **options),
     ]
 
 

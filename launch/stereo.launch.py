@@ -1,4 +1,4 @@
-"""Puts the enhancer behind a stereo pair."""
+"""Starts the enhancer behind a stereo pair: /camera/SIDE/image_raw -> /SIDE/enhanced/image, for left and right."""
 
 from launch import LaunchContext, LaunchDescription
 from launch.action import Action
@@ -10,20 +10,20 @@ _SIDES = ("left", "right")
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
-    inputs = {
-        f"{side}/{name}": given(context, f"{side}_{name}") for side in _SIDES for name in ("image", "camera_info")
-    }
-    outputs = {f"{side}/enhanced/image": given(context, f"{side}_output") for side in _SIDES}
-    return enhancer(context, "stereo", inputs | outputs)
+    remaps = {}
+    for side in _SIDES:
+        remaps[f"{side}/image"] = given(context, f"{side}_image")
+        remaps[f"{side}/camera_info"] = given(context, f"{side}_camera_info")
+        remaps[f"{side}/enhanced/image"] = given(context, f"{side}_output")
+    return enhancer(context, "stereo", remaps)
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            *(argument(f"{s}_image", f"/camera/{s}/image_raw", f"The {s} camera's image topic.") for s in _SIDES),
-            *(argument(f"{s}_output", f"{s}/enhanced/image", f"The topic for enhanced {s} images.") for s in _SIDES),
-            *(argument(f"{s}_camera_info", "", f"Its topic, if not beside the {s} image topic.") for s in _SIDES),
-            *enhancer_arguments(),
-            OpaqueFunction(function=_nodes),
+    topic_arguments = []
+    for side in _SIDES:
+        topic_arguments += [
+            argument(f"{side}_image", f"/camera/{side}/image_raw", f"The {side} camera's image topic."),
+            argument(f"{side}_output", f"{side}/enhanced/image", f"The topic for enhanced {side} images."),
+            argument(f"{side}_camera_info", "", f"The {side} camera_info topic. Empty is the one beside its images."),
         ]
-    )
+    return LaunchDescription([*topic_arguments, *enhancer_arguments(), OpaqueFunction(function=_nodes)])

@@ -1,3 +1,5 @@
+"""The structure of the package: which modules may import which, and what only one place may do."""
+
 import ast
 import graphlib
 import re
@@ -20,6 +22,7 @@ RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer} | {"_
 
 
 def imported(path):
+    """Yield each name that a module imports, as the list of its dotted parts."""
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
@@ -28,6 +31,7 @@ def imported(path):
 
 
 def imports():
+    """Every import in the package, as (the importing subpackage, the imported name)."""
     return [(path.relative_to(PACKAGE).parts[0], name) for path in PACKAGE.rglob("*.py") for name in imported(path)]
 
 
@@ -69,7 +73,9 @@ from uw_enhance_ros.cli.main import main
 from uw_enhance_ros.kernels import allocator
 uw.metrics.uciqe(uw.enhance(numpy.ones((32, 32, 3), "u1")))
 main(["methods"])
-assert "mallopt" not in asked
+from uw_enhance_ros.enhancing.pipeline import Pipeline
+Pipeline({"method": "auto"}).configure({"method": "rghs"})
+assert "mallopt" not in asked and "malloc_trim" not in asked
 allocator.reuse_frames()
 assert "mallopt" in asked
 """
@@ -81,3 +87,24 @@ def test_only_the_nodes_import_ros():
     assert {part for part, name in imports() if name[0] in ros or name[0].endswith(("_msgs", "_interfaces"))} == {
         "nodes"
     }
+
+
+def test_only_the_executables_tune_the_allocator():
+    users = {
+        str(path.relative_to(PACKAGE)) for path in PACKAGE.rglob("*.py") for n in imported(path) if "allocator" in n
+    }
+    assert users == {"cli/main.py", "nodes/parts/executables.py", "offline/workers.py"}
+
+
+def names_of_others_internals(path):
+    """The private attributes that a module uses on another object, and its imports of rclpy's internal modules."""
+    attributes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Attribute)]
+    foreign = {node.attr for node in attributes if ast.unparse(node.value) not in ("self", "super()")}
+    private = {name for name in foreign if re.match("_[a-z]", name) or name in ("handle", "entities", "event_handlers")}
+    modules = {name[1] for name in imported(path) if name[0] == "rclpy" and len(name) > 1}
+    return private | (modules & {"impl", "event_handler", "qos_event"})
+
+
+def test_only_rclpy_compat_touches_rclpys_private_names():
+    touching = [path.name for path in (PACKAGE / "nodes").rglob("*.py") if names_of_others_internals(path)]
+    assert touching == ["rclpy_compat.py"]

@@ -1,6 +1,7 @@
 """What programs and stored files are written against. Names may be added here, but none may go or change."""
 
 import argparse
+import ast
 import inspect
 from importlib.metadata import distribution
 
@@ -13,14 +14,14 @@ from uw_enhance_ros.cli.main import parser
 from uw_enhance_ros.enhancing import settings
 from uw_enhance_ros.offline.table import COLUMNS
 from uw_enhance_ros.offline.values import gather
-from uw_enhance_ros.parameters import specs
 
 WITH_NODE = "auto slam agw_dhe rghs dehaze_cc rypro imsrcr"
 PARAMETERS = {
     "": "method enabled strength smoothing_time roi_x roi_y roi_width roi_height threads input_encoding "
     "significant_bits output_encoding jpeg_quality image_transport lazy metrics_rate "
     "latency_budget_ms frame_timeout replay stamp_tolerance source topic publish_clock rate speed loop frame_id width "
-    "height turbidity paused compressed_width compressed_rate stream_to bitrate",
+    "height turbidity paused compressed_width compressed_rate stream_to bitrate "
+    "source_rate source_width source_height stream_width stream_rate",
     "auto.": "colour contrast denoise evenness",
     "slam.": "contrast scale shading noise_limit blur",
     "agw_dhe.": "alpha radius",
@@ -89,8 +90,8 @@ def test_executables_and_components():
 
 
 def test_parameters():
-    groups = settings.Live, settings.Stereo, settings.Source, settings.Stream
-    names = {*settings.pipeline_specs(), *(name for group in groups for name in specs(group))}
+    declared = settings.all_specs()
+    names = {*declared, *(spec.alias for spec in declared.values() if spec.alias)}
     assert names == {prefix + name for prefix, own in PARAMETERS.items() for name in own.split()}
 
 
@@ -110,3 +111,25 @@ def test_the_columns_of_the_metrics_table():
 
 def test_the_parameter_file_of_release_1_0_opens_whole():
     assert len(gather(ROOT / "test/stored/params-1.0.yaml", None, None, [], pytest.fail)) == 69
+
+
+def defined_names(module):
+    """The names at a module's top level. It is parsed, not imported, because it may need launch."""
+    path = ROOT.joinpath(*module.split("."))
+    if path.is_dir():
+        names, path = {submodule.stem for submodule in path.iterdir()}, path / "__init__.py"
+    else:
+        names, path = set(), path.with_suffix(".py")
+    for node in ast.parse(path.read_text()).body:
+        if isinstance(node, ast.ImportFrom):
+            names |= {alias.asname or alias.name for alias in node.names}
+        elif isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+            names.add(node.name)
+    return names
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("test/stored/launch-*/*.launch.py")), ids=lambda path: path.name)
+def test_what_a_users_copy_of_a_released_launch_file_imports_still_exists(path):
+    imports = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+    ours = [node for node in imports if node.module.startswith("uw_enhance_ros")]
+    assert ours and all({alias.name for alias in node.names} <= defined_names(node.module) for node in ours)

@@ -13,7 +13,7 @@ require_launch()
 pytest.importorskip("av", reason="needs PyAV")
 
 from support import gstreamer
-from support.bench import Bench, is_ok, saying
+from support.bench import is_ok, saying
 from support.gstreamer import SCENE, Viewer, free_port
 from support.launching import ros2
 from support.waiting import wait_for
@@ -22,13 +22,6 @@ from uw_enhance_ros.imaging.arrays import shrink_to_width
 
 LAUNCH = ("launch", "uw_enhance_ros", "auv.launch.py")
 HOSTED = pytest.mark.parametrize("hosted", [False, True], ids=["processes", "components"])
-
-
-@pytest.fixture
-def bench():
-    share()
-    with Bench() as running:
-        yield running
 
 
 def container(bench):

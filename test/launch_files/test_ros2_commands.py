@@ -11,20 +11,14 @@ require_launch()
 
 import numpy as np
 
-from support.bench import Bench, image, pixels, saying
+from support.bench import image, pixels, saying
 from support.launching import ros2
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import enhance
+from uw_enhance_ros.nodes.parts.middleware import profiles
 
 LAUNCH = ("launch", "uw_enhance_ros", "auv.launch.py")
-
-
-@pytest.fixture
-def bench():
-    share()
-    with Bench() as running:
-        yield running
 
 
 def command(*words):
@@ -62,8 +56,7 @@ def test_only_a_given_argument_overrides_the_file_and_param_set_overrides_both(b
 
 
 def test_a_killed_node_is_restarted_with_the_shipped_profile(bench, monkeypatch):
-    for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
-        monkeypatch.delenv(name)
+    monkeypatch.delenv(profiles.profile_variable())
     with ros2(bench, *LAUNCH, f"params_file:={share() / 'config/params.yaml'}") as launch:
         camera, received = bench.camera("/camera/image_raw"), bench.consumer()
         for last in (False, False, True):
@@ -71,7 +64,7 @@ def test_a_killed_node_is_restarted_with_the_shipped_profile(bench, monkeypatch)
             received.clear()
             comes_out(bench, camera, received, enhance(murky()))
             with open(f"/proc/{pid}/environ") as environment:
-                assert "config/fastdds.xml" in environment.read()
+                assert f"config/{profiles.profile_name()}" in environment.read()
             if not last:
                 os.kill(pid, signal.SIGKILL)
     assert launch.returncode == 0

@@ -1,3 +1,5 @@
+"""Fixtures for the tests of the nodes. They import rclpy only when they are used."""
+
 import contextlib
 import os
 import re
@@ -9,24 +11,29 @@ import pytest
 from support.waiting import wait_for
 from support.workspace import ROOT
 
-_SIGNS = re.findall(r"^\|([^|]*)", (ROOT / "docs/troubleshooting.md").read_text("utf-8"), re.MULTILINE)
-LISTED = re.findall(r'"([^"]+)"', "".join(_SIGNS))
+# The phrases that docs/troubleshooting.md quotes in the first column of its tables
+_SYMPTOMS = re.findall(r"^\|([^|]*)", (ROOT / "docs/troubleshooting.md").read_text("utf-8"), re.MULTILINE)
+DOCUMENTED_PHRASES = re.findall(r'"([^"]+)"', "".join(_SYMPTOMS))
 
 
 @pytest.fixture
 def bench():
+    """A test bench. The test fails if a node publishes a warning that the troubleshooting page does not cover."""
     from support.bench import Bench
 
     with Bench() as running:
         yield running
     print(*running.outputs, sep="\n")  # Shown if the test has failed
-    unlisted = [text for text in running.warnings if not any(words in text for words in LISTED)]
+    unlisted = [text for text in running.warnings if not any(words in text for words in DOCUMENTED_PHRASES)]
     assert not unlisted, "Quote some words of each in docs/troubleshooting.md."
 
 
 @pytest.fixture
 def chain(bench):
-    """Starts an enhancer between a camera and a consumer, and waits until they are connected."""
+    """A function that starts an enhancer between a camera and a consumer, and waits until they are connected.
+
+    It returns the camera's publisher, the list of received frames, and the node.
+    """
     from support.waiting import wait_for
     from uw_enhance_ros import nodes
 

@@ -1,3 +1,5 @@
+"""enhance_node and the single-method nodes, between a camera and a consumer."""
+
 import threading
 
 import pytest
@@ -5,7 +7,6 @@ import pytest
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
 
 import numpy as np
-from rcl_interfaces.msg import ParameterType, SetParametersResult
 from rclpy.executors import MultiThreadedExecutor
 
 from support.bench import ERROR, OK, WARN, image, pixels, stamp_of
@@ -13,7 +14,6 @@ from support.encodings import encode, smooth_picture
 from support.pictures import difference, murky, noise
 from support.waiting import wait_for
 from uw_enhance_ros import METHODS, Enhancer, enhance, metrics, nodes
-from uw_enhance_ros.enhancing.settings import pipeline_specs
 from uw_enhance_ros.methods import names
 from uw_enhance_ros.nodes.parts.input import queue_depth
 
@@ -41,46 +41,6 @@ def test_size_and_encoding_may_change_mid_stream(bench, chain):
     assert bench.set("enabled", False).successful
     assert difference(pixels(bench.through(camera, received, bayer)), picture).max() <= 3
     assert [m.encoding for m in received] == ["bgr8", "mono8", "bgr8"]
-
-
-def test_parameters_are_in_force_from_the_next_frame(bench, chain):
-    camera, received, node = chain({"method": "agw_dhe", "agw_dhe.alpha": 1})
-    for name, value, expected in [
-        ("agw_dhe.alpha", 0, enhance(FRAME, "agw_dhe", alpha=0)),
-        ("method", "rghs", enhance(FRAME, "rghs")),
-        ("strength", 0.5, enhance(FRAME, "rghs", strength=0.5)),
-        ("enabled", False, FRAME),
-        ("output_encoding", "rgb8", FRAME[..., ::-1]),
-    ]:
-        assert bench.set(name, value).successful
-        np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME))), expected)
-    assert isinstance(node.get_parameter("agw_dhe.alpha").value, float)
-
-
-def test_a_bad_value_is_refused_with_a_reason_and_changes_nothing(bench, chain):
-    camera, received, node = chain({"method": "agw_dhe"})
-    bad = [("agw_dhe.alpha", v) for v in (1.5, 7, float("nan"), None, [0.1], "high")]
-    for name, value in [*bad, ("agw_dhe.radius", 2.5), ("method", "best"), ("enabled", 3)]:
-        result = bench.set(name, value)
-        assert not result.successful and result.reason
-    assert "rghs" in bench.set("method", "best").reason
-    assert node.describe_parameter("agw_dhe.alpha").type == ParameterType.PARAMETER_DOUBLE
-    np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME))), enhance(FRAME, "agw_dhe"))
-
-
-def test_a_value_that_another_callback_vetoes_is_not_applied(bench, chain):
-    camera, received, node = chain()
-    node._on_set_parameters_callbacks.append(lambda _: SetParametersResult(successful=False))
-    assert not bench.set("enabled", False).successful
-    np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME))), enhance(FRAME))
-
-
-def test_every_parameter_has_a_description_and_its_range(bench):
-    node = bench.start(nodes.EnhanceNode)
-    for name, spec in pipeline_specs().items():
-        descriptor = node.describe_parameter(name)
-        ranges = [(r.from_value, r.to_value) for r in (*descriptor.floating_point_range, *descriptor.integer_range)]
-        assert (descriptor.description, ranges) == (spec.description, [spec.limits] if spec.limits else [])
 
 
 def test_a_slow_method_drops_frames_while_the_node_answers(bench, chain, monkeypatch):
@@ -116,7 +76,7 @@ def test_a_fast_method_catches_up_with_the_frames_of_a_stall(bench, chain, monke
         return process(self, frame, stamp)
 
     monkeypatch.setattr(Enhancer, "process", stalling)
-    monkeypatch.setattr(queue_depth, "_HICCUP", 60)  # So that the test need not hurry
+    monkeypatch.setattr(queue_depth, "_MAX_STALL_S", 60)  # So that the test need not hurry
     camera, received, _ = chain({"method": "gray_world"})
     bench.stream(lambda number: camera.publish(image(FRAME, number)), lambda: len(received) > 20, interval=0.1)
     camera.publish(image(FRAME, 1000))

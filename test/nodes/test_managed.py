@@ -52,7 +52,10 @@ def test_each_state_holds_only_what_it_needs_and_the_status_names_the_next_step(
 
 def test_it_has_the_parameters_of_the_plain_node(bench):
     plain, managed = bench.start(nodes.EnhanceNode, namespace="plain"), bench.start(nodes.ManagedNode)
-    own = [{name for name in node._parameters if not name.startswith("qos_overrides")} for node in (plain, managed)]
+    own = [
+        {name for name in node.get_parameters_by_prefix("") if not name.startswith("qos_overrides")}
+        for node in (plain, managed)
+    ]
     assert own[0] == own[1]
 
 

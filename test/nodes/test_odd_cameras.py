@@ -129,7 +129,7 @@ def test_a_fault_on_every_frame_is_logged_once_and_then_counted(bench, capfd, mo
 
     bench.status(lambda s: s["frames_rejected"] > 20, publish=publish)
     assert [line[:6] for line in capfd.readouterr().err.splitlines()] == ["[INFO]", "[WARN]"]
-    monkeypatch.setattr(throttled_logger, "INTERVAL", 1.0)
+    monkeypatch.setattr(throttled_logger, "THROTTLE_INTERVAL_S", 1.0)
     assert int(bench.stream(publish, lambda: re.search(r"(\d+) more frames", capfd.readouterr().err))[1]) >= 20
 
 

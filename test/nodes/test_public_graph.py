@@ -1,10 +1,14 @@
 """Topics and diagnostic keys that programs are written against. Names may be added here, but none may go."""
 
+import re
+
 import pytest
+import yaml
 
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
 
 from support.gstreamer import free_port
+from support.workspace import ROOT
 from uw_enhance_ros import nodes
 
 IN, OUT = {"image", "camera_info"}, {"enhanced/image", "enhanced/image/compressed", "enhanced/camera_info"}
@@ -68,3 +72,12 @@ def check(bench, node, subscribed, published, status, keys):
     assert {p.topic_name[1:] for p in node.publishers} - {"parameter_events", "diagnostics"} == published
     if status:
         assert set(bench.status(name=status)) - {"level", "message", "name", "hardware_id"} == set(keys.split())
+        check_aggregator_matches(status)
+
+
+def check_aggregator_matches(status_name):
+    """Exactly one analyzer of config/aggregator.yaml takes the status, and only the probe's may go stale unnoticed."""
+    groups = yaml.safe_load((ROOT / "config/aggregator.yaml").read_text())["/**"]["ros__parameters"].values()
+    for name in (status_name, f"/auv{status_name}"):
+        (analyzer,) = [g for g in groups if isinstance(g, dict) and any(re.fullmatch(r, name) for r in g["regex"])]
+        assert analyzer.get("discard_stale", False) == name.endswith("features")

@@ -45,3 +45,12 @@ def test_a_paused_source_holds_its_frames_back(bench):
     assert bench.status()["frames_received"] == bench.status()["frames_received"] == 0
     assert bench.set("paused", False, "/source").successful
     bench.status(lambda status: status["frames_published"] > 3)
+
+
+@pytest.mark.parametrize(("replay", "given", "expected"), [(True, 2, REPLAY_QUEUE), (True, 40, 40), (False, 1, 1)])
+def test_an_override_from_a_parameter_dump_does_not_shorten_a_replays_queues(bench, replay, given, expected):
+    endpoints = "image.subscription", "enhanced/image.publisher", "enhanced/image/compressed.publisher"
+    dump = {f"qos_overrides./{endpoint}.depth": given for endpoint in endpoints}
+    node = bench.start(nodes.EnhanceNode, {"replay": replay, **dump})
+    images = [each for each in (*node.subscriptions, *node.publishers) if "image" in each.topic_name]
+    assert [each.qos_profile.depth for each in images] == [expected] * 3

@@ -18,23 +18,22 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from support import camera as camera_script
+from support.domains import fresh_domain
 from support.waiting import wait_for
 
 RELIABLE = QoSProfile(depth=10)
 BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 OK, WARN, ERROR = b"\0", b"\1", b"\2"
 _EXECUTABLES = "uw_enhance_ros.nodes.parts.executables"
-_domains = itertools.count(os.getpid())
 
 
-def fresh_domain():
-    """Moves this process's children to a domain that holds nothing of earlier tests."""
-    domain = 1 + next(_domains) % 100
-    os.environ["ROS_DOMAIN_ID"] = str(domain)
-    return domain
+def environment_without_profile():
+    """The environment of a camera that has not been given our Fast DDS profile."""
+    return {name: value for name, value in os.environ.items() if not name.endswith("DEFAULT_PROFILES_FILE")}
 
 
 def image(frame, stamp=1.0, encoding=None):
+    """An Image message with the pixels of `frame` and a stamp in seconds."""
     message = Image(height=frame.shape[0], width=frame.shape[1], step=frame[0].nbytes)
     message.encoding = encoding or ("bgr8" if frame.ndim == 3 else "mono8")
     message.data = array.array("B", frame.tobytes())
@@ -44,6 +43,7 @@ def image(frame, stamp=1.0, encoding=None):
 
 
 def pixels(message):
+    """The frame in an 8-bit Image message."""
     return np.array(message.data, np.uint8).reshape(message.height, message.width, -1).squeeze()
 
 
@@ -52,6 +52,7 @@ def stamp_of(message):
 
 
 def info(stamp=0, focal=500.0, **fields):
+    """A CameraInfo for 160 x 120 frames. Tests tell infos apart by their focal length."""
     matrix = [focal, 0, 80, 0, focal, 60, 0, 0, 1.0]
     return CameraInfo(header=image(np.zeros((1, 1)), stamp).header, k=matrix, **{"width": 160, "height": 120} | fields)
 
@@ -65,6 +66,7 @@ def is_ok(status):
 
 
 def saying(words):
+    """A condition for `Bench.status`: the status's message contains the words."""
     return lambda status: words in status["message"]
 
 
@@ -73,6 +75,8 @@ def overrides(parameters):
 
 
 class Spinner:
+    """Spins an executor in a thread, and destroys its nodes when it is stopped."""
+
     def __init__(self, context, kind=SingleThreadedExecutor):
         self.executor = kind(context=context)
         self._running = True
@@ -92,6 +96,11 @@ class Spinner:
 
 
 class Bench:
+    """A ROS context in a domain of its own, with a node that plays the camera and the consumers.
+
+    It records every status on /diagnostics. On exit it ends all the nodes and processes that it has started.
+    """
+
     def __init__(self, domain=None):
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context, domain_id=fresh_domain() if domain is None else domain)
@@ -109,8 +118,8 @@ class Bench:
         return self
 
     def __exit__(self, *_):
-        """Each step is taken though another fails: a spinner that went on would keep pytest from ending."""
-        with contextlib.ExitStack() as steps:  # The last comes first.
+        """Run every clean-up step even if one fails, because a spinner that went on would keep pytest from ending."""
+        with contextlib.ExitStack() as steps:  # These run in reverse order.
             steps.callback(self.context.try_shutdown)
             for spinner in self._spinners:
                 steps.callback(spinner.stop)
@@ -129,7 +138,7 @@ class Bench:
         return self._spinners[-1]
 
     def start(self, kind, parameters=(), remaps=(), executor=(), **options):
-        """A node in this process, in an executor of its own."""
+        """Start a node of the class `kind` in this process, in an executor of its own."""
         arguments = ["--ros-args", *itertools.chain.from_iterable(("-r", rule) for rule in remaps)]
         node = kind(
             context=self.context, parameter_overrides=overrides(dict(parameters)), cli_args=arguments, **options
@@ -138,7 +147,7 @@ class Bench:
         return node
 
     def run(self, executable, *arguments):
-        """An executable of the package, in a process of its own."""
+        """Start an executable of the package in a process of its own."""
         code = f"import sys; del sys.path[0]; import {_EXECUTABLES} as m; sys.exit(m.{executable}())"
         return self.python(code, "--ros-args", *arguments)
 
@@ -146,7 +155,7 @@ class Bench:
         return self.command(sys.executable, "-c", code, *arguments)
 
     def remote_camera(self, *words, **options):
-        """See support/camera.py."""
+        """Start a camera in another process. `words` are its width, its height and the options of camera.py."""
         return self.command(sys.executable, camera_script.__file__, *map(str, words), **options)
 
     def command(self, *words, **options):
@@ -155,24 +164,26 @@ class Bench:
         return self._processes[-1]
 
     def camera(self, topic="image", qos=RELIABLE, kind=Image):
+        """Create a publisher, and return it once it has a subscriber."""
         publisher = self.node.create_publisher(kind, topic, qos)
         wait_for(publisher.get_subscription_count, f"a subscriber to {topic}")
         return publisher
 
     def consumer(self, topic="enhanced/image", kind=Image, qos=RELIABLE):
+        """Subscribe, and return the list that the received messages are appended to."""
         received = []
         self.node.create_subscription(kind, topic, received.append, qos)
         return received
 
     def through(self, camera, received, message):
-        """Publish one message and return what comes out. For peers that are connected."""
+        """Publish one message and return the next that is received. Both topics must be connected already."""
         count = len(received)
         camera.publish(message)
         wait_for(lambda: len(received) > count, "an enhanced frame")
         return received[count]
 
     def stream(self, publish, until, what="the stream to have its effect", interval=0.04):
-        """Call `publish(n)` at a camera's pace until the condition holds."""
+        """Call `publish(n)` at a camera's frame rate until the condition holds."""
         counter = itertools.count(1)
         return wait_for(lambda: until() or (publish(next(counter)) and None), what, interval=interval)
 
@@ -189,7 +200,7 @@ class Bench:
         return [(status.level, status.message) for status in self._statuses if name in status.name]
 
     def status(self, condition=lambda _: True, name="", publish=lambda _: None):
-        """The first status from now on that meets the condition."""
+        """Return the first status from now on that meets the condition, calling `publish(n)` while waiting."""
         self._statuses.clear()
         try:
             return self.stream(publish, lambda: (s := self.latest(name)) and condition(s) and s, "a status")
@@ -197,6 +208,7 @@ class Bench:
             raise AssertionError(f"{error}; the last was {self.latest(name)}") from None
 
     def call(self, kind, service, **fields):
+        """Call a service of the type `kind`, and return its response."""
         if service not in self._clients:
             self._clients[service] = self.node.create_client(kind, service)
         client = self._clients[service]
@@ -206,6 +218,7 @@ class Bench:
         return future.result()
 
     def set(self, name, value, node="/enhance"):
+        """Set a parameter through the node's service, and return the SetParametersResult."""
         parameter = Parameter(name, value=value).to_parameter_msg()
         return self.call(SetParameters, f"{node}/set_parameters", parameters=[parameter]).results[0]
 

@@ -1,3 +1,5 @@
+"""Runs the installed launch files and `ros2` commands. It needs launch, so call `require_launch` first."""
+
 import contextlib
 import signal
 
@@ -6,7 +8,7 @@ from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
 
-from support.bench import fresh_domain
+from support.domains import fresh_domain
 from support.workspace import share
 
 
@@ -16,7 +18,7 @@ def include(name, **arguments):
 
 
 def description(actions):
-    """`actions(domain)` gives what to launch. Tests get the `domain`."""
+    """Build a launch_testing description from `actions(domain)`. Its tests get `domain` as an argument."""
     share()
     domain = fresh_domain()
     return LaunchDescription([*actions(domain), ReadyToTest()]), {"domain": domain}

@@ -19,18 +19,9 @@ def reuse_frames() -> None:
     _set(_TRIM_THRESHOLD, 160 << 20)
 
 
-def share_between_threads() -> None:
+def use_one_arena() -> None:
     """Otherwise each thread has a heap, which keeps the frames that it has freed."""
     _set(_ARENA_MAX, 1)
-
-
-def keep_pages_small() -> None:
-    """Call it before NumPy is imported.
-
-    NumPy asks for huge pages under each large array. On the heap that request outlives the array, and from then on
-    any small block there can take 2 MB.
-    """
-    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
 
 
 def release() -> None:

@@ -1,14 +1,26 @@
-"""The ROS 2 nodes: the only place that imports rclpy. The node classes are importable from here."""
+"""The ROS 2 nodes, one in each module. Only this package imports rclpy.
+
+The node classes can be imported from here: `from uw_enhance_ros.nodes import EnhanceNode`.
+"""
 
 from importlib import import_module
 from typing import Any
 
-_FILES = {f"{name.title()}Node": name for name in ("enhance", "managed", "source", "stereo", "stream")}
-_FILES["FeatureProbeNode"] = "probe"
+# The classes of the single methods, such as AgwDheNode, are in the module `methods`.
+_MODULES = {
+    "EnhanceNode": "enhance",
+    "FeatureProbeNode": "probe",
+    "ManagedNode": "managed",
+    "SourceNode": "source",
+    "StereoNode": "stereo",
+    "StreamNode": "stream",
+}
 
 
 def __getattr__(name: str) -> Any:
-    # On first use, so that an executable can set its signal handlers and environment first.
-    if name.endswith("Node") and hasattr(module := import_module(f".{_FILES.get(name, 'methods')}", __name__), name):
-        return getattr(module, name)
+    """Import a node class on first use, so that an executable can set its signal handlers and environment first."""
+    if name.endswith("Node"):
+        module = import_module(f".{_MODULES.get(name, 'methods')}", __name__)
+        if hasattr(module, name):
+            return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,4 +1,8 @@
-"""The three services that make a node a component container."""
+"""`component_container`: hosts Python nodes in one process.
+
+rclpy has no container of its own. This node offers the three services of rclcpp's ComponentManager, which is all that
+`ros2 component` and launch_ros need.
+"""
 
 from typing import Any
 
@@ -7,23 +11,25 @@ from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from uw_enhance_ros.nodes.parts.loader import Loader, LoadError
+from uw_enhance_ros.nodes.parts.component_loader import ComponentLoader, LoadError
 
 
 class Container(Node):  # type: ignore[misc]
+    """Adds the nodes that it loads to `executor`, and destroys them when it is destroyed itself."""
+
     def __init__(self, executor: Executor) -> None:
         super().__init__("ComponentManager", context=executor.context)
-        self._loader = Loader(executor)
-        self.create_service(LoadNode, "~/_container/load_node", self._load)
-        self.create_service(UnloadNode, "~/_container/unload_node", self._unload)
-        self.create_service(ListNodes, "~/_container/list_nodes", self._list)
+        self._loader = ComponentLoader(executor)
+        self.create_service(LoadNode, "~/_container/load_node", self._on_load_node)
+        self.create_service(UnloadNode, "~/_container/unload_node", self._on_unload_node)
+        self.create_service(ListNodes, "~/_container/list_nodes", self._on_list_nodes)
 
     def destroy_node(self) -> None:
         self._loader.unload_all()
         super().destroy_node()
 
-    def _load(self, request: Any, response: Any) -> Any:
-        # Extra arguments, such as use_intra_process_comms, mean nothing to rclpy and are ignored.
+    def _on_load_node(self, request: Any, response: Any) -> Any:
+        # The request's extra arguments, such as use_intra_process_comms, mean nothing to rclpy and are ignored.
         try:
             response.unique_id = self._loader.load(
                 request.package_name,
@@ -31,28 +37,31 @@ class Container(Node):  # type: ignore[misc]
                 name=request.node_name,
                 namespace=request.node_namespace,
                 remaps=request.remap_rules,
-                parameters=[Parameter.from_parameter_msg(p) for p in request.parameters],
+                parameters=[Parameter.from_parameter_msg(parameter) for parameter in request.parameters],
                 log_level=request.log_level,
             )
         except (LoadError, ValueError) as error:
-            return self._refuse(response, error)
-        response.success, response.full_node_name = True, self._loader.loaded[response.unique_id]
+            return self._report_failure(response, error)
+        response.success = True
+        response.full_node_name = self._loader.loaded[response.unique_id]
         return response
 
-    def _unload(self, request: Any, response: Any) -> Any:
+    def _on_unload_node(self, request: Any, response: Any) -> Any:
         try:
             self._loader.unload(request.unique_id)
         except LoadError as error:
-            return self._refuse(response, error)
+            return self._report_failure(response, error)
         response.success = True
         return response
 
-    def _list(self, _request: Any, response: Any) -> Any:
+    def _on_list_nodes(self, _request: Any, response: Any) -> Any:
         loaded = self._loader.loaded
-        response.unique_ids, response.full_node_names = list(loaded), list(loaded.values())
+        response.unique_ids = list(loaded)
+        response.full_node_names = list(loaded.values())
         return response
 
-    def _refuse(self, response: Any, error: Exception) -> Any:
+    def _report_failure(self, response: Any, error: Exception) -> Any:
         self.get_logger().error(str(error))
-        response.success, response.error_message = False, str(error)
+        response.success = False
+        response.error_message = str(error)
         return response

@@ -1,166 +1,231 @@
-"""The enhancer node, which all methods and the stereo node share."""
+"""`enhance_node`, which is also the base of the single-method, stereo and lifecycle nodes.
+
+Subscribed topics: `image` (or its topic for `image_transport`) and `camera_info`.
+Published topics: `enhanced/image`, `enhanced/image/compressed`, `enhanced/camera_info` and `/diagnostics`.
+
+A frame goes from a `CameraSubscriber`, through a `DecodeWorker` if it is video, to the `FrameProcessor`, which
+enhances it in a thread and hands it to an `ImagePublisher`.
+"""
 
 import dataclasses
 import functools
 import threading
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.settings import Live, pipeline_specs
 from uw_enhance_ros.messages.fields import Frame, MessageError, Packet, Picture
-from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.diagnostics.health import NO_FRAME, Finding, Health, Level
+from uw_enhance_ros.nodes.parts.base import BaseNode, Status
+from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import NO_FRAME, FrameCount, FrameStatistics
 from uw_enhance_ros.nodes.parts.input import message_types
-from uw_enhance_ros.nodes.parts.input.camera import Camera, topics_of
-from uw_enhance_ros.nodes.parts.input.decode_worker import Feed
-from uw_enhance_ros.nodes.parts.output.image_publisher import Outlet, check_apart
-from uw_enhance_ros.nodes.parts.processor import NO_SCORES, Processor
+from uw_enhance_ros.nodes.parts.input.camera import CameraSubscriber, join_topics
+from uw_enhance_ros.nodes.parts.input.decode_worker import DecodeWorker
+from uw_enhance_ros.nodes.parts.input.graph_poller import GraphPoller
+from uw_enhance_ros.nodes.parts.output.image_publisher import ImagePublisher, check_no_feedback_loop
+from uw_enhance_ros.nodes.parts.processor import NO_METRICS, FrameProcessor
 from uw_enhance_ros.parameters import Spec, Value, specs
+
+_STATISTICS_KEYS = (
+    *("rate_in_hz", "rate_out_hz"),
+    *("frames_received", "frames_published", "frames_dropped", "frames_rejected", "frames_idle"),
+    *("frames_failed", "frames_damaged", "frames_lost"),
+    *("latency_median_ms", "latency_p95_ms", "latency_max_ms", "frame_age_ms"),
+)
+
+
+class _StateAtArrival(NamedTuple):
+    """The node's state when a message arrived. It travels with a video packet through the decoder."""
+
+    values: Mapping[str, Value]
+    is_idle: bool
 
 
 class EnhanceNode(BaseNode):
     """Enhances `image` into `enhanced/image` by any method.
 
-    Callbacks only hand frames to a thread, so parameters and diagnostics answer at once.
+    Its callbacks only hand frames to a thread, so its parameter services and diagnostics stay responsive.
     """
 
     NAME = "enhance"
-    METHOD: ClassVar[str | None] = None  # Set in the classes that hold one method.
-    CAMERAS: ClassVar[tuple[str, ...]] = ("",)
-    _cameras: Sequence[Camera] = ()  # While it listens
-    _outlets: Sequence[Outlet] = ()
-    _processor: Processor | None = None
-    _follower: Any = None
+    METHOD: ClassVar[str | None] = None  # A subclass sets this to hold one method only.
+    CAMERAS: ClassVar[tuple[str, ...]] = ("",)  # The prefix of each camera's topics
 
-    def _start(self) -> None:
-        self._declare(self._own_specs(), fixed=["method"] if self.METHOD else [])
+    # These exist only while the node is subscribed. `destroy_node` also reads them after a failed start.
+    _cameras: Sequence[CameraSubscriber] = ()
+    _processor: FrameProcessor | None = None
+    _graph_poller: GraphPoller | None = None
+
+    def _set_up(self) -> None:
+        self._declare_specs(self._parameter_specs(), fixed=["method"] if self.METHOD else [])
         for prefix in self.CAMERAS:
-            check_apart(self, prefix)
-        self._health, self._replay = Health(), bool(self.values()["replay"])
-        self._feeds: dict[int, Feed] = {}  # Of the cameras that have sent video
-        self._completing = threading.Lock()
-        self._report_every_second(self._diagnose)
-        self._begin()
+            check_no_feedback_loop(self, prefix)
+        self._replay = bool(self.values()["replay"])
+        self._statistics = FrameStatistics()
+        self._image_publishers: Sequence[ImagePublisher] = ()
+        self._decode_workers: dict[int, DecodeWorker] = {}  # By camera index; created at a camera's first packet
+        self._submit_lock = threading.Lock()
+        self._start_diagnostics("enhancement", self._get_status)
+        self._connect()
 
-    def _begin(self) -> None:
+    def _connect(self) -> None:
+        """Create the topics. The lifecycle node overrides this, and does so in its transitions instead."""
         self._advertise()
-        self._listen()
+        self._subscribe()
 
     def destroy_node(self) -> None:
-        self._rest()
+        self._unsubscribe()
         super().destroy_node()
 
     def _advertise(self) -> None:
-        self._outlets = [Outlet(self, prefix, replay=self._replay) for prefix in self.CAMERAS]
+        self._image_publishers = [ImagePublisher(self, prefix, replay=self._replay) for prefix in self.CAMERAS]
 
-    def _listen(self) -> None:
-        self._health.forget_faults()
+    def _subscribe(self) -> None:
+        self._statistics.clear_faults()
         self._cameras = [
-            Camera(self, prefix, functools.partial(self._on_image, side), replay=self._replay)
-            for side, prefix in enumerate(self.CAMERAS)
+            CameraSubscriber(
+                self,
+                prefix,
+                lambda: self.get_parameter("image_transport").value,
+                functools.partial(self._on_message, index),
+                replay=self._replay,
+            )
+            for index, prefix in enumerate(self.CAMERAS)
         ]
-        self._processor = Processor(self, self._cameras, self._outlets, self._health)
-        self._follower = self._keep_following(self._cameras)
-        method = self.get_parameter("method").value
-        self.get_logger().info(f"Enhancing {self._inputs} with {method}; kernels: {kernels.IN_USE}.")
+        values = self.values()
+        self._processor = FrameProcessor(
+            self._cameras,
+            self._image_publishers,
+            values,
+            workers=self._workers,
+            statistics=self._statistics,
+            fault_log=self._fault_log,
+            clock=self.get_clock(),
+        )
+        self._graph_poller = GraphPoller(self, self._update_cameras, [camera.watchdog for camera in self._cameras])
+        self.get_logger().info(f"Enhancing {self._input_topics} with {values['method']}; kernels: {kernels.IN_USE}.")
 
-    def _rest(self) -> None:
-        """Undo `_listen`. No frame goes out after this."""
+    def _unsubscribe(self) -> None:
+        """Undo `_subscribe`, and end the threads. No frame is published after this returns."""
         if not self._cameras:
             return
-        if self._follower:
-            self.destroy_timer(self._follower)
+        if self._graph_poller:
+            self._graph_poller.close()
         for camera in self._cameras:
             camera.close()
-        while self._feeds:
-            self._feeds.popitem()[1].close()
+        while self._decode_workers:
+            _, decode_worker = self._decode_workers.popitem()
+            decode_worker.close()
         if self._processor:
             self._processor.close()
-        self._end_workers()
-        self._cameras, self._processor, self._follower = (), None, None
+        self._workers.close()
+        self._cameras = ()
+        self._processor = None
+        self._graph_poller = None
 
-    def _own_specs(self) -> dict[str, Spec]:
+    def _update_cameras(self) -> None:
+        for camera in self._cameras:
+            camera.update()
+
+    def _parameter_specs(self) -> dict[str, Spec]:
         if not self.METHOD:
             return {**pipeline_specs(), **specs(Live)}
         own = {**pipeline_specs([self.METHOD]), **specs(Live)}
         own["method"] = dataclasses.replace(own["method"], default=self.METHOD, choices=(self.METHOD,), read_only=True)
         return own
 
-    def _accept(self, name: str, value: Value) -> Value:
+    def _convert_parameter(self, name: str, value: Value) -> Value:
         if name == "image_transport":
-            message_types.check(str(value))
+            message_types.check_installed(str(value))
         return value
 
     @property
-    def _inputs(self) -> str:
-        return topics_of(self._cameras) or self.resolve_topic_name("image")
+    def _input_topics(self) -> str:
+        return join_topics(self._cameras) or self.resolve_topic_name("image")
 
     @property
-    def _idle(self) -> bool:
-        return bool(self.get_parameter("lazy").value) and not any(o.has_listeners for o in self._outlets)
+    def _is_idle(self) -> bool:
+        """Whether the node is `lazy` and nobody subscribes to its output."""
+        return self.get_parameter("lazy").value and not any(each.has_subscribers for each in self._image_publishers)
 
-    def _on_image(self, side: int, serialized: bytes) -> None:
-        setting = self.values(), self._idle
+    def _on_message(self, camera_index: int, serialized: bytes) -> None:
+        state = _StateAtArrival(self.values(), self._is_idle)
         message: Picture | Packet | MessageError
         try:
-            if isinstance(message := self._cameras[side].read(serialized), Packet):
-                if side not in self._feeds:
-                    on_result = functools.partial(self._on_picture, side)
-                    self._feeds[side] = Feed(self, self._health, on_result, patient=self._replay)
-                self._feeds[side].offer(message, setting)
+            message = self._cameras[camera_index].parse(serialized)
+            if isinstance(message, Packet):
+                self._decode_worker(camera_index).submit(message, state)
                 return
         except MessageError as error:
             message = error
-        self._health.count("received")
-        self._on_picture(side, setting, message)
+        self._statistics.count(FrameCount.RECEIVED)
+        self._on_frame(camera_index, state, message)
 
-    def _on_picture(
-        self, side: int, setting: tuple[Mapping[str, Value], bool], picture: Picture | Frame | MessageError
-    ) -> None:
-        """From the executor or from a feed's thread. `setting` is the parameters, and whether the node is idle."""
+    def _decode_worker(self, camera_index: int) -> DecodeWorker:
+        if camera_index not in self._decode_workers:
+            on_result = functools.partial(self._on_frame, camera_index)
+            worker = DecodeWorker(self._workers, self._statistics, on_result, never_skip=self._replay)
+            self._decode_workers[camera_index] = worker
+        return self._decode_workers[camera_index]
+
+    def _on_frame(self, camera_index: int, state: _StateAtArrival, frame: Picture | Frame | MessageError) -> None:
+        """Take an image message from the executor, or a decoded video frame from a decoding thread."""
         assert self._processor
-        values, idle = setting
-        if isinstance(picture, MessageError):
-            self._processor.reject(1, picture)
-        elif idle:
-            self._health.count("idle")
+        if isinstance(frame, MessageError):
+            self._processor.reject(1, frame)
+        elif state.is_idle:
+            self._statistics.count(FrameCount.IDLE)
         else:
-            with self._completing:
-                if pictures := self._complete(side, picture):
-                    self._processor.offer(pictures, values)
+            with self._submit_lock:
+                if frames := self._synchronize(camera_index, frame):
+                    self._processor.submit(frames, state.values)
 
-    def _complete(self, side: int, message: Picture | Frame) -> Sequence[Picture | Frame] | None:
-        """One message for each camera, once they are all there."""
-        return [message]
+    def _synchronize(self, camera_index: int, frame: Picture | Frame) -> Sequence[Picture | Frame] | None:
+        """Return one frame for each camera once they have all arrived, and None until then."""
+        return [frame]
 
-    def _findings(self, processor: Processor) -> list[Finding]:
-        """What is wrong now, while it listens. Call it once a second."""
-        findings, values = [], self.values()
-        for camera in self._cameras:
-            lost, found = camera.report(float(values["frame_timeout"]))
-            self._health.count("lost", lost)
-            findings += found
-        behind = {finding for feed in self._feeds.values() for finding in feed.findings()}
-        return [*findings, *behind, *processor.findings()]
-
-    def _state(self) -> Finding:
+    def _input_findings(self, processor: FrameProcessor) -> list[Finding]:
+        """Return what is wrong with the input and its processing. This is called once for each status."""
         values = self.values()
-        if self._idle:
+        findings = []
+        for camera in self._cameras:
+            lost, camera_findings = camera.report(float(values["frame_timeout"]))
+            self._statistics.count(FrameCount.LOST, lost)
+            findings += camera_findings
+        # Both decoders of a stereo pair may report the same, which the set removes.
+        findings += {finding for worker in self._decode_workers.values() for finding in worker.findings()}
+        return findings + processor.findings(float(values["latency_budget_ms"]))
+
+    def _activity(self) -> Finding:
+        """Return what the node is doing. The status shows this while there is no fault."""
+        values = self.values()
+        if self._is_idle:
             text = "The node is idle: nobody listens to its output."
-        elif not any(camera.pulse.seen for camera in self._cameras):
-            text = f"Waiting for the first frame on {self._inputs}."
+        elif not any(camera.watchdog.was_fed for camera in self._cameras):
+            text = f"Waiting for the first frame on {self._input_topics}."
+        elif values["enabled"]:
+            text = f"Enhancing with {values['method']}."
         else:
-            text = f"Enhancing with {values['method']}." if values["enabled"] else "Passing frames through."
+            text = "Passing frames through."
         return Finding(Level.OK, text)
 
-    def _diagnose(self) -> None:
-        values, processor = self.values(), self._processor
-        findings = self._findings(processor) if processor else []
-        self.journal.note_all(findings)
-        measured, faults = self._health.report(len(self.CAMERAS), float(values["latency_budget_ms"]))
-        findings = [self._state(), *findings, *(faults if processor else [])]
-        frame, scores = (processor.last_frame, processor.scores) if processor else (NO_FRAME, NO_SCORES)
-        reported = {"method": values["method"], "kernels": kernels.IN_USE, **frame, **measured, **scores}
-        reported["consumers"] = sum(outlet.consumers for outlet in self._outlets)
-        self._report("enhancement", self._inputs, findings, reported)
+    def _get_status(self) -> Status:
+        values = self.values()
+        processor = self._processor
+        findings = self._input_findings(processor) if processor else []
+        self._fault_log.log_findings(findings)
+        statistics, frame_faults = self._statistics.report(
+            _STATISTICS_KEYS, cameras=len(self.CAMERAS), latency_budget_ms=float(values["latency_budget_ms"])
+        )
+        if processor:
+            findings += frame_faults
+        status_values = {
+            "method": values["method"],
+            "kernels": kernels.IN_USE,
+            **(processor.last_frame if processor else NO_FRAME),
+            **statistics,
+            **(processor.metrics if processor else NO_METRICS),
+            "consumers": sum(publisher.image_subscription_count for publisher in self._image_publishers),
+        }
+        return Status(self._input_topics, [self._activity(), *findings], status_values)

@@ -1,16 +1,18 @@
-"""The enhancer for a stereo pair."""
+"""`stereo_node`: the enhancer for a stereo pair. It has the topics of `enhance_node` under `left/` and `right/`."""
 
 from collections.abc import Sequence
 
 from uw_enhance_ros.enhancing.settings import Stereo
 from uw_enhance_ros.messages.fields import Frame, Picture
 from uw_enhance_ros.nodes.enhance import EnhanceNode
-from uw_enhance_ros.nodes.parts.diagnostics.health import Finding, Level, Pulse
-from uw_enhance_ros.nodes.parts.input.pairing import Pairer
-from uw_enhance_ros.nodes.parts.processor import Processor
+from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import FrameCount
+from uw_enhance_ros.nodes.parts.diagnostics.watchdog import Watchdog
+from uw_enhance_ros.nodes.parts.input.pairing import StampSynchronizer
+from uw_enhance_ros.nodes.parts.processor import FrameProcessor
 from uw_enhance_ros.parameters import Spec, specs
 
-_MOST_WAITING = 5
+_SYNC_QUEUE_DEPTH = 5  # Frames of one camera that may wait for their partners
 
 
 class StereoNode(EnhanceNode):
@@ -19,28 +21,31 @@ class StereoNode(EnhanceNode):
     NAME = "stereo"
     CAMERAS = ("left/", "right/")
 
-    def _start(self) -> None:
-        self._pairer: Pairer[Picture | Frame] = Pairer(_MOST_WAITING)
-        self._pairs, self._unpaired = Pulse(), [0, 0]  # Frames of each side since the last pair
-        super()._start()
+    def _set_up(self) -> None:
+        self._synchronizer: StampSynchronizer[Picture | Frame] = StampSynchronizer(_SYNC_QUEUE_DEPTH)
+        self._pair_watchdog = Watchdog()
+        self._frames_since_pair = [0, 0]  # For each camera
+        super()._set_up()
 
-    def _own_specs(self) -> dict[str, Spec]:
-        return {**super()._own_specs(), **specs(Stereo)}
+    def _parameter_specs(self) -> dict[str, Spec]:
+        return {**super()._parameter_specs(), **specs(Stereo)}
 
-    def _complete(self, side: int, message: Picture | Frame) -> Sequence[Picture | Frame] | None:
-        tolerance = round(self.get_parameter("stamp_tolerance").value * 1e9)
-        pair, dropped = self._pairer.add(side, message.header.nanoseconds, message, tolerance)
-        self._health.count("dropped", dropped)
-        self._unpaired[side] += 1
+    def _synchronize(self, camera_index: int, frame: Picture | Frame) -> Sequence[Picture | Frame] | None:
+        tolerance_ns = round(self.get_parameter("stamp_tolerance").value * 1e9)
+        pair, dropped = self._synchronizer.add(camera_index, frame.header.nanoseconds, frame, tolerance_ns)
+        self._statistics.count(FrameCount.DROPPED, dropped)
+        self._frames_since_pair[camera_index] += 1
         if pair:
-            self._unpaired = [0, 0]
-            self._pairs.beat()
+            self._frames_since_pair = [0, 0]
+            self._pair_watchdog.feed()
         return pair
 
-    def _findings(self, processor: Processor) -> list[Finding]:
-        findings = super()._findings(processor)
-        both = all(camera.pulse.seen and not camera.is_silent for camera in self._cameras)
-        if both and min(self._unpaired) > 1 and self._pairs.silence() and not self._idle:
+    def _input_findings(self, processor: FrameProcessor) -> list[Finding]:
+        findings = super()._input_findings(processor)
+        both_are_live = all(camera.watchdog.was_fed and not camera.has_timed_out for camera in self._cameras)
+        # One unpaired frame of a slow camera may still get its partner. Two of each camera show a mismatch.
+        both_are_unpaired = min(self._frames_since_pair) > 1
+        if both_are_live and both_are_unpaired and self._pair_watchdog.silence_s() and not self._is_idle:
             text = "Both cameras send, but their stamps do not pair. Synchronise them, or raise stamp_tolerance."
             findings.append(Finding(Level.ERROR, text))
         return findings

@@ -1,4 +1,7 @@
-"""Sends a topic's frames to a pilot's ground station."""
+"""`stream_node`: sends an image topic to a pilot's ground station, as H.264 over RTP.
+
+Subscribed topic: `image`, raw. Published topic: `/diagnostics`.
+"""
 
 import time
 from typing import NamedTuple
@@ -10,99 +13,127 @@ from uw_enhance_ros.media.network.rtp_out import RtpSender
 from uw_enhance_ros.messages import video, wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.fields import MessageError, Picture
-from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.diagnostics.health import Finding, Health, Level, Meter
-from uw_enhance_ros.nodes.parts.input.image_subscriber import Inlet
-from uw_enhance_ros.nodes.parts.output.throttle import Throttle
+from uw_enhance_ros.nodes.parts.base import BaseNode, Status
+from uw_enhance_ros.nodes.parts.diagnostics.bitrate import BitrateMeter
+from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import FrameCount, FrameStatistics
+from uw_enhance_ros.nodes.parts.input.graph_poller import GraphPoller
+from uw_enhance_ros.nodes.parts.input.image_subscriber import ImageSubscriber
+from uw_enhance_ros.nodes.parts.output.rate_limiter import RateLimiter
 from uw_enhance_ros.parameters import pick, specs
 
-_UNREADABLE = "stream_node cannot read them. Put enhance_node before it, which reads more and says what is wrong."
-_KEYS = ("rate_in_hz", "rate_out_hz", *(f"frames_{n}" for n in ("received", "published", "dropped", "rejected")))
-_KEYS += ("frames_idle", "frames_unsent", "frames_lost", "latency_median_ms", "latency_p95_ms", "frame_age_ms")
+_UNREADABLE_ADVICE = (
+    "stream_node cannot read them. Put enhance_node before it, which reads more and says what is wrong."
+)
+_LOW_BITRATE_WARNING = (
+    "The frames do not fit into bitrate, so some are left out. Raise it, or lower stream_width or stream_rate."
+)
+_STATISTICS_KEYS = (
+    *("rate_in_hz", "rate_out_hz"),
+    *("frames_received", "frames_published", "frames_dropped", "frames_rejected", "frames_idle"),
+    *("frames_unsent", "frames_lost"),
+    *("latency_median_ms", "latency_p95_ms", "frame_age_ms"),
+)
 
 
 class _Job(NamedTuple):
     message: Picture
-    arrived: float
+    arrival_s: float  # On the steady clock. The stream is timed by this, because a camera's stamps may be wrong.
     settings: Stream
 
 
 class StreamNode(BaseNode):
-    """Sends `image` as H.264 over RTP to `stream_to`. The newest frame wins."""
+    """Sends `image` as H.264 over RTP to `stream_to`. If encoding falls behind, it skips to the newest frame."""
 
     NAME = "stream"
-    _inlet: Inlet | None = None
+    # `destroy_node` also reads these after a failed start.
+    _subscriber: ImageSubscriber | None = None
     _sender: RtpSender | None = None
 
-    def _start(self) -> None:
-        self._declare({**specs(Stream), "frame_timeout": specs(Live)["frame_timeout"]})
-        self._viewer = address.of_viewer(pick(Stream, self.values()).stream_to)
+    def _set_up(self) -> None:
+        self._declare_specs({**specs(Stream), "frame_timeout": specs(Live)["frame_timeout"]})
+        self._destination = address.of_viewer(pick(Stream, self.values()).stream_to)
         video.require()
         from uw_enhance_ros.messages.video.live_encoder import LiveEncoder
 
-        self._health, self._throttle, self._meter = Health("unsent"), Throttle(), Meter()
-        self._decoder, self._encoder, self._sender = Decoder(), LiveEncoder(), RtpSender(self._viewer)
-        self._worker = self.worker("frames", self._send)
-        self._inlet = Inlet(self, "image", self._on_image)
-        self._keep_following([self._inlet])
-        self._report_every_second(self._diagnose)
-        self.get_logger().info(f"Sending {self._inlet.images.topic} to {self._viewer.shown}.")
+        self._statistics = FrameStatistics()
+        self._bitrate_meter = BitrateMeter()
+        self._rate_limiter = RateLimiter()
+        self._decoder = Decoder()
+        self._encoder = LiveEncoder()
+        self._sender = RtpSender(self._destination)
+        self._frame_worker = self._workers.start("frames", self._encode_and_send)
+        self._subscriber = ImageSubscriber(self, "image", self._on_image)
+        self._graph_poller = GraphPoller(self, self._subscriber.update, [self._subscriber.watchdog])
+        self._start_diagnostics("stream", self._get_status)
+        self.get_logger().info(f"Sending {self._subscriber.topic} to {self._destination.shown}.")
 
     def destroy_node(self) -> None:
-        if self._inlet:
-            self._inlet.close()
+        if self._subscriber:
+            self._subscriber.close()
         super().destroy_node()
-        if self._sender:
+        if self._sender:  # Only now has the thread that uses it ended.
             self._sender.close()
 
     def _on_image(self, serialized: bytes) -> None:
-        assert self._inlet
-        now, settings = time.monotonic(), pick(Stream, self.values())
-        self._health.count("received")
-        self._inlet.pulse.beat()
+        assert self._subscriber
+        now = time.monotonic()
+        settings = pick(Stream, self.values())
+        self._statistics.count(FrameCount.RECEIVED)
         try:
             message = wire.read(serialized, compressed=False)
         except MessageError:
-            self._health.count("rejected", 1, _UNREADABLE)
+            self._statistics.count(FrameCount.REJECTED, 1, _UNREADABLE_ADVICE)
             return
-        self._inlet.note(message.header)
-        if not self._throttle.passes(settings.rate, now):
-            self._health.count("idle")
-        elif self._worker.offer(_Job(message, now, settings)):
-            self._health.count("dropped")
-
-    def _send(self, job: _Job) -> None:
-        assert self._sender
-        started, frame = time.perf_counter(), None
-        try:
-            frame = shrink_to_width(self._decoder.decode(job.message, Decoding()), job.settings.width)
-            data = self._encoder.encode(frame, job.arrived, job.settings.bitrate, job.settings.rate)
-        except MessageError as error:
-            self._health.count("rejected", 1, _UNREADABLE if frame is None else str(error))
-            return
-        if not data:
-            self._health.count("dropped")
-        elif obstacle := self._sender.send(data, job.arrived):
-            self._health.count("unsent", 1, obstacle)
+        self._subscriber.record_header(message.header)
+        if self._rate_limiter.allows(settings.stream_rate, now):
+            self._statistics.count(FrameCount.DROPPED, self._frame_worker.submit(_Job(message, now, settings)))
         else:
-            self._health.count("published")
-            stamp = job.message.header.nanoseconds
-            age = (self.get_clock().now().nanoseconds - stamp) / 1e9 if stamp else None
-            self._health.time(time.perf_counter() - started, age)
+            self._statistics.count(FrameCount.IDLE)
 
-    def _diagnose(self) -> None:
-        assert self._inlet and self._sender
-        topic, shown = self._inlet.images.topic, self._viewer.shown
-        lost, findings = self._inlet.report(float(self.values()["frame_timeout"]))
-        self._health.count("lost", lost)
-        measured, faults = self._health.report(1, 0)
-        findings += faults
+    def _encode_and_send(self, job: _Job) -> None:
+        assert self._sender
+        started_s = time.perf_counter()
+        try:
+            frame = shrink_to_width(self._decoder.decode(job.message, Decoding()), job.settings.stream_width)
+        except MessageError:
+            self._statistics.count(FrameCount.REJECTED, 1, _UNREADABLE_ADVICE)
+            return
+        try:
+            access_unit = self._encoder.encode(frame, job.arrival_s, job.settings.bitrate, job.settings.stream_rate)
+        except MessageError as error:
+            self._statistics.count(FrameCount.REJECTED, 1, str(error))
+            return
+        if not access_unit:  # The encoder has left the frame out to stay within the bit rate.
+            self._statistics.count(FrameCount.DROPPED)
+        elif network_error := self._sender.send(access_unit, job.arrival_s):
+            self._statistics.count(FrameCount.UNSENT, 1, network_error)
+        else:
+            self._statistics.count(FrameCount.PUBLISHED)
+            stamp_ns = job.message.header.nanoseconds
+            age_s = (self.get_clock().now().nanoseconds - stamp_ns) / 1e9 if stamp_ns else None
+            self._statistics.record_timing(time.perf_counter() - started_s, age_s)
+
+    def _get_status(self) -> Status:
+        assert self._subscriber and self._sender
+        lost, findings = self._subscriber.report(float(self.values()["frame_timeout"]))
+        self._statistics.count(FrameCount.LOST, lost)
+        statistics, frame_faults = self._statistics.report(_STATISTICS_KEYS)
+        findings += frame_faults
         if self._encoder.is_starved(time.monotonic()):
-            text = "The frames do not fit into bitrate, so some are left out. Raise it, or lower width or rate."
-            findings.append(Finding(Level.WARN, text))
-        self.journal.note_all(findings)
-        state = f"Sending {topic} to {shown}." if self._inlet.pulse.seen else f"Waiting for the first frame on {topic}."
+            findings.append(Finding(Level.WARN, _LOW_BITRATE_WARNING))
+        self._fault_log.log_findings(findings)
+
+        if self._subscriber.watchdog.was_fed:
+            activity = f"Sending {self._subscriber.topic} to {self._destination.shown}."
+        else:
+            activity = f"Waiting for the first frame on {self._subscriber.topic}."
         width, height = self._encoder.size
-        values = {"width": width, "height": height, **{key: measured[key] for key in _KEYS}}
-        values |= {"packets_sent": self._sender.packets, "bitrate_kbps": self._meter.kilobits(self._sender.bytes)}
-        self._report("stream", shown, [Finding(Level.OK, state), *findings], values)
+        values = {
+            "width": width,
+            "height": height,
+            **statistics,
+            "packets_sent": self._sender.packets,
+            "bitrate_kbps": self._bitrate_meter.measure_kbps(self._sender.bytes),
+        }
+        return Status(self._destination.shown, [Finding(Level.OK, activity), *findings], values)

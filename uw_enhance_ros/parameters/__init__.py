@@ -1,4 +1,4 @@
-"""How a parameter is declared, and in `files` how it is stored."""
+"""Declares and validates parameters. The module `files` reads them from ROS 2 parameter files."""
 
 from uw_enhance_ros.parameters.declaration import (
     ParameterError,

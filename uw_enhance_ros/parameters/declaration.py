@@ -1,4 +1,14 @@
-"""A parameter is declared once, as a field of a frozen dataclass; all else derives from that."""
+"""Declares and validates parameters.
+
+A parameter is declared once, as a field of a frozen dataclass:
+
+    @dataclass(frozen=True)
+    class Parameters:
+        alpha: float = parameter(0.2, "Strength of the correction.", (0, 1))
+
+The ROS descriptors, the validation, the command line's `--set`, config/params.yaml and the reference tables are all
+derived from that. Such a dataclass is called a group here.
+"""
 
 import dataclasses
 import difflib
@@ -10,27 +20,28 @@ from typing import Any, TypeVar
 import numpy as np
 
 Value = bool | int | float | str
-V = TypeVar("V", bool, int, float, str)
-G = TypeVar("G")
+ValueT = TypeVar("ValueT", bool, int, float, str)
+GroupT = TypeVar("GroupT")
 
 
 class ParameterError(ValueError):
-    """A name or value that is not valid. The message says what is."""
+    """A parameter's name or value is not valid. The message says what would be."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Spec:
-    """One parameter. Its type is that of its default."""
+    """The declaration of one parameter. Its type is the type of its default."""
 
     default: Value
     description: str
-    limits: tuple[float, float] | None = None
-    choices: tuple[str, ...] = ()
-    read_only: bool = False
+    limits: tuple[float, float] | None = None  # The lowest and the highest valid number
+    choices: tuple[str, ...] = ()  # The valid strings; empty allows any
+    read_only: bool = False  # Whether a node takes it only at its start
+    alias: str = ""  # A former name, which the nodes still accept
 
     @property
     def valid(self) -> str:
-        """The valid values, in words."""
+        """The valid values, as words that complete "The value must be ..."."""
         if self.choices:
             return "one of " + ", ".join(self.choices)
         if isinstance(self.default, bool):
@@ -41,7 +52,7 @@ class Spec:
         return f"{kind} from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
 
     def check(self, name: str, value: object) -> Value:
-        """Return `value` in the declared type: 2 serves for 2.0, and 2.0 for 2."""
+        """Return `value` in the declared type, or raise ParameterError. 2 is accepted for 2.0, and 2.0 for 2."""
         if isinstance(value, bool | np.bool_):
             if isinstance(self.default, bool):
                 return bool(value)
@@ -60,39 +71,48 @@ class Spec:
 
 
 def parameter(
-    default: V,
+    default: ValueT,
     description: str,
     limits: tuple[float, float] | None = None,
     *,
     choices: Sequence[str] = (),
     read_only: bool = False,
-) -> V:
-    """Declare a dataclass field as a parameter. Numbers need `limits`."""
-    spec = Spec(default, description, limits, tuple(choices), read_only)
+    alias: str = "",
+) -> ValueT:
+    """Declare a dataclass field as a parameter, with the fields of `Spec`. A number must have `limits`."""
+    spec = Spec(default, description, limits, tuple(choices), read_only, alias)
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 
 @functools.cache
 def specs(group: type, prefix: str = "") -> Mapping[str, Spec]:
-    """The parameters of a dataclass, by name."""
+    """Return the declarations of a group's parameters, each under `prefix` plus its field's name."""
     return {prefix + field.name: field.metadata["spec"] for field in dataclasses.fields(group)}
 
 
-def pick(group: type[G], values: Mapping[str, object], prefix: str = "") -> G:
-    """Build `group` from those of `values` that belong to it."""
+def pick(group: type[GroupT], values: Mapping[str, object], prefix: str = "") -> GroupT:
+    """Build an instance of `group` from those of `values` that belong to it, and the defaults for the rest.
+
+    The keys of `values` are `prefix` plus a field's name. Other keys are ignored. A bad value raises ParameterError.
+    """
     declared = specs(group, prefix)  # type: ignore[arg-type]
-    own = {name: spec.check(name, values[name]) for name, spec in declared.items() if name in values}
-    return group(**{name.removeprefix(prefix): value for name, value in own.items()})
+    checked = {name: spec.check(name, values[name]) for name, spec in declared.items() if name in values}
+    return group(**{name.removeprefix(prefix): value for name, value in checked.items()})
 
 
 def literal(value: Value) -> str:
-    """As a parameter file spells it."""
-    return str(value).lower() if isinstance(value, bool) else str(value) or '""'
+    """Return a value as it is written in a parameter file."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return str(value) or '""'
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence with the nearest known name, or nothing."""
+    """Return " Did you mean ...?" with the known name that is nearest to `name`, or an empty string.
+
+    A name that only lacks a method's prefix gets all the names that it could stand for.
+    """
     known = list(known)
     prefixed = [other for other in known if other.endswith("." + name)]
-    near = prefixed or difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
-    return f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
+    nearest = prefixed or difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
+    return f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""

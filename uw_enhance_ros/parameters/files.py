@@ -1,4 +1,8 @@
-"""Reads ROS 2 parameter files, in the forms that people save them in."""
+"""Reads ROS 2 parameter files without ROS, for the command line and the launch files.
+
+A file maps node patterns, such as `/**` or `/auv/enhance`, to a `ros__parameters` section. Parameters may be nested
+or have dotted names. The text may be UTF-8, UTF-16 or UTF-32, as editors and PowerShell save it.
+"""
 
 import codecs
 import re
@@ -10,7 +14,7 @@ import yaml
 
 from uw_enhance_ros.parameters.declaration import ParameterError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,7 +22,9 @@ _MARKS = (
 )
 _SECTION = "ros__parameters"
 
-Sections = dict[str, dict[str, Any]]
+_MAX_NESTING = 32  # This ends the descent into a mapping that contains itself through a YAML alias.
+
+Sections = dict[str, dict[str, Any]]  # For each node pattern, the values by their dotted names
 
 
 class _Loader(yaml.SafeLoader):
@@ -41,7 +47,7 @@ _Loader.add_implicit_resolver(
 
 
 def parse_value(text: str) -> Any:
-    """A value as it would be read from a file."""
+    """Parse a value from a command line as a parameter file would have it. Text that is not YAML stays text."""
     try:
         return yaml.load(text, _Loader) if text.strip() else ""
     except (yaml.YAMLError, ValueError):
@@ -49,12 +55,9 @@ def parse_value(text: str) -> Any:
 
 
 def read(path: str | Path) -> Sections:
-    """Flat, dotted parameters under each node pattern, such as `/**` or `/enhance`.
-
-    A file that names no node is taken as `/**`.
-    """
+    """Read a parameter file, or raise ParameterError. A file that names no node counts as one for `/**`."""
     try:
-        document = yaml.load(_text(Path(path).expanduser().read_bytes()), _Loader)
+        document = yaml.load(_decode(Path(path).expanduser().read_bytes()), _Loader)
     except OSError as error:
         raise ParameterError(f"Cannot read the parameter file {path}: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:
@@ -66,13 +69,14 @@ def read(path: str | Path) -> Sections:
         raise ParameterError(f"{path} holds no parameters. Start it with '/**:' and, below that, '{_SECTION}:'.")
 
     leaves = list(_leaves(document, ()))
-    keyed = any(_SECTION in keys for keys, _ in leaves)
+    has_sections = any(_SECTION in keys for keys, _ in leaves)
     sections: Sections = {}
     for keys, value in leaves:
         if _SECTION in keys:
-            at = keys.index(_SECTION)
-            node, name = "/".join(k.strip("/") for k in keys[:at]) or "**", ".".join(keys[at + 1 :])
-        elif keyed or keys[0].startswith("/"):
+            position = keys.index(_SECTION)
+            node = "/".join(key.strip("/") for key in keys[:position]) or "**"
+            name = ".".join(keys[position + 1 :])
+        elif has_sections or keys[0].startswith("/"):
             raise ParameterError(f"{path}: {': '.join(keys)} is not under '{_SECTION}:'. Check spelling and indent.")
         else:
             node, name = "**", ".".join(keys)
@@ -82,27 +86,33 @@ def read(path: str | Path) -> Sections:
 
 
 def for_node(sections: Sections, node: str) -> dict[str, Any]:
-    """What applies to the node of this full name. Its own section wins over those with wildcards."""
+    """Return the values for the node with the full name `node`, such as `/auv/enhance`.
+
+    As in ROS, `*` matches one part of a name and `**` any number of parts. The node's own section overrides those with
+    wildcards, and those override `/**`.
+    """
     values: dict[str, Any] = {}
     for pattern in sorted(sections, key=lambda p: ("*" not in p, p != "/**")):
-        if re.fullmatch(re.escape(pattern).replace(r"/\*\*", "(/[^/]+)*").replace(r"\*", "[^/]+"), node):
+        expression = re.escape(pattern).replace(r"/\*\*", "(/[^/]+)*").replace(r"\*", "[^/]+")
+        if re.fullmatch(expression, node):
             values.update(sections[pattern])
     return values
 
 
-def _text(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+def _decode(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
-    if b"\0" in data[:2]:
+    if b"\0" in data[:2]:  # UTF-16 without a byte order mark (YAML 1.2, section 5.2)
         return data.decode("utf-16-le" if data[0] else "utf-16-be")
     # Names and values are ASCII, so a legacy code page can only show in comments.
     return data.decode("utf-8-sig", errors="replace")
 
 
 def _leaves(tree: Mapping[Any, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield each value of a nested mapping, with the keys that lead to it. `above` holds those that lead to `tree`."""
     for key, value in tree.items():
-        if isinstance(value, dict) and len(above) < 32:
+        if isinstance(value, dict) and len(above) < _MAX_NESTING:
             yield from _leaves(value, (*above, str(key)))
         else:
             yield (*above, str(key)), value

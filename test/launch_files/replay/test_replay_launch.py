@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rcl_interfaces.srv import GetParameters
 from rclpy.qos import QoSProfile
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import CameraInfo
@@ -167,6 +168,19 @@ def test_an_enhancer_that_refuses_its_settings_ends_the_launch(bench, tmp_path):
     assert "refused its settings" in replayed(
         bench, bag(tmp_path, r.dive(2)), f"params_file:={tmp_path}/bad.yaml", code=1
     )
+
+
+def test_a_parameter_dump_of_a_live_run_leaves_the_replay_its_queues(bench, tmp_path):
+    with ros2(bench, "launch", "uw_enhance_ros", "auv.launch.py"):
+        command = "ros2", "param", "dump", "/enhance", "--no-daemon", "--spin-time", "2"
+        dump = wait_for(lambda: subprocess.run(command, capture_output=True, text=True).stdout, "the dump", timeout=90)
+    assert "depth: 2" in dump
+    (tmp_path / "dump.yaml").write_text(dump)
+    with ros2(bench, *LAUNCH, bag(tmp_path, r.dive(20)), "loop:=true", f"params_file:={tmp_path}/dump.yaml"):
+        bench.status(lambda status: status["frames_published"])
+        name = "qos_overrides./enhanced/image.publisher.depth"
+        values = bench.call(GetParameters, "/enhance/get_parameters", names=[name]).values
+    assert not any(value.integer_value for value in values), "the override is in force"
 
 
 def test_a_bag_of_video_is_replayed(bench, tmp_path):

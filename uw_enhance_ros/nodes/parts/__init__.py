@@ -1,1 +1,1 @@
-"""What the nodes are made of."""
+"""The building blocks of the nodes: their base class, the executables, and a subpackage for each concern."""

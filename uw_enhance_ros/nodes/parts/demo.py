@@ -1,7 +1,11 @@
-"""`make demo`: runs a source and an enhancer as real nodes, and shows what came out."""
+"""Runs source_node and enhance_node, prints the enhancer's status, and saves a raw frame beside its enhanced one.
+
+This is `make demo`. It needs rclpy, but not launch, which PyPI does not have.
+"""
 
 import argparse
 import contextlib
+import functools
 import os
 import subprocess
 import sys
@@ -20,33 +24,41 @@ from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.fields import Picture
 from uw_enhance_ros.nodes.parts import executables
-from uw_enhance_ros.nodes.parts.input.pairing import Pairer
-from uw_enhance_ros.nodes.parts.middleware import profiles
+from uw_enhance_ros.nodes.parts.input.pairing import StampSynchronizer
+from uw_enhance_ros.nodes.parts.middleware import profiles, qos
 
-SECONDS = 4
-_PATIENCE = 60
+DOMAINS = range(60, 80)  # The demo takes one of these ROS domains, so that it disturbs no other node on this computer.
+_STATUSES = 4  # The demo ends after this many statuses, which come once a second.
+_TIMEOUT_S = 60
+_SYNC_QUEUE_DEPTH = 30  # Raw frames that may wait for their enhanced versions
+_EXIT_INTERRUPTED = 130  # The shell's convention for Ctrl-C
 
 
 class _Viewer:
+    """Keeps the latest pair of a raw and an enhanced frame, and the statuses from the first pair on."""
+
     def __init__(self) -> None:
         self.node = rclpy.create_node("demo")
         self.pair: tuple[Picture, Picture] | None = None
         self.statuses: list[Any] = []
-        self._pairer: Pairer[Picture] = Pairer(30)
-        self.node.create_subscription(Image, "image", lambda m: self._on_image(0, m), 3, raw=True)
-        self.node.create_subscription(Image, "enhanced/image", lambda m: self._on_image(1, m), 3, raw=True)
+        self._synchronizer: StampSynchronizer[Picture] = StampSynchronizer(_SYNC_QUEUE_DEPTH)
+        for index, topic in enumerate(("image", "enhanced/image")):
+            on_image = functools.partial(self._on_image, index)
+            self.node.create_subscription(Image, topic, on_image, qos.SUBSCRIPTION_DEPTH, raw=True)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
-    def _on_image(self, side: int, serialized: bytes) -> None:
+    def _on_image(self, topic_index: int, serialized: bytes) -> None:
         message = wire.read(serialized, compressed=False)
-        self.pair = self._pairer.add(side, message.header.nanoseconds, message)[0] or self.pair
+        pair, _dropped = self._synchronizer.add(topic_index, message.header.nanoseconds, message)
+        self.pair = pair or self.pair
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         if self.pair:
             self.statuses += message.status
 
 
-def _start(stack: contextlib.ExitStack, executable: str, *arguments: str) -> "subprocess.Popen[bytes]":
+def _start_node(stack: contextlib.ExitStack, executable: str, *arguments: str) -> "subprocess.Popen[bytes]":
+    """Start one of the package's executables in this Python, wherever it is installed. `stack` ends it."""
     code = f"import sys, {executables.__name__} as m; sys.argv[0] = '{executable}'; sys.exit(m.{executable}())"
     process = stack.enter_context(subprocess.Popen([sys.executable, "-c", code, "--ros-args", *arguments]))
     stack.callback(process.terminate)
@@ -58,22 +70,26 @@ def main() -> int:
     parser.add_argument("input", nargs="?", default="", help="a bag, video, image or folder (default: simulated)")
     parser.add_argument("--out", type=Path, default=Path("demo.png"), help="where the before/after picture goes")
     arguments = parser.parse_args()
-    profiles.stay_local(60 + os.getpid() % 20)
+    profiles.stay_local(DOMAINS[os.getpid() % len(DOMAINS)])
 
     with contextlib.ExitStack() as stack:
-        source = ["-p", "source:='{}'".format(arguments.input.replace("'", "''"))] if arguments.input else []
-        processes = [_start(stack, "source_node", *source), _start(stack, "enhance_node")]
+        quoted_input = "'" + arguments.input.replace("'", "''") + "'"  # rcl parses a parameter's value as YAML.
+        source_arguments = ["-p", f"source:={quoted_input}"] if arguments.input else []
+        processes = [_start_node(stack, "source_node", *source_arguments), _start_node(stack, "enhance_node")]
         rclpy.init(args=[])
         stack.callback(rclpy.try_shutdown)
-        viewer, deadline = _Viewer(), time.monotonic() + _PATIENCE
-        while not viewer.pair or len(viewer.statuses) < SECONDS:
+        viewer = _Viewer()
+        deadline = time.monotonic() + _TIMEOUT_S
+        while not viewer.pair or len(viewer.statuses) < _STATUSES:
             if time.monotonic() > deadline or any(process.poll() is not None for process in processes):
                 print("The demo got no enhanced frames; the nodes' messages above say why.", file=sys.stderr)
                 return 1
             rclpy.spin_once(viewer.node, timeout_sec=0.1)
 
     status = viewer.statuses[-1]
-    print(f"\n{status.name}: {status.message}", *(f"  {v.key:<18} {v.value}" for v in status.values), sep="\n")
+    print(f"\n{status.name}: {status.message}")
+    for entry in status.values:
+        print(f"  {entry.key:<18} {entry.value}")
     picture = np.hstack([bgr(Decoder().decode(message, Decoding())) for message in viewer.pair])
     arguments.out.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
     print(f"\nBefore and after: {arguments.out.absolute()}")
@@ -84,4 +100,4 @@ if __name__ == "__main__":
     try:
         sys.exit(main())
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(_EXIT_INTERRUPTED)

@@ -1,4 +1,8 @@
-"""The executables. Heavy imports wait until the signal handlers are in place."""
+"""The entry points of the node executables. They set up the process, spin one node, and exit cleanly on a signal.
+
+Imports happen inside the functions, for two reasons. The signal handlers must be in place before the slow imports
+begin, and NumPy, OpenCV and Fast DDS read their environment variables only when they are loaded.
+"""
 
 import contextlib
 import functools
@@ -10,52 +14,63 @@ from typing import Any
 
 from uw_enhance_ros import nodes
 
-USAGE_ERROR = 2  # The launch files do not restart a node that ends with this.
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+USAGE_ERROR = 2  # The exit code for settings that a node refuses. The launch files do not restart it then.
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SPIN_TIMEOUT_S = 0.2  # The longest that a signal goes unnoticed
+
+NodeFactory = Callable[[Any], Any]  # Takes the executor, and returns the node.
 
 
 def __getattr__(name: str) -> Callable[[], int]:
-    """`agw_dhe_node` is the entry point that runs `AgwDheNode`, and so on."""
+    """Provide an entry point for each node class: `agw_dhe_node` runs `AgwDheNode`, and so on."""
     if not name.endswith("_node"):
         raise AttributeError(name)
-    return functools.partial(_run, lambda _executor: getattr(nodes, name.title().replace("_", ""))())
+    class_name = name.title().replace("_", "")
+    return functools.partial(_run, lambda _executor: getattr(nodes, class_name)())
 
 
 def component_container() -> int:
-    def create(executor: Any) -> Any:
+    def create_container(executor: Any) -> Any:
         from uw_enhance_ros.nodes.container import Container
 
         return Container(executor)
 
-    return _run(create)
+    return _run(create_container)
 
 
-def _run(create: Callable[[Any], Any]) -> int:
-    stop: list[int] = []
-    for number in _SIGNALS:
-        signal.signal(number, lambda received, _frame: stop.append(received))
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)  # An installed script starts with them held back.
-    from uw_enhance_ros.kernels import allocator
-    from uw_enhance_ros.nodes.parts.middleware import profiles
-
-    allocator.keep_pages_small()
-    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # It would write a line for each damaged frame.
-    os.environ.update(profiles.profile_environment())
-    allocator.reuse_frames()
-    allocator.share_between_threads()
+def _run(create_node: NodeFactory) -> int:
+    received_signals: list[int] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda received, _frame: received_signals.append(received))
+    _configure_process()
     try:
-        return _spin(create, stop)
+        return _spin(create_node, received_signals)
     except ModuleNotFoundError as error:
-        return _refuse(
+        return _report_usage_error(
             f"{error}. Source a ROS 2 installation and run rosdep, or pip install '.[ros]' in a checkout. "
             "The pip route has no composition_interfaces, and so no container."
         )
     finally:
-        for number in _SIGNALS:  # Ctrl-C under ros2 launch can come twice.
+        for number in _STOP_SIGNALS:  # Under ros2 launch, Ctrl-C can arrive a second time while Python exits.
             signal.signal(number, signal.SIG_IGN)
 
 
-def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
+def _configure_process() -> None:
+    """Make the settings that hold for the whole process. The library itself never does, since it may be a guest."""
+    # NumPy asks for huge pages under each large array. On the heap that request outlives the array, and from then on
+    # any small block there can take 2 MB.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # It would write a line for each damaged frame.
+
+    from uw_enhance_ros.kernels import allocator
+    from uw_enhance_ros.nodes.parts.middleware import profiles
+
+    os.environ.update(profiles.profile_environment())
+    allocator.reuse_frames()
+    allocator.use_one_arena()
+
+
+def _spin(create_node: NodeFactory, received_signals: list[int]) -> int:
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
@@ -65,40 +80,43 @@ def _spin(create: Callable[[Any], Any], stop: list[int]) -> int:
 
     with contextlib.ExitStack() as stack:
         try:
-            with static_peers.in_profile(rclpy.get_rmw_implementation_identifier()) as check_discovery:
+            with static_peers.peers_moved_into_profile(rclpy.get_rmw_implementation_identifier()) as moved:
                 rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
                 stack.callback(rclpy.try_shutdown)
                 executor = SingleThreadedExecutor()
-                node = create(executor)
+                node = create_node(executor)
                 stack.callback(node.destroy_node)
-                check_discovery(node.context.get_domain_id())
+                if moved:
+                    static_peers.check_multicast_is_off(node.context.get_domain_id())
         except ModuleNotFoundError:
             raise
-        except Exception as error:  # Arguments, parameters, QoS overrides or the source
-            return _refuse(str(error))
-        _limit_opencv(node)
+        except Exception as error:  # A mistake in the arguments, the parameters, the QoS overrides or the source
+            return _report_usage_error(str(error))
+        _limit_opencv_threads(node)
         executor.add_node(node)
         tidier = allocator.Tidier()
-        while not stop and not getattr(node, "finished", False):
+        while not received_signals and not getattr(node, "finished", False):
             # Humble lets this escape when a subscription is destroyed while it has data waiting.
             with contextlib.suppress(rclpy.exceptions.InvalidHandle):
-                executor.spin_once(timeout_sec=0.2)
+                executor.spin_once(timeout_sec=_SPIN_TIMEOUT_S)
             tidier.tend()
     return 0
 
 
-def _limit_opencv(node: Any) -> None:
-    """OpenCV's thread count belongs to the process, and is only safe to set before frames flow."""
+def _limit_opencv_threads(node: Any) -> None:
+    """Apply `threads` to OpenCV. Its setting is process-wide, and only safe to change before frames flow."""
     import cv2
 
     if node.has_parameter("threads") and (threads := node.get_parameter("threads").value):
         cv2.setNumThreads(threads)
 
 
-def _refuse(reason: str) -> int:
+def _report_usage_error(reason: str) -> int:
+    """Print the reason, with any password from the command line masked, and return the exit code."""
     from uw_enhance_ros.media.network.address import hidden
 
-    for value in (word.partition("=")[2] or word for word in sys.argv):  # rcl quotes a rule that it cannot parse.
+    for argument in sys.argv:  # rcl quotes an argument that it cannot parse, such as `source:=rtsp://user:password@`.
+        value = argument.partition("=")[2] or argument
         reason = reason.replace(value, hidden(value))
     print(f"{os.path.basename(sys.argv[0])}: {reason}", file=sys.stderr)
     return USAGE_ERROR

@@ -1,49 +1,58 @@
-"""Topic names that follow from others, and the topics that exist."""
+"""Derives topic names from an image topic as image_transport does, and looks up topics in the ROS graph.
+
+ROS remaps each name on its own: remapping `image` moves neither `image/compressed` nor `camera_info`. So these
+functions resolve the image topic first, and derive the other names from the result. A name that the user has remapped
+explicitly is left to that remapping.
+
+An `image` argument is the name that the node uses, such as `image` or `left/enhanced/image`. A `prefix` argument is
+empty for a single camera, and `left/` or `right/` for a stereo pair.
+"""
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSPolicyKind, QoSProfile
-from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from uw_enhance_ros.nodes.parts.input.message_types import TYPES
+from uw_enhance_ros.nodes.parts.input.message_types import MESSAGE_TYPES
 
-DEPTH_OUT = 2  # Frames that DDS keeps for a consumer. Few, since 1080p is 6 MB.
-POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
-_MOST_LISTED = 12
-_TRANSPORT = re.compile("|".join(f"/{name}$" for name in TYPES if name != "raw"))
+_MAX_LISTED = 12  # Topic names in one status message
+_TRANSPORT_SUFFIX = re.compile("|".join(f"/{name}$" for name in MESSAGE_TYPES if name != "raw"))
 
 
-def base_of(node: Node, image: str) -> str:
-    """Wherever `image` went, without a transport's name."""
-    return _TRANSPORT.sub("", node.resolve_topic_name(image))
+def base_topic(node: Node, image: str) -> str:
+    """Return the full name of `image` after remapping, without a transport's suffix such as `/compressed`."""
+    return _TRANSPORT_SUFFIX.sub("", node.resolve_topic_name(image))
 
 
-def below(node: Node, image: str, transport: str = "compressed") -> str:
-    """Remapping `image` does not move `image/compressed`, so derive that from where it went."""
-    return _unless_remapped(node, f"{image}/{transport}", f"{base_of(node, image)}/{transport}")
+def transport_topic(node: Node, image: str, transport: str) -> str:
+    """Return the topic of `image` for a transport: `BASE/compressed`, for example."""
+    return _unless_remapped(node, f"{image}/{transport}", f"{base_topic(node, image)}/{transport}")
 
 
-def info_of(node: Node, image: str) -> str:
-    """The camera_info beside wherever `image` went."""
-    base = base_of(node, image)
-    return _unless_remapped(node, image.removesuffix("image") + "camera_info", base.rpartition("/")[0] + "/camera_info")
+def camera_info_topic(node: Node, image: str) -> str:
+    """Return the `camera_info` topic in the same namespace as the base topic of `image`."""
+    namespace = base_topic(node, image).rpartition("/")[0]
+    return _unless_remapped(node, image.removesuffix("image") + "camera_info", f"{namespace}/camera_info")
 
 
-def infos_of(node: Node, image: str) -> list[str]:
-    """Where the info may be, the best first. Some drivers put it beside `BASE/compressed`."""
-    beside, under = info_of(node, image), base_of(node, image) + "/camera_info"
-    prefix, ours = image.removesuffix("image"), any(publisher.topic_name == under for publisher in node.publishers)
-    fixed = ours or _is_remapped(node, prefix + "camera_info") or shares_info(node, prefix)
-    return [beside] if fixed else [under, beside]
+def camera_info_candidates(node: Node, prefix: str) -> list[str]:
+    """Return the topics on which a camera's info may come, the most specific first. The last is the standard one.
+
+    Some drivers publish it as `BASE/camera_info`, beside `BASE/compressed`.
+    """
+    standard = camera_info_topic(node, prefix + "image")
+    below_base = base_topic(node, prefix + "image") + "/camera_info"
+    is_own_output = any(publisher.topic_name == below_base for publisher in node.publishers)
+    if is_own_output or _is_remapped(node, prefix + "camera_info") or output_shares_camera_info(node, prefix):
+        return [standard]
+    return [below_base, standard]
 
 
-def shares_info(node: Node, prefix: str) -> bool:
-    """An output beside the camera's own image already has the camera's info beside it."""
-    given, made = (node.resolve_topic_name(info_of(node, prefix + name)) for name in ("image", "enhanced/image"))
-    return bool(given == made)
+def output_shares_camera_info(node: Node, prefix: str) -> bool:
+    """Return whether the output is in the camera's namespace, so that the camera's own info already serves it."""
+    input_info = node.resolve_topic_name(camera_info_topic(node, prefix + "image"))
+    output_info = node.resolve_topic_name(camera_info_topic(node, prefix + "enhanced/image"))
+    return input_info == output_info
 
 
 def _unless_remapped(node: Node, name: str, derived: str) -> str:
@@ -54,23 +63,27 @@ def _is_remapped(node: Node, name: str) -> bool:
     return node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True)
 
 
-def type_name(kind: type) -> str:
-    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+def type_name(msg_type: type) -> str:
+    """Return a message class's name in the ROS graph, such as `sensor_msgs/msg/Image`."""
+    return f"{msg_type.__module__.partition('.')[0]}/msg/{msg_type.__name__}"
 
 
-def published(node: Node, *types: str) -> list[str]:
-    """The topics on which other nodes publish one of these types."""
-    own, wanted = {publisher.topic_name for publisher in node.publishers}, set(types)
-    names = [name for name, has in node.get_topic_names_and_types() if wanted.intersection(has) and name not in own]
-    return sorted(n for n in names if any(p.topic_type in wanted for p in node.get_publishers_info_by_topic(n)))
+def published_by_others(node: Node, *type_names: str) -> list[str]:
+    """Return the sorted topics that have a publisher of one of these types, apart from the node's own outputs."""
+    own = {publisher.topic_name for publisher in node.publishers}
+    found = []
+    for topic, types in node.get_topic_names_and_types():
+        if topic in own or set(types).isdisjoint(type_names):
+            continue
+        # The graph also lists topics that have only subscribers.
+        if any(publisher.topic_type in type_names for publisher in node.get_publishers_info_by_topic(topic)):
+            found.append(topic)
+    return sorted(found)
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
-    return (", ".join(names[:_MOST_LISTED]) or "none") + more
-
-
-def advertise(node: Node, kind: type, topic: str, depth: int = DEPTH_OUT) -> Any:
-    """Reliable and volatile, which suits every consumer, unless the user overrides it."""
-    options = QoSOverridingOptions(POLICIES)
-    return node.create_publisher(kind, topic, QoSProfile(depth=depth), qos_overriding_options=options)
+def format_list(topics: Sequence[str]) -> str:
+    """Join topic names for a message, and cut a long list short."""
+    text = ", ".join(topics[:_MAX_LISTED]) or "none"
+    if len(topics) > _MAX_LISTED:
+        text += f" and {len(topics) - _MAX_LISTED} more"
+    return text

@@ -1,4 +1,4 @@
-"""Keeps the imports of launch files that users copied from release 1.0 working."""
+"""Names from `middleware.profiles`. Users' copies of the first demo and replay launch files import them from here."""
 
 from uw_enhance_ros.nodes.parts.middleware.profiles import local_environment, profile_environment
 

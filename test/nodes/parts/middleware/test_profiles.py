@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from uw_enhance_ros.nodes.parts.middleware import profiles
+from uw_enhance_ros.nodes.parts.middleware import capabilities, profiles, release
 
 VARIABLES = ["FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"]
 
@@ -15,8 +15,13 @@ def unset(monkeypatch, tmp_path):
         monkeypatch.delenv(name, raising=False)
 
 
-def test_the_shipped_profile_is_the_default():
-    assert profiles.profile_environment() == dict.fromkeys(VARIABLES, str(profiles.config_file("fastdds.xml")))
+@pytest.mark.parametrize(
+    ("rclpy_version", "variable"), [(3, VARIABLES[0]), (7, VARIABLES[0]), (9, VARIABLES[1]), (10, VARIABLES[1])]
+)
+def test_the_shipped_profile_is_selected_and_advised_by_the_releases_own_variable(monkeypatch, rclpy_version, variable):
+    monkeypatch.setattr(release, "rclpy_major_version", lambda: rclpy_version)
+    assert profiles.profile_environment() == {variable: str(profiles.config_file("fastdds.xml"))}
+    assert variable in capabilities.advice_on_loss("rmw_fastrtps_cpp", "")
 
 
 @pytest.mark.parametrize("name", [*VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS"])
@@ -30,12 +35,13 @@ def test_a_users_default_file_is_respected(tmp_path):
     assert profiles.profile_environment() == {}
 
 
-def test_localhost_only_gets_the_local_profile_even_in_place_of_a_copy_of_the_open_one(monkeypatch, tmp_path):
+@pytest.mark.parametrize("exported", VARIABLES)
+def test_localhost_only_gets_the_local_profile_even_in_place_of_a_copy_of_the_open_one(monkeypatch, tmp_path, exported):
     monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")
-    local = dict.fromkeys(VARIABLES, str(profiles.config_file("fastdds_localhost.xml")))
-    assert profiles.profile_environment() == local
-    monkeypatch.setenv(VARIABLES[0], shutil.copy(profiles.config_file("fastdds.xml"), "copy.xml"))
-    assert profiles.profile_environment() == local
+    local = str(profiles.config_file("fastdds_localhost.xml"))
+    assert profiles.profile_environment() == {profiles.profile_variable(): local}
+    monkeypatch.setenv(exported, shutil.copy(profiles.config_file("fastdds.xml"), "copy.xml"))
+    assert profiles.profile_environment() == {profiles.profile_variable(): local, exported: local}
     (tmp_path / "copy.xml").write_text("<dds>the user's own</dds>")
     assert profiles.profile_environment() == {}
 

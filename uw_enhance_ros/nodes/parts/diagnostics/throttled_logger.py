@@ -1,4 +1,4 @@
-"""Logs a fault once, and then how often it came back."""
+"""Logs each fault once, and after that only a periodic count of its repeats."""
 
 import dataclasses
 import re
@@ -7,60 +7,70 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from uw_enhance_ros.nodes.parts.diagnostics.health import Finding
+from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 
-INTERVAL = 60.0  # Seconds between two lines about one fault
-_MOST_KINDS = 8  # Beyond these, faults share one count.
-_PARTICULARS = re.compile(r"\d+|'[^']*'")
+THROTTLE_INTERVAL_S = 60.0  # The least time between two log lines about the same fault
+_MAX_FAULTS = 8  # Any further kinds of fault are throttled together, as one.
+_VARIABLE_TEXT = re.compile(r"\d+|'[^']*'")  # Messages that differ only in numbers and quoted names are one fault.
 
 
 @dataclasses.dataclass
 class _Fault:
-    logged_at: float
-    error: bool
-    repeat: str = ""  # Its latest words, if it has come back since
-    frames: int = 0
+    logged_at_s: float
+    is_error: bool
+    latest_repeat: str = ""  # The fault's latest message, if it has recurred since it was logged
+    repeated_frames: int = 0
 
 
-class Journal:
-    """Safe to use from several threads."""
+class ThrottledLogger:
+    """Wraps an rclpy logger. Several threads may use it at once.
+
+    rclpy's own throttling works per line of code and drops the repeats. This one works per kind of message, and
+    counts them.
+    """
 
     def __init__(self, logger: Any) -> None:
-        self._logger, self._lock = logger, threading.Lock()
+        self._logger = logger
+        self._lock = threading.Lock()
         self._faults: dict[str, _Fault] = {}
 
-    def note(self, text: str, frames: int = 0, *, error: bool = False) -> None:
-        """`frames` is how many it befell, or 0 for a state. Texts that differ only in figures are one fault."""
-        self.sum_up()
-        kind = _PARTICULARS.sub("", text)
+    def log(self, text: str, frames: int = 0, *, error: bool = False) -> None:
+        """Log a warning or an error. `frames` is the number of frames affected, or 0 for a lasting condition."""
+        self.flush()
+        key = _VARIABLE_TEXT.sub("", text)
         with self._lock:
-            kind = kind if kind in self._faults or len(self._faults) < _MOST_KINDS else ""
-            if fault := self._faults.get(kind):
-                fault.repeat, fault.frames = text, fault.frames + frames
+            if key not in self._faults and len(self._faults) >= _MAX_FAULTS:
+                key = ""
+            if fault := self._faults.get(key):
+                fault.latest_repeat = text
+                fault.repeated_frames += frames
             else:
-                self._faults[kind] = _Fault(time.monotonic(), error)
-                self._log(text, error=error)
+                self._faults[key] = _Fault(time.monotonic(), error)
+                self._write(text, error=error)
 
-    def note_all(self, findings: Iterable[Finding]) -> None:
+    def log_findings(self, findings: Iterable[Finding]) -> None:
+        """Log those of a status's findings that are faults."""
         for finding in findings:
-            if finding.level:
-                self.note(finding.text)
+            if finding.level != Level.OK:
+                self.log(finding.text)
 
-    def sum_up(self) -> None:
-        """Log the counts that are due, and forget the faults that have ended."""
+    def flush(self) -> None:
+        """Log the counts whose interval has passed, and forget the faults that did not recur in it."""
         with self._lock:
             now = time.monotonic()
-            for kind, fault in list(self._faults.items()):
-                if (seconds := now - fault.logged_at) < INTERVAL:
+            for key, fault in list(self._faults.items()):
+                elapsed_s = now - fault.logged_at_s
+                if elapsed_s < THROTTLE_INTERVAL_S:
                     continue
-                del self._faults[kind]
-                if fault.repeat:
-                    self._faults[kind] = _Fault(now, fault.error)
-                    count = f"{fault.frames} more frames" if fault.frames else "Again"
-                    self._log(f"{count} in the last {seconds:.0f} s: {fault.repeat}", error=fault.error)
+                del self._faults[key]
+                if fault.latest_repeat:
+                    self._faults[key] = _Fault(now, fault.is_error)
+                    count = f"{fault.repeated_frames} more frames" if fault.repeated_frames else "Again"
+                    self._write(f"{count} in the last {elapsed_s:.0f} s: {fault.latest_repeat}", error=fault.is_error)
 
-    def _log(self, text: str, *, error: bool) -> None:
-        if error:  # rclpy ties a severity to each line that logs.
+    def _write(self, text: str, *, error: bool) -> None:
+        # rclpy raises if one line of code logs with two severities, so each severity has its own line.
+        if error:
             self._logger.error(text)
         else:
             self._logger.warning(text)

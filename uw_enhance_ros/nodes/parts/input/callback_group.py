@@ -1,4 +1,4 @@
-"""Keeps a busy topic from waking the executor."""
+"""A callback group that keeps a high-rate topic, such as /clock, from waking the executor for every message."""
 
 import time
 from typing import Any
@@ -6,20 +6,21 @@ from typing import Any
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 
 
-class Rationed(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
-    """After a callback, its subscription is left out of the executor's waiting.
+class RateLimitedCallbackGroup(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
+    """Leaves its subscription out of the executor's wait set for `min_interval_s` after each callback.
 
-    It is back at the first wake-up, by anything else, once `seconds` have passed. So with a depth of 1, each frame
-    and each timer brings in the newest message.
+    The subscription rejoins when something else wakes the executor after that time. So with a queue depth of 1, each
+    frame and each timer also brings in the topic's newest message, and the messages in between cost nothing.
     """
 
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, min_interval_s: float) -> None:
         super().__init__()
-        self._seconds, self._due = seconds, 0.0
+        self._min_interval_s = min_interval_s
+        self._blocked_until_s = 0.0
 
     def can_execute(self, entity: Any) -> bool:
-        return time.monotonic() >= self._due and super().can_execute(entity)
+        return time.monotonic() >= self._blocked_until_s and super().can_execute(entity)
 
     def ending_execution(self, entity: Any) -> None:
-        self._due = time.monotonic() + self._seconds
+        self._blocked_until_s = time.monotonic() + self._min_interval_s
         super().ending_execution(entity)

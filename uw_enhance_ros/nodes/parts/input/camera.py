@@ -1,102 +1,128 @@
-"""One camera as the enhancer takes it: by any transport, and with its camera_info."""
+"""The enhancer's input from one camera: its images, by any image transport, and its camera_info."""
 
-import time
-from collections import deque
 from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
 
 from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.fields import Packet, Picture, quoted
+from uw_enhance_ros.messages.fields import Packet, Picture
 from uw_enhance_ros.nodes.parts import topics
-from uw_enhance_ros.nodes.parts.diagnostics.health import SILENCE, Finding, Level
-from uw_enhance_ros.nodes.parts.input import decode_worker, message_types
-from uw_enhance_ros.nodes.parts.input.calibration import Calibration
-from uw_enhance_ros.nodes.parts.input.image_subscriber import Inlet
-from uw_enhance_ros.nodes.parts.input.subscription import DEPTH
+from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.watchdog import MIN_TIMEOUT_S
+from uw_enhance_ros.nodes.parts.input.camera_info import CameraInfoSubscriber
+from uw_enhance_ros.nodes.parts.input.frame_ids import FrameIdMonitor
+from uw_enhance_ros.nodes.parts.input.image_subscriber import ImageSubscriber
+from uw_enhance_ros.nodes.parts.input.message_types import MESSAGE_TYPES, message_class
+from uw_enhance_ros.nodes.parts.middleware import qos
 
-_MIXED, _TURNS = 8.0, 8  # Seconds, and frames, within which a camera's rival would have been back
+# The DDS queue for compressed messages. They are small, and one overwritten video packet would spoil the next frames.
+_COMPRESSED_DEPTH = 64
 
 
-class Camera(Inlet):
-    """`prefix` is empty, or `left/` or `right/`. `on_image` gets each serialized message, for `read`."""
+class CameraSubscriber(ImageSubscriber):
+    """Subscribes to `PREFIXimage` and its camera_info, as image_transport's class of the same name does.
 
-    _OVER_A_NETWORK = "take its compressed topic (image_transport compressed)."
+    Args:
+        prefix: Empty for a single camera, and `left/` or `right/` for a stereo pair.
+        get_transport: Returns the current value of the `image_transport` parameter.
+        on_image: Gets each message as CDR bytes, and must pass it to `parse`.
+        replay: Whether the frames come from a bag.
+    """
 
-    def __init__(self, node: Node, prefix: str, on_image: Callable[[bytes], None], *, replay: bool) -> None:
+    _ADVICE_OVER_A_NETWORK = "take its compressed topic (image_transport compressed)."
+
+    def __init__(
+        self,
+        node: Node,
+        prefix: str,
+        get_transport: Callable[[], str],
+        on_image: Callable[[bytes], None],
+        *,
+        replay: bool,
+    ) -> None:
         super().__init__(node, prefix + "image", on_image, replay=replay)
-        self.transport = "raw"
-        own = {name: topics.below(node, self._name, name) for name in message_types.TYPES if name != "raw"}
-        # Some drivers publish these under the bare name.
-        self._topics = {"raw": [self._name]} | {name: [topic, self._name, topic] for name, topic in own.items()}
-        self._frame_ids: deque[bytes] = deque(maxlen=_TURNS)  # Each differs from the one before.
-        self._mixed, self._mixed_until, self._since_mixed = "", 0.0, 0
-        self.calibration = Calibration(node, prefix, self._losses.info, REPLAY_QUEUE * replay)
+        self._get_transport = get_transport
+        self._transport = "raw"  # That of the current subscription
+        self._transport_topics = {
+            name: self._name if name == "raw" else topics.transport_topic(node, self._name, name)
+            for name in MESSAGE_TYPES
+        }
+        self._frame_ids = FrameIdMonitor()
+        self.camera_info = CameraInfoSubscriber(node, prefix, self._loss_estimator.add_camera_info, replay=replay)
 
-    def follow(self) -> None:
-        self.transport = name = self._node.get_parameter("image_transport").value
-        depth = decode_worker.DEPTH if name != "raw" else REPLAY_QUEUE if self._replay else DEPTH
-        self._follow(message_types.message_class(name), self._topics[name], depth)
-        self.calibration.follow()
+    @property
+    def has_several_cameras(self) -> bool:
+        """Whether several cameras take turns on the topic."""
+        return bool(self._frame_ids.alternating_cameras)
+
+    def update(self) -> None:
+        self._transport = self._get_transport()
+        topic = self._transport_topics[self._transport]
+        if self._transport == "raw":
+            self._subscription.depth = REPLAY_QUEUE if self._replay else qos.SUBSCRIPTION_DEPTH
+            self._update(message_class("raw"), topic)
+        else:
+            self._subscription.depth = _COMPRESSED_DEPTH
+            # Some drivers publish compressed messages on the base topic itself.
+            self._update(message_class(self._transport), topic, candidates=[topic, self._name])
+        self.camera_info.update()
 
     def close(self) -> None:
         super().close()
-        self.calibration.listener.close()
+        self.camera_info.close()
 
-    def read(self, serialized: bytes) -> Picture | Packet:
-        self.pulse.beat()
-        message = wire.read_any(serialized, self.transport)
-        self.note(message.header)
-        self._watch(message.header.frame_id)
+    def parse(self, serialized: bytes) -> Picture | Packet:
+        """Return the fields of a received message, without decoding its pixels. Raises MessageError."""
+        message = wire.read_any(serialized, self._transport)
+        self.record_header(message.header)
+        replaced_camera = self._frame_ids.add(message.header.frame_id)
+        if replaced_camera is not None:
+            self.camera_info.forget_camera(replaced_camera)
         return message
 
-    @property
-    def is_mixed(self) -> bool:
-        """Whether several cameras take turns on the topic."""
-        return bool(self._mixed) and (time.monotonic() < self._mixed_until or self._since_mixed < _TURNS)
-
-    def report(self, timeout: float) -> tuple[int, list[Finding]]:
-        lost, findings = super().report(timeout)
-        if self.is_silent:
+    def report(self, timeout_s: float) -> tuple[int, list[Finding]]:
+        lost, findings = super().report(timeout_s)
+        if self.has_timed_out:
             return lost, findings
-        if self.is_mixed:
+        if cameras := self._frame_ids.alternating_cameras:
             text = (
-                f"Frames of several cameras take turns on {self.images.topic}: {self._mixed}. Give each camera a "
-                "topic and an enhancer of its own."
+                f"Frames of several cameras take turns on {self.topic}: {cameras}. Give each camera a topic and an "
+                "enhancer of its own."
             )
-            return lost, [*findings, Finding(Level.WARN, text)]
-        return lost, findings + (self.calibration.findings() if self.pulse.seen else [])
+            findings.append(Finding(Level.WARN, text))
+        elif self.watchdog.was_fed:
+            findings += self.camera_info.findings()
+        return lost, findings
 
-    def _watch(self, frame_id: bytes) -> None:
-        """One change of the frame id is a new camera, and some drivers count in it. Only a return is a mixture."""
-        self._since_mixed += 1
-        if not self._frame_ids or frame_id != self._frame_ids[-1]:
-            if frame_id in self._frame_ids:
-                names = sorted({quoted(name.decode(errors="replace")) for name in (frame_id, self._frame_ids[-1])})
-                self._mixed, self._mixed_until, self._since_mixed = " and ".join(names), time.monotonic() + _MIXED, 0
-            elif self._frame_ids:
-                self.calibration.forget(self._frame_ids[-1].decode(errors="replace"))
-            self._frame_ids.append(frame_id)
-
-    def _guess(self) -> str:
-        if self.images.publishers:
-            return self.calibration.pulse.within(SILENCE) * (
-                f"Its camera_info does arrive, so as a guess they are lost on the way. {self._cure} For a camera that "
-                "is this slow, raise frame_timeout."
+    def _specific_explanation(self) -> str:
+        if self._subscription.publishers:
+            if not self.camera_info.watchdog.was_fed_within(MIN_TIMEOUT_S):
+                return ""
+            return (
+                f"Its camera_info does arrive, so as a guess they are lost on the way. {self._advice_on_loss} For a "
+                "camera that is this slow, raise frame_timeout."
             )
-        for other, kind in message_types.TYPES.items():
-            fitting = topics.published(self._node, kind) if other != self.transport else []
-            for topic in set(fitting).intersection(map(self._node.resolve_topic_name, self._topics[other])):
-                return f"{topic} carries {kind}: set image_transport to {other}."
+        for transport in self._other_transports():
+            type_name = MESSAGE_TYPES[transport]
+            published = topics.published_by_others(self._node, type_name)
+            for topic in map(self._node.resolve_topic_name, (self._transport_topics[transport], self._name)):
+                if topic in published:
+                    return f"{topic} carries {type_name}: set image_transport to {transport}."
         return ""
 
-    def _existing(self) -> tuple[list[str], str]:
-        existing = topics.published(self._node, *message_types.TYPES.values())
-        others = [name for name in message_types.TYPES if name != self.transport]
-        ends = [name for name in others if any(topic.endswith(f"/{name}") for topic in existing)]
-        return existing, "".join(f" For a {name} one, also set image_transport to {name}." for name in ends)
+    def _usable_topics(self) -> tuple[list[str], str]:
+        usable = topics.published_by_others(self._node, *MESSAGE_TYPES.values())
+        hint = ""
+        for transport in self._other_transports():
+            if any(topic.endswith(f"/{transport}") for topic in usable):
+                hint += f" For a {transport} one, also set image_transport to {transport}."
+        return usable, hint
+
+    def _other_transports(self) -> list[str]:
+        return [transport for transport in MESSAGE_TYPES if transport != self._transport]
 
 
-def topics_of(cameras: Sequence[Camera]) -> str:
-    return " and ".join(camera.images.topic for camera in cameras)
+def join_topics(cameras: Sequence[CameraSubscriber]) -> str:
+    """Return the cameras' image topics as text for a message."""
+    return " and ".join(camera.topic for camera in cameras)

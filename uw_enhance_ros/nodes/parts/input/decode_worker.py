@@ -1,88 +1,110 @@
-"""Decodes every packet of a live video, in a thread and in their order."""
+"""Decodes a live H.264 or H.265 stream in a worker thread.
 
-import contextlib
+Each frame of a video depends on those before it. So unlike raw frames, packets cannot simply be dropped in favour of
+the newest: every packet is decoded, in order, or else decoding resumes at a random access point (a key frame).
+"""
+
 import math
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from uw_enhance_ros.messages import video
 from uw_enhance_ros.messages.fields import Frame, MessageError, Packet
 from uw_enhance_ros.messages.video import bitstream
-from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.diagnostics.health import WINDOW, Finding, Health, Level
+from uw_enhance_ros.nodes.parts.diagnostics.findings import REPORT_INTERVAL_S, Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import WINDOW_REPORTS, FrameCount, FrameStatistics
+from uw_enhance_ros.nodes.parts.worker import WorkerGroup
 
-DEPTH = 64  # Packets that DDS keeps. None may be overwritten, and they are small.
-DAMAGED = (
+if TYPE_CHECKING:
+    from uw_enhance_ros.messages.video.live_decoder import LiveDecoder
+
+DAMAGED_VIDEO_WARNING = (
     "Video packets were lost or damaged, so the picture is smeared until the next key frame. Check the link from "
     "the camera, or lower its bit rate."
 )
-_MOST_WAITING, _MOST_DELAY = 256, 0.5  # Packets, and seconds
-_BEHIND = "Decoding cannot keep up, and skips to key frames. Lower the camera's resolution or rate."
+_OVERLOAD_WARNING = "Decoding cannot keep up, and skips to key frames. Lower the camera's resolution or rate."
+_MAX_QUEUED_PACKETS = 256
+_MAX_DELAY_S = 0.5  # When a packet has waited longer than this, decoding skips to the next key frame.
 
 
 class _Job(NamedTuple):
     packet: Packet
     contents: bitstream.Contents
-    whole: bool
-    tag: Any
-    arrived: float
+    is_intact: bool
+    context: Any
+    arrival_s: float
 
 
-class Feed:
-    """`on_result` gets each picture's tag, and its frame or error. It counts what it receives and what it skips.
+class DecodeWorker:
+    """Decodes one camera's packets. It counts the frames that it receives and those that it skips in `statistics`.
 
-    Unless it is `patient`, it skips to a key frame instead of falling behind.
+    The worker thread calls `on_result` for each frame, with the `context` of its packet and either the decoded frame or
+    the error. With `never_skip`, as in a replay, it falls behind instead of skipping to a key frame.
     """
 
     def __init__(
         self,
-        node: BaseNode,
-        health: Health,
+        workers: WorkerGroup,
+        statistics: FrameStatistics,
         on_result: Callable[[Any, Frame | MessageError], None],
         *,
-        patient: bool = False,
+        never_skip: bool = False,
     ) -> None:
         video.require()
-        self._health, self._on_result, self._patient = health, on_result, patient
-        self._decoder: Any = None
-        self._skipping, self._skipped_at, self._ready_at = False, -math.inf, 0.0
-        self._worker = node.worker("decoding", self._decode, _MOST_WAITING)
-        self._worker.offer(None)
+        self._statistics = statistics
+        self._on_result = on_result
+        self._never_skip = never_skip
+        self._decoder: LiveDecoder[Any] | None = None
+        self._decoder_ready_s = 0.0
+        self._is_skipping = False
+        self._last_skip_s = -math.inf
+        self._worker = workers.start("decoding", self._decode, _MAX_QUEUED_PACKETS)
+        self._worker.submit(None)  # This has the thread load FFmpeg now, which takes too long for the executor.
 
-    def offer(self, packet: Packet, tag: Any = None, *, whole: bool = True) -> None:
-        """A packet is not `whole` if data was lost in or before it."""
-        contents = bitstream.Contents(picture=True, entry=False)  # The decoder says what is wrong with it.
-        with contextlib.suppress(MessageError):
+    def submit(self, packet: Packet, context: Any = None, *, is_intact: bool = True) -> None:
+        """Queue a packet. `is_intact` is false if data is known to have been lost within it or before it."""
+        try:
             contents = bitstream.contents(packet.data, bitstream.codec_of(packet))
-        self._health.count("received", contents.picture)
-        if self._worker.offer(_Job(packet, contents, whole, tag, time.monotonic())):
-            self._health.count("dropped")
+        except MessageError:  # Count it as a frame. The decoder will say what is wrong with it.
+            contents = bitstream.Contents(picture=True, entry=False)
+        if contents.picture:
+            self._statistics.count(FrameCount.RECEIVED)
+        if self._worker.submit(_Job(packet, contents, is_intact, context, time.monotonic())):
+            self._statistics.count(FrameCount.DROPPED)
 
     @property
-    def backlog(self) -> int:
-        """Packets that wait to be decoded."""
-        return self._worker.waiting
+    def queue_length(self) -> int:
+        """The number of packets that wait to be decoded."""
+        return self._worker.queue_length
 
     def close(self) -> None:
-        """No result comes after this."""
-        self._health.count("dropped", self._worker.close() + (self._decoder.held if self._decoder else 0))
+        """End the thread. The frames that were queued or still inside the decoder count as dropped."""
+        dropped = self._worker.close()
+        if self._decoder:
+            dropped += self._decoder.held
+        self._statistics.count(FrameCount.DROPPED, dropped)
 
     def findings(self) -> list[Finding]:
-        return [Finding(Level.WARN, _BEHIND)] if time.monotonic() < self._skipped_at + WINDOW else []
+        has_skipped_recently = time.monotonic() < self._last_skip_s + WINDOW_REPORTS * REPORT_INTERVAL_S
+        return [Finding(Level.WARN, _OVERLOAD_WARNING)] if has_skipped_recently else []
 
     def _decode(self, job: _Job | None) -> None:
-        if not job:  # Loading FFmpeg takes a while, for which neither the executor nor the first packets are to blame.
+        if self._decoder is None:
             from uw_enhance_ros.messages.video.live_decoder import LiveDecoder
 
-            self._decoder, self._ready_at = LiveDecoder(), time.monotonic()
+            self._decoder = LiveDecoder()
+            self._decoder_ready_s = time.monotonic()
+        if job is None:
             return
         if job.contents.picture:
-            late = not self._patient and time.monotonic() > max(job.arrived, self._ready_at) + _MOST_DELAY
-            self._skipping = not job.contents.entry and (late or self._skipping)
-            if self._skipping:
-                self._skipped_at = time.monotonic()
-                self._health.count("dropped")
+            # The time that it took to load FFmpeg does not count as delay.
+            delay_s = time.monotonic() - max(job.arrival_s, self._decoder_ready_s)
+            is_late = delay_s > _MAX_DELAY_S and not self._never_skip
+            self._is_skipping = (is_late or self._is_skipping) and not job.contents.entry
+            if self._is_skipping:
+                self._last_skip_s = time.monotonic()
+                self._statistics.count(FrameCount.DROPPED)
                 return
-        for tag, result in self._decoder.decode(job.packet, job.tag, whole=job.whole):
-            self._on_result(tag, result)
+        for context, result in self._decoder.decode(job.packet, job.context, whole=job.is_intact):
+            self._on_result(context, result)

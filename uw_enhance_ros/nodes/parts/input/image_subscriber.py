@@ -1,6 +1,6 @@
-"""Frames coming in on a topic, and what is wrong with their arrival."""
+"""Subscribes to a raw image topic, and diagnoses frames that do not arrive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
 from rclpy.utilities import get_rmw_implementation_identifier
@@ -8,91 +8,125 @@ from sensor_msgs.msg import Image
 
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
-from uw_enhance_ros.nodes.parts.diagnostics.health import Finding, Level, Pulse
-from uw_enhance_ros.nodes.parts.input import message_types
-from uw_enhance_ros.nodes.parts.input.loss import Losses
-from uw_enhance_ros.nodes.parts.input.subscription import DEPTH, Listener
-from uw_enhance_ros.nodes.parts.middleware import profiles
+from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.watchdog import Watchdog
+from uw_enhance_ros.nodes.parts.input.loss import Loss, LossEstimator
+from uw_enhance_ros.nodes.parts.input.message_types import MESSAGE_TYPES
+from uw_enhance_ros.nodes.parts.input.subscription import AdaptiveSubscription
+from uw_enhance_ros.nodes.parts.middleware import capabilities
 
-_REPLAY_SILENCE = 10.0  # Seconds
+_REPLAY_TIMEOUT_S = 10.0  # A bag player is slow to start and to end, so a replay gets this longer timeout.
 
 
-class Inlet:
-    """Takes raw frames. `on_image` gets each as it is serialized, and has to call `note`."""
+class ImageSubscriber:
+    """Subscribes to the topic `name`. Call `update` periodically, and `report` once for each status.
 
-    _OVER_A_NETWORK = "run this node on the publisher's computer."
+    `on_image` gets each message as CDR bytes. It must call `record_header` once it has parsed the message, so that
+    lost frames can be inferred from the stamps. `replay` says that the frames come from a bag.
+    """
+
+    _ADVICE_OVER_A_NETWORK = "run this node on the publisher's computer."
 
     def __init__(self, node: Node, name: str, on_image: Callable[[bytes], None], *, replay: bool = False) -> None:
-        self._node, self._name, self._replay = node, name, replay
+        self._node = node
+        self._name = name
+        self._on_image = on_image
+        self._replay = replay
         middleware = get_rmw_implementation_identifier()
-        self._cure = profiles.cure_for_loss(middleware, self._OVER_A_NETWORK)
-        self._losses = Losses(told=profiles.reports_loss(middleware))
-        self.pulse, self.is_silent = Pulse(), False
-        self.images = Listener(node, on_image, raw=True, counts_lost=True)
+        self._advice_on_loss = capabilities.advice_on_loss(middleware, self._ADVICE_OVER_A_NETWORK)
+        self._loss_estimator = LossEstimator(capabilities.loss_reporting(middleware))
+        self._subscription = AdaptiveSubscription(
+            node, self._on_message, serialized=True, count_lost=True, replay=replay
+        )
+        self.watchdog = Watchdog()
+        self.has_timed_out = False  # As of the last report
 
-    def follow(self) -> None:
-        self._follow(Image, [self._name], DEPTH)
+    @property
+    def topic(self) -> str:
+        """The full name of the topic in use."""
+        return self._subscription.topic
+
+    def update(self) -> None:
+        """Adapt the subscription to the publishers that exist now."""
+        self._update(Image, self._name)
 
     def close(self) -> None:
-        self.images.close()
+        self._subscription.close()
 
-    def note(self, header: Header) -> None:
-        self._losses.image(header.seconds)
+    def record_header(self, header: Header) -> None:
+        self._loss_estimator.add_image(header.seconds)
 
-    def report(self, timeout: float) -> tuple[int, list[Finding]]:
-        """The frames that are known to be lost since the last call, and the findings. Call it once a second."""
-        lost, topic = self.images.lost(), self.images.topic
-        share = self._losses.share(lost)
-        waiting = bool(self.images.publishers) and not share and not self.images.obstacle
-        silence = self.pulse.silence(timeout, may_be_slow=waiting)
-        if self._replay and not (timeout and self.pulse.seen) and not share:
-            # A player is slow to start and to end, and may be held. In its bag, the camera may come on late.
-            silence *= silence > _REPLAY_SILENCE and (self.pulse.seen or not waiting)
-        self.is_silent = bool(silence)
-        if silence:
-            level = Level.ERROR if self.pulse.seen else Level.WARN
-            return lost, [Finding(level, f"No frames on {topic} for {silence:.0f} s. {self._why_silent(lost)}")]
-        if self._losses.told:
-            text = f"{share:.0%} of the frames on {topic} are lost on the way. {self._cure}"
-        else:
-            text = (
-                f"Gaps in the stamps suggest that {share:.0%} of the frames on {topic} are lost on the way. That is a "
-                f"guess: the camera may skip them itself. {self._cure}"
-            )
-        return lost, [Finding(Level.WARN, text)] * bool(share)
+    def report(self, timeout_s: float) -> tuple[int, list[Finding]]:
+        """Return the number of frames that the middleware has lost since the last call, and the current faults.
 
-    def _follow(self, kind: type, names: list[str], depth: int) -> None:
-        before, self.images.depth = self.images.changed_at, depth
-        self.images.follow(kind, *names)
-        if self.images.changed_at != before:  # What another subscription lost says nothing of this one.
-            self._losses.forget()
-        if not self.images.publishers:
-            self.pulse.interrupt()
+        `timeout_s` is the `frame_timeout` parameter, where 0 adapts to the camera's rate.
+        """
+        lost = self._subscription.take_lost_count()
+        loss = self._loss_estimator.estimate(lost)
+        silence_s = self._silence_s(timeout_s, loss)
+        self.has_timed_out = silence_s > 0
+        if self.has_timed_out:
+            level = Level.ERROR if self.watchdog.was_fed else Level.WARN
+            text = f"No frames on {self.topic} for {silence_s:.0f} s. {self._explain_silence(lost)}"
+            return lost, [Finding(level, text)]
+        if not loss.fraction:
+            return lost, []
+        text = f"{loss.fraction:.0%} of the frames on {self.topic} are lost on the way."
+        if not loss.is_measured:
+            text = f"Gaps in the stamps suggest that {text} That is a guess: the camera may skip them itself."
+        return lost, [Finding(Level.WARN, f"{text} {self._advice_on_loss}")]
 
-    def _why_silent(self, lost: int) -> str:
-        images = self.images
-        if images.obstacle:
-            return images.obstacle
-        if images.publishers and lost:
-            return f"They are sent, but lost on the way. {self._cure}"
-        if guess := self._guess():
-            return guess
-        existing, hint = self._existing()
-        listed = f"Image topics that exist: {topics.listed(existing)}."
-        if images.publishers:
+    def _on_message(self, serialized: bytes) -> None:
+        self.watchdog.feed()
+        self._on_image(serialized)
+
+    def _update(self, msg_type: type, topic: str, candidates: Sequence[str] = ()) -> None:
+        subscribed_at_s = self._subscription.subscribed_at_s
+        self._subscription.update(msg_type, topic, candidates)
+        if self._subscription.subscribed_at_s != subscribed_at_s:
+            self._loss_estimator.reset()  # What the old subscription lost says nothing about the new one.
+        if not self._subscription.publishers:
+            self.watchdog.discard_gap()
+
+    def _silence_s(self, timeout_s: float, loss: Loss) -> float:
+        """Return the seconds since the last frame if that is too long, and otherwise 0."""
+        subscription = self._subscription
+        may_be_slow = bool(subscription.publishers) and not loss.fraction and not subscription.configuration_error
+        silence_s = self.watchdog.silence_s(timeout_s, may_be_slow=may_be_slow)
+        user_timeout_applies = timeout_s and self.watchdog.was_fed
+        if self._replay and not user_timeout_applies and not loss.fraction:
+            # The player may be held at its start, and the camera may come on late in the bag.
+            is_before_first_frame = may_be_slow and not self.watchdog.was_fed
+            if silence_s <= _REPLAY_TIMEOUT_S or is_before_first_frame:
+                return 0.0
+        return silence_s
+
+    def _explain_silence(self, lost: int) -> str:
+        """Return the most likely cause of a timeout, with its remedy."""
+        subscription = self._subscription
+        if subscription.configuration_error:
+            return subscription.configuration_error
+        if subscription.publishers and lost:
+            return f"They are sent, but lost on the way. {self._advice_on_loss}"
+        if explanation := self._specific_explanation():
+            return explanation
+        usable_topics, hint = self._usable_topics()
+        listing = f"Image topics that exist: {topics.format_list(usable_topics)}."
+        if subscription.publishers:
             return (
-                f"It has a publisher, {images.publishers[0].node_name}. As a guess, its camera has stopped or its "
-                f"replay is paused: start that again. For a camera that is this slow, raise frame_timeout. {listed}"
+                f"It has a publisher, {subscription.publishers[0].node_name}. As a guess, its camera has stopped or "
+                "its replay is paused: start that again. For a camera that is this slow, raise frame_timeout. "
+                f"{listing}"
             )
-        if images.other_types:
-            types = " and ".join(images.other_types)
-            return f"It carries {types}, which this node cannot take. Remap {self._name}. {listed}"
-        return f"{listed} Start the camera, or remap {self._name} to its topic.{hint}"
+        if subscription.other_types:
+            types = " and ".join(subscription.other_types)
+            return f"It carries {types}, which this node cannot take. Remap {self._name}. {listing}"
+        return f"{listing} Start the camera, or remap {self._name} to its topic.{hint}"
 
-    def _guess(self) -> str:
-        """What a subclass knows of a silence."""
+    def _specific_explanation(self) -> str:
+        """Return a cause of a timeout that only a subclass can know, or an empty string."""
         return ""
 
-    def _existing(self) -> tuple[list[str], str]:
-        """The topics that this node could take, and a hint on them."""
-        return topics.published(self._node, message_types.TYPES["raw"]), ""
+    def _usable_topics(self) -> tuple[list[str], str]:
+        """Return the topics in the graph that this node could subscribe to, and a hint to append to the advice."""
+        return topics.published_by_others(self._node, MESSAGE_TYPES["raw"]), ""

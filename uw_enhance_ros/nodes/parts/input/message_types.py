@@ -1,4 +1,4 @@
-"""The message types in which a camera's frames come, by the names that image_transport gives them."""
+"""The message type of each value of the `image_transport` parameter."""
 
 import importlib
 import os
@@ -7,34 +7,34 @@ from uw_enhance_ros.messages import video
 from uw_enhance_ros.messages.fields import MessageError
 from uw_enhance_ros.parameters import ParameterError
 
-TYPES = {
+MESSAGE_TYPES = {
     "raw": "sensor_msgs/msg/Image",
     "compressed": "sensor_msgs/msg/CompressedImage",
     "ffmpeg": "ffmpeg_image_transport_msgs/msg/FFMPEGPacket",
     "foxglove": "foxglove_msgs/msg/CompressedVideo",
 }
-ONLY_VIDEO = ("ffmpeg", "foxglove")
+_VIDEO_TRANSPORTS = ("ffmpeg", "foxglove")  # These carry nothing but video, so they always need PyAV.
 
 
 def message_class(transport: str) -> type:
-    """Raises ParameterError, with what to install."""
-    package, _, name = TYPES[transport].split("/")
+    """Import a transport's message class. If its package is missing, raise ParameterError with the install command."""
+    package, _, name = MESSAGE_TYPES[transport].split("/")
     try:
-        kind: type = getattr(importlib.import_module(f"{package}.msg"), name)
+        msg_type: type = getattr(importlib.import_module(f"{package}.msg"), name)
     except (ImportError, AttributeError):
         distribution = os.environ.get("ROS_DISTRO") or "$ROS_DISTRO"
         raise ParameterError(
             f"image_transport {transport} needs {name} of the package {package}. Run: sudo apt install "
             f"ros-{distribution}-{package.replace('_', '-')}"
         ) from None
-    return kind
+    return msg_type
 
 
-def check(transport: str) -> None:
-    """Raises ParameterError unless all that it needs is installed."""
+def check_installed(transport: str) -> None:
+    """Raise ParameterError unless everything that the transport needs is installed."""
     message_class(transport)
-    try:
-        if transport in ONLY_VIDEO:
+    if transport in _VIDEO_TRANSPORTS:
+        try:
             video.require()
-    except MessageError as error:
-        raise ParameterError(str(error)) from None
+        except MessageError as error:
+            raise ParameterError(str(error)) from None

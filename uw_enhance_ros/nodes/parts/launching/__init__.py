@@ -1,15 +1,13 @@
-"""What the launch files share."""
+"""What the launch files share. Users copy those files, so every name that they import must keep working."""
 
+from uw_enhance_ros.nodes.parts.launching.actions import enhancer, process, start
 from uw_enhance_ros.nodes.parts.launching.arguments import (
     argument,
-    enhancer,
     enhancer_arguments,
     given,
     is_on,
     namespace_of,
     parameters,
-    process,
-    start,
 )
 
 __all__ = [

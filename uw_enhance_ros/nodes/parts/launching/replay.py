@@ -1,4 +1,4 @@
-"""What replay.launch.py decides: which camera of a bag the enhancer takes, who plays it, and how."""
+"""Prepares replay.launch.py: finds the bag's camera, chooses the player, and builds the `ros2 bag play` command."""
 
 import importlib.util
 from collections import Counter
@@ -13,93 +13,127 @@ from uw_enhance_ros.media.bags import cameras, files, is_bag, metadata, open_bag
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.messages.decoder import Decoding
 
-PLAYERS = ("auto", "rosbag2", "source_node")
-ASIDE = "/recorded"
-_ACKNOWLEDGED = 5000  # Milliseconds. Fast DDS may ask its subscribers only every 3 s.
-_LARGE = ("/Image", "/PointCloud2")
-_FEWEST_AHEAD, _MOST_AHEAD = 20, 200  # Messages that rosbag2 reads ahead
+PLAYERS = ("auto", "rosbag2", "source_node")  # The values of the launch argument `player`
+_RECORDED_PREFIX = "/recorded"  # What an earlier enhancer published into the bag is played under this prefix.
+_CLOCK_RATE_HZ = 100
+_ACKNOWLEDGE_TIMEOUT_MS = 5000  # Fast DDS may ask its subscribers for acknowledgements only every 3 s.
+# rosbag2 reads ahead by a number of messages, whatever their size. We choose it so that few large ones are in memory.
+_LARGE_TYPES = ("/Image", "/PointCloud2")
+_READ_AHEAD_LARGE_MESSAGES = 20
+_MAX_READ_AHEAD_MESSAGES = 200
 
 
-class Recording(NamedTuple):
-    path: Path
-    topic: str  # The camera's, as it is in the bag
-    base: str  # The same without its transport, from the root
-    compressed: bool
+class RecordedCamera(NamedTuple):
+    """The camera of a bag that is to be replayed."""
+
+    path: Path  # The bag
+    topic: str  # The image topic, as it is named in the bag
+    base: str  # The same topic without a transport's suffix, and with a leading slash
+    compressed: bool  # Whether its messages are JPEG or PNG
     frames: int
-    types: Counter[str]  # Messages of each
-    video: bool = False
-    notes: Sequence[str] = ()  # On what is damaged
+    types: Counter[str]  # The number of messages of each type in the whole bag
+    video: bool = False  # Whether its messages are H.264 or H.265
+    notes: Sequence[str] = ()  # Sentences on any damage to the bag
 
 
-def examine(bag: Path, topic: str, asked: str) -> Recording:
-    """`topic` may be empty, and `asked` is one of `PLAYERS`."""
-    if asked not in PLAYERS:
-        raise MediaError(f"player must be one of {', '.join(PLAYERS)}, not {asked!r}.")
+def find_camera(bag: Path, topic: str, player: str) -> RecordedCamera:
+    """Find the camera on `topic`, or the one with the most frames if that is empty. Raises MediaError.
+
+    `player` is one of `PLAYERS`.
+    """
+    if player not in PLAYERS:
+        raise MediaError(f"player must be one of {', '.join(PLAYERS)}, not {player!r}.")
     if not is_bag(bag):
         raise MediaError(f"{bag} is no bag. Check the path; for a video, use demo.launch.py source:=...")
-    if asked == "rosbag2" and not _has("ros2bag"):
+    if player == "rosbag2" and not _is_installed("ros2bag"):
         raise MediaError("rosbag2 is not installed. Install it, or give player:=source_node.")
     bag = files.root(bag)
-    if asked != "source_node" and _has("ros2bag") and not _has("rosbags") and (bag / files.METADATA).is_file():
-        return _by_metadata(bag, topic)
+    has_only_rosbag2 = _is_installed("ros2bag") and not _is_installed("rosbags")
+    if has_only_rosbag2 and player != "source_node" and (bag / files.METADATA).is_file():
+        return _find_camera_in_metadata(bag, topic)
+    types = Counter[str]()
     with open_bag(bag) as opened:
-        camera, types = cameras.one(opened, topic, Decoding()), Counter[str]()
+        camera = cameras.one(opened, topic, Decoding())
         for channel, count in opened.counts.items():
             types[channel.type] += count
-    base = "/" + camera.base.lstrip("/")
-    return Recording(bag, camera.topic, base, camera.compressed, camera.frames, types, camera.video, opened.notes)
+    base = _absolute(camera.base)
+    return RecordedCamera(bag, camera.topic, base, camera.compressed, camera.frames, types, camera.video, opened.notes)
 
 
-def _by_metadata(bag: Path, topic: str) -> Recording:
-    """Without rosbags the frames cannot be looked at."""
-    stated, types = metadata.read(bag, []), Counter[str]()
-    for channel in stated.channels:
-        types[channel.type] += stated.counts[channel.topic]
-    known = {c.topic: c.type for c in stated.channels if c.type.endswith(("/Image", "/CompressedImage"))}
-    bases = {name: "/" + name.removesuffix("/compressed").lstrip("/") for name in sorted(known)}
-    wanted = "/" + topic.lstrip("/")
-    fitting = [name for name, base in bases.items() if (wanted in (base, name) if topic else "enhanced" not in name)]
-    if len({bases[name] for name in fitting}) != 1:
+def _find_camera_in_metadata(bag: Path, topic: str) -> RecordedCamera:
+    """Find the camera by the topics in metadata.yaml alone. Without the rosbags library, no frame can be read."""
+    info = metadata.read(bag, [])
+    types = Counter[str]()
+    image_types = {}
+    for channel in info.channels:
+        types[channel.type] += info.counts[channel.topic]
+        if channel.type.endswith(("/Image", "/CompressedImage")):
+            image_types[channel.topic] = channel.type
+    bases = {name: _absolute(name.removesuffix("/compressed")) for name in sorted(image_types)}
+    if topic:
+        matches = [name for name, base in bases.items() if _absolute(topic) in (base, name)]
+    else:
+        matches = [name for name in bases if "enhanced" not in name]
+    if len({bases[name] for name in matches}) != 1:
         raise MediaError(f"Choose the camera with image:=. The bag's image topics: {', '.join(bases) or 'none'}.")
-    name = fitting[0]
-    return Recording(bag, name, bases[name], known[name].endswith("CompressedImage"), stated.counts[name], types)
+    name = matches[0]  # A camera's raw topic sorts before its compressed one.
+    is_compressed = image_types[name].endswith("CompressedImage")
+    return RecordedCamera(bag, name, bases[name], is_compressed, info.counts[name], types)
 
 
-def players(recording: Recording, asked: str) -> list[str]:
-    """In the order in which to try them."""
-    if asked == "rosbag2" and recording.video:
+def choose_players(camera: RecordedCamera, player: str) -> list[str]:
+    """Return the players to try, in order. For "auto", rosbag2 comes first if it can play this bag."""
+    if player == "rosbag2" and camera.video:
         raise MediaError("The camera is H.264 or H.265, which rosbag2 does not decode. Give player:=source_node.")
-    if asked != "auto":
-        return [asked]
-    usual = not recording.notes and not recording.video and (recording.path / files.METADATA).is_file()
-    return ["rosbag2"] * (usual and _has("ros2bag")) + ["source_node"] * _has("rosbags")
+    if player != "auto":
+        return [player]
+    players = []
+    is_intact = not camera.notes and (camera.path / files.METADATA).is_file()
+    if is_intact and not camera.video and _is_installed("ros2bag"):
+        players.append("rosbag2")
+    if _is_installed("rosbags"):
+        players.append("source_node")
+    return players
 
 
-def rosbag2_command(recording: Recording, rate: float, ours: Iterable[str], scratch: Path, *, loop: bool) -> list[str]:
-    """It starts paused. What was recorded on `ours`, the topics that the enhancer publishes, is moved aside."""
-    large = sum(count for kind, count in recording.types.items() if kind.endswith(_LARGE))
-    ahead = min(_FEWEST_AHEAD * recording.types.total() // large, _MOST_AHEAD) if large else _MOST_AHEAD
-    return [
-        *("ros2", "bag", "play", str(recording.path)),
-        *("--start-paused", "--disable-keyboard-controls", "--clock=100", f"--rate={rate}", *["--loop"] * loop),
-        *(f"--read-ahead-queue-size={ahead}", f"--wait-for-all-acked={_ACKNOWLEDGED}", *_reliably(recording, scratch)),
-        *("--remap", *(f"{topic}:={ASIDE}{topic}" for topic in ours)),
-    ]
+def rosbag2_command(
+    camera: RecordedCamera, rate: float, own_topics: Iterable[str], scratch: Path, *, loop: bool
+) -> list[str]:
+    """Return the `ros2 bag play` command, which starts paused.
+
+    `own_topics` are those that the enhancer publishes. Whatever the bag holds on them is played under /recorded.
+    `scratch` is a folder for a file that the command refers to.
+    """
+    read_ahead = _MAX_READ_AHEAD_MESSAGES
+    if large := sum(count for type_name, count in camera.types.items() if type_name.endswith(_LARGE_TYPES)):
+        read_ahead = min(_READ_AHEAD_LARGE_MESSAGES * camera.types.total() // large, read_ahead)
+    command = ["ros2", "bag", "play", str(camera.path), "--start-paused", "--disable-keyboard-controls"]
+    command += [f"--clock={_CLOCK_RATE_HZ}", f"--rate={rate}"]
+    if loop:
+        command.append("--loop")
+    command += [f"--read-ahead-queue-size={read_ahead}", f"--wait-for-all-acked={_ACKNOWLEDGE_TIMEOUT_MS}"]
+    command += _reliable_qos_options(camera.topic, scratch)
+    return [*command, "--remap", *(f"{topic}:={_RECORDED_PREFIX}{topic}" for topic in own_topics)]
 
 
-def _reliably(recording: Recording, scratch: Path) -> list[str]:
-    """A camera that was recorded best-effort would be played so, and lose frames."""
+def _reliable_qos_options(topic: str, scratch: Path) -> list[str]:
+    """Return the options that play `topic` reliably. One that was recorded best-effort would otherwise lose frames."""
     from rclpy.qos import QoSProfile
     from rosbag2_py import PlayOptions
 
     try:
-        PlayOptions().topic_qos_profile_overrides = {recording.topic: QoSProfile(depth=1)}
-    except (RuntimeError, TypeError):  # It was built with another pybind11 than rclpy, and would end at once.
+        PlayOptions().topic_qos_profile_overrides = {topic: QoSProfile(depth=1)}
+    except (RuntimeError, TypeError):  # rosbag2 was built with another pybind11 than rclpy, and would fail on these.
         return []
-    reliable = {"reliability": "reliable", "durability": "volatile", "history": "keep_last", "depth": REPLAY_QUEUE}
-    (overrides := scratch / "qos.yaml").write_text(yaml.safe_dump({recording.topic: reliable}))
-    return [f"--qos-profile-overrides-path={overrides}"]
+    profile = {"reliability": "reliable", "durability": "volatile", "history": "keep_last", "depth": REPLAY_QUEUE}
+    path = scratch / "qos.yaml"
+    path.write_text(yaml.safe_dump({topic: profile}))
+    return [f"--qos-profile-overrides-path={path}"]
 
 
-def _has(module: str) -> bool:
+def _absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+def _is_installed(module: str) -> bool:
     return importlib.util.find_spec(module) is not None

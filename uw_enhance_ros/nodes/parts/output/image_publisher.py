@@ -1,4 +1,4 @@
-"""One camera's enhanced topics."""
+"""Publishes one camera's enhanced frames: raw, as JPEG, and with their camera_info."""
 
 from builtin_interfaces.msg import Time
 from rclpy.node import Node
@@ -10,43 +10,61 @@ from uw_enhance_ros.messages import wire
 from uw_enhance_ros.messages.encoder import Output, to_compressed, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
+from uw_enhance_ros.nodes.parts.middleware import qos
 from uw_enhance_ros.parameters import ParameterError
 
-
-def check_apart(node: Node, prefix: str) -> None:
-    if topics.base_of(node, prefix + "image") == (target := node.resolve_topic_name(prefix + "enhanced/image")):
-        raise ParameterError(f"{target} is both input and output. Remap one of them.")
+_MIN_CAMERA_INFO_DEPTH = 10
 
 
-class Outlet:
-    """`prefix` is empty, or `left/` or `right/`."""
+def check_no_feedback_loop(node: Node, prefix: str) -> None:
+    """Raise ParameterError if the node's remappings would feed its output back into its input."""
+    output = node.resolve_topic_name(prefix + "enhanced/image")
+    if topics.base_topic(node, prefix + "image") == output:
+        raise ParameterError(f"{output} is both input and output. Remap one of them.")
+
+
+class ImagePublisher:
+    """Publishes `PREFIXenhanced/image`, its `/compressed` topic and the `camera_info` beside it.
+
+    `prefix` is empty for a single camera, and `left/` or `right/` for a stereo pair. A `replay` gets longer queues.
+    Images are published as CDR bytes, which spares the copies into and out of a message object.
+    """
 
     def __init__(self, node: Node, prefix: str, *, replay: bool) -> None:
-        target, depth = prefix + "enhanced/image", REPLAY_QUEUE if replay else topics.DEPTH_OUT
-        self._images = topics.advertise(node, Image, target, depth)
-        self._compressed = topics.advertise(node, CompressedImage, topics.below(node, target), depth)
-        shared = topics.shares_info(node, prefix)
-        self._infos = (
-            None if shared else topics.advertise(node, CameraInfo, topics.info_of(node, target), max(depth, 10))
-        )
+        topic = prefix + "enhanced/image"
+        compressed_topic = topics.transport_topic(node, topic, "compressed")
+        depth = REPLAY_QUEUE if replay else qos.PUBLISHER_DEPTH
+        self._raw = qos.create_publisher(node, Image, topic, depth, replay=replay)
+        self._compressed = qos.create_publisher(node, CompressedImage, compressed_topic, depth, replay=replay)
+        self._camera_info = None
+        if not topics.output_shares_camera_info(node, prefix):
+            info_topic = topics.camera_info_topic(node, topic)
+            info_depth = max(depth, _MIN_CAMERA_INFO_DEPTH)
+            self._camera_info = qos.create_publisher(node, CameraInfo, info_topic, info_depth, replay=replay)
 
     @property
-    def consumers(self) -> int:
-        """Subscriptions to its pictures."""
-        return int(self._images.get_subscription_count() + self._compressed.get_subscription_count())
+    def image_subscription_count(self) -> int:
+        """The number of subscriptions to the raw and the compressed topic together."""
+        return self._raw.get_subscription_count() + self._compressed.get_subscription_count()
 
     @property
-    def has_listeners(self) -> bool:
-        return bool(self.consumers or (self._infos and self._infos.get_subscription_count()))
+    def has_subscribers(self) -> bool:
+        """Whether any of the topics has a subscriber, camera_info included."""
+        if self.image_subscription_count:
+            return True
+        return self._camera_info is not None and self._camera_info.get_subscription_count() > 0
 
     def publish(self, header: Header, frame: Array, info: CameraInfo | None, output: Output) -> None:
-        self._images.publish(wire.write(to_image(header, frame, output)))
-        if self._infos and info:
-            # No other thread reads a stored info's stamp, so it can be changed in place.
-            own, info.header.stamp = info.header.stamp, Time(sec=header.sec, nanosec=header.nanosec)
-            self._infos.publish(info)
-            info.header.stamp = own
+        """Publish a frame on the raw topic, and `info` with the frame's stamp."""
+        self._raw.publish(wire.write(to_image(header, frame, output)))
+        if self._camera_info and info:
+            # No other thread reads the stamp of a stored info, so it can be changed in place and restored.
+            original_stamp = info.header.stamp
+            info.header.stamp = Time(sec=header.sec, nanosec=header.nanosec)
+            self._camera_info.publish(info)
+            info.header.stamp = original_stamp
 
-    def publish_compressed(self, header: Header, frame: Array, output: Output, width: int) -> None:
+    def publish_compressed(self, header: Header, frame: Array, output: Output, max_width: int) -> None:
+        """Encode and publish a frame as JPEG, if anyone subscribes. A `max_width` of 0 keeps the frame's width."""
         if self._compressed.get_subscription_count():
-            self._compressed.publish(wire.write(to_compressed(header, shrink_to_width(frame, width), output)))
+            self._compressed.publish(wire.write(to_compressed(header, shrink_to_width(frame, max_width), output)))

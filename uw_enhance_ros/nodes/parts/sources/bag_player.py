@@ -1,4 +1,4 @@
-"""Plays one camera of a bag, at the pace that it was recorded at."""
+"""Plays one camera of a bag at its recorded rate, for source_node. It needs no rosbag2, and reads damaged bags too."""
 
 import contextlib
 import threading
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from builtin_interfaces.msg import Time
+from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CompressedImage
 
@@ -20,94 +21,146 @@ from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.encoder import Output, to_image
 from uw_enhance_ros.messages.fields import Packet
 from uw_enhance_ros.nodes.parts import topics
-from uw_enhance_ros.nodes.parts.base import BaseNode
+from uw_enhance_ros.nodes.parts.diagnostics.throttled_logger import ThrottledLogger
+from uw_enhance_ros.nodes.parts.middleware import qos
 
-DEPTH = REPLAY_QUEUE
-_TICK = 0.02  # Seconds between two /clock messages, at most.
-_SETTLING = 2.0  # Seconds for a first listener to find its own. DDS discovery can take an announcement, 1 s.
-_LAG = 0.1  # Seconds of delay that are made up for. More would go out as a burst.
+_POLL_INTERVAL_S = 0.02  # The longest sleep, and so the longest time between two /clock messages
+# After the first subscriber appears, playing waits this long so that it can discover its own subscribers in turn.
+# DDS discovery can take one announcement period, which is 1 s with our profile.
+_DISCOVERY_DELAY_S = 2.0
+_MAX_CATCH_UP_S = 0.1  # The most delay that is made up for. Catching up on more would send a burst of frames.
 
 
 class BagPlayer:
-    """Starts once someone listens. Video goes out decoded, and so do compressed frames while someone listens."""
+    """Starts playing once someone subscribes. Raises MediaError if the bag or its camera cannot be opened.
 
-    def __init__(self, node: BaseNode, path: Path, settings: Callable[[], Source], images: Any, infos: Any) -> None:
-        self._logger, self._settings, self._images, self._infos = node.get_logger(), settings, images, infos
-        self._journal, self._stopped, self._frames = node.journal, threading.Event(), Frames(Decoding())
+    Raw frames go to `image_publisher`, and so does video, decoded. JPEG and PNG frames go out unchanged on
+    `image/compressed`, and are also decoded while `image_publisher` has a subscriber. `get_settings` returns the
+    current parameters, so that the speed, the pause and the loop can be changed while it plays.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        path: Path,
+        get_settings: Callable[[], Source],
+        image_publisher: Any,
+        info_publisher: Any,
+        fault_log: ThrottledLogger,
+    ) -> None:
+        self._logger = node.get_logger()
+        self._get_settings = get_settings
+        self._image_publisher = image_publisher
+        self._info_publisher = info_publisher
+        self._fault_log = fault_log
+        self._stop_requested = threading.Event()
+        self._decoder = Frames(Decoding())
+        self._compressed_publisher = None
+        self._clock_publisher = None
         with contextlib.ExitStack() as stack:
             self._bag = stack.enter_context(open_bag(path))
-            self._camera = cameras.one(self._bag, settings().topic, Decoding())
-            self._compressed = self._camera.compressed and topics.advertise(
-                node, CompressedImage, topics.below(node, "image"), DEPTH
-            )
-            self._clock = settings().publish_clock and node.create_publisher(Clock, "/clock", 10)
-            self.close = stack.pop_all().close
+            self._camera = cameras.one(self._bag, get_settings().topic, Decoding())
+            if self._camera.compressed:
+                topic = topics.transport_topic(node, "image", "compressed")
+                self._compressed_publisher = qos.create_publisher(
+                    node, CompressedImage, topic, REPLAY_QUEUE, replay=True
+                )
+            if get_settings().publish_clock:
+                self._clock_publisher = node.create_publisher(Clock, "/clock", 10)
+            self._open_files = stack.pop_all()
         for note in self._bag.notes:
             self._logger.warning(note)
 
     def stop(self) -> None:
-        self._stopped.set()
+        """Make `play` return soon. Any thread may call this."""
+        self._stop_requested.set()
+
+    def close(self) -> None:
+        """Close the bag, once `play` has returned."""
+        self._open_files.close()
 
     def play(self) -> None:
-        """Returns at the end, or when stopped."""
-        while not any(out and out.get_subscription_count() for out in (self._images, self._compressed)):
+        """Play until the bag ends without `loop`, or until `stop` is called."""
+        publishers = [each for each in (self._image_publisher, self._compressed_publisher) if each]
+        while not any(publisher.get_subscription_count() for publisher in publishers):
             self._logger.info(f"{self._camera.topic} starts once someone subscribes.", once=True)
-            if self._stopped.wait(_TICK):
+            if self._stop_requested.wait(_POLL_INTERVAL_S):
                 return
-        self._stopped.wait(_SETTLING)
-        interval = self._once(0.0)
-        while self._settings().loop and not self._stopped.is_set():
-            interval = self._once(interval)
+        self._stop_requested.wait(_DISCOVERY_DELAY_S)
+        frame_period_s = self._play_once(delay_s=0.0)
+        while self._get_settings().loop and not self._stop_requested.is_set():
+            frame_period_s = self._play_once(delay_s=frame_period_s)
 
-    def _once(self, pause: float) -> float:
-        """One pass, after `pause`. Returns the seconds between its frames."""
-        started = due = time.monotonic() + pause
-        before = None
+    def _play_once(self, delay_s: float) -> float:
+        """Play the bag from its start, after `delay_s`. Return the mean time between its frames, in seconds."""
+        started_s = due_s = time.monotonic() + delay_s
+        previous_ns = None  # The bag's time of the message before
         with contextlib.closing(self._bag.messages(self._camera.images + self._camera.infos)) as messages:
             for message in messages:
-                held = self._hold()
-                started, due = started + held, due + held
-                settings, is_image = self._settings(), message.channel in self._camera.images
-                before = message.time if before is None else before
-                seconds = is_image / settings.rate if settings.rate else max(0, message.time - before) / 1e9
-                due = max(due + seconds / settings.speed, time.monotonic() - _LAG)
-                if not self._wait(due, seconds / settings.speed, before, message.time):
+                paused_s = self._wait_while_paused()
+                started_s += paused_s
+                due_s += paused_s
+                if previous_ns is None:
+                    previous_ns = message.time
+                is_image = message.channel in self._camera.images
+                interval_s = self._interval_s(message.time - previous_ns, is_image=is_image)
+                due_s = max(due_s + interval_s, time.monotonic() - _MAX_CATCH_UP_S)
+                self._wait_until(due_s, interval_s, previous_ns, message.time)
+                if self._stop_requested.is_set():
                     break
-                before = message.time
+                previous_ns = message.time
                 try:
-                    self._publish(message) if is_image else self._infos.publish(cameras.info_as_cdr(message))
+                    if is_image:
+                        self._publish_image(message)
+                    else:
+                        self._info_publisher.publish(cameras.info_as_cdr(message))
                 except Exception as error:  # One damaged message must not end the replay.
-                    self._journal.note(f"Left out a message. {error}", 1)
-        self._publish_decoded(self._frames.flush())
-        return max((due - started) / self._camera.frames, _TICK)
+                    self._fault_log.log(f"Left out a message. {error}", 1)
+        self._publish_decoded(self._decoder.flush())
+        return max((due_s - started_s) / self._camera.frames, _POLL_INTERVAL_S)
 
-    def _hold(self) -> float:
-        """Returns the seconds for which it was paused."""
-        since = until = time.monotonic()
-        while self._settings().paused and not self._stopped.wait(_TICK):
-            until = time.monotonic()
-        return until - since
+    def _interval_s(self, recorded_interval_ns: int, *, is_image: bool) -> float:
+        """Return how long to wait before a message. A fixed `source_rate` replaces the recorded timing."""
+        settings = self._get_settings()
+        if not settings.source_rate:
+            return max(0, recorded_interval_ns) / 1e9 / settings.speed
+        return 1 / settings.source_rate / settings.speed if is_image else 0.0
 
-    def _wait(self, due: float, length: float, start: int, end: int) -> bool:
-        """Move the clock from `start` to `end` over `length` seconds that end at `due`. False if stopped."""
+    def _wait_while_paused(self) -> float:
+        """Return the seconds spent waiting."""
+        since_s = until_s = time.monotonic()
+        while self._get_settings().paused and not self._stop_requested.wait(_POLL_INTERVAL_S):
+            until_s = time.monotonic()
+        return until_s - since_s
+
+    def _wait_until(self, due_s: float, interval_s: float, start_ns: int, end_ns: int) -> None:
+        """Sleep until `due_s` on the steady clock, or until stopped.
+
+        During the last `interval_s` of the wait, /clock runs evenly from the bag's time `start_ns` to `end_ns`.
+        """
         while True:
-            left = max(0.0, due - time.monotonic())
-            if self._clock and left <= length:
-                seconds, nanoseconds = divmod(end - round((end - start) * left / length) if left else end, 10**9)
-                self._clock.publish(Clock(clock=Time(sec=seconds % 2**31, nanosec=nanoseconds)))
-            if self._stopped.wait(min(left, _TICK)) or not left:
-                return not self._stopped.is_set()
+            remaining_s = max(0.0, due_s - time.monotonic())
+            if self._clock_publisher and remaining_s <= interval_s:
+                remaining_ns = round((end_ns - start_ns) * remaining_s / interval_s) if remaining_s else 0
+                sec, nanosec = divmod(end_ns - remaining_ns, 10**9)
+                self._clock_publisher.publish(Clock(clock=Time(sec=sec % 2**31, nanosec=nanosec)))  # sec is an int32.
+            if self._stop_requested.wait(min(remaining_s, _POLL_INTERVAL_S)) or not remaining_s:
+                return
 
-    def _publish(self, message: Message) -> None:
+    def _publish_image(self, message: Message) -> None:
         fields = fields_of(message)
-        if not isinstance(fields, Packet):
-            (self._compressed or self._images).publish(wire.write(fields))
-        if isinstance(fields, Packet) or (self._compressed and self._images.get_subscription_count()):
-            self._publish_decoded(self._frames.add(message))
+        if isinstance(fields, Packet):
+            self._publish_decoded(self._decoder.add(message))
+        elif self._compressed_publisher:
+            self._compressed_publisher.publish(wire.write(fields))
+            if self._image_publisher.get_subscription_count():
+                self._publish_decoded(self._decoder.add(message))
+        else:
+            self._image_publisher.publish(wire.write(fields))
 
-    def _publish_decoded(self, frames: list[Taken]) -> None:
-        for taken in frames:
-            if taken.frame is None:
-                self._journal.note(f"Left out a frame. {taken.problem}", 1)
-            elif not self._stopped.is_set():
-                self._images.publish(wire.write(to_image(taken.fields.header, taken.frame, Output())))
+    def _publish_decoded(self, results: list[Taken]) -> None:
+        for result in results:
+            if result.frame is None:
+                self._fault_log.log(f"Left out a frame. {result.problem}", 1)
+            elif not self._stop_requested.is_set():
+                self._image_publisher.publish(wire.write(to_image(result.fields.header, result.frame, Output())))

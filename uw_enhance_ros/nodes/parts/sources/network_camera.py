@@ -1,7 +1,9 @@
-"""Publishes the frames of a camera on the network, and reports on them."""
+"""Receives, decodes and stamps the frames of an RTP or RTSP camera for source_node, and reports on the stream."""
 
 import math
 from collections.abc import Callable, Mapping
+
+from rclpy.clock import Clock
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.network.address import Address
@@ -10,80 +12,116 @@ from uw_enhance_ros.media.network.rtp_in import RtpReceiver
 from uw_enhance_ros.media.network.stamps import Stamper
 from uw_enhance_ros.messages import video
 from uw_enhance_ros.messages.fields import Frame, Header, MessageError, Packet
-from uw_enhance_ros.nodes.parts.base import BaseNode
-from uw_enhance_ros.nodes.parts.diagnostics.health import NO_FRAME, Finding, Health, Level, Meter, Pulse
-from uw_enhance_ros.nodes.parts.input import decode_worker
+from uw_enhance_ros.nodes.parts.diagnostics.bitrate import BitrateMeter
+from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
+from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import NO_FRAME, FrameCount, FrameStatistics
+from uw_enhance_ros.nodes.parts.diagnostics.watchdog import Watchdog
+from uw_enhance_ros.nodes.parts.input.decode_worker import DAMAGED_VIDEO_WARNING, DecodeWorker
+from uw_enhance_ros.nodes.parts.worker import WorkerGroup
 
-_KEYS = ("rate_in_hz", "rate_out_hz", *(f"frames_{n}" for n in ("received", "published", "dropped", "rejected")))
-_KEYS += ("frames_idle", "frames_damaged", "frame_age_ms")
-_BACKLOG, _MOST_SKIPPED = 2, 0.2  # Packets, and seconds
+_STATISTICS_KEYS = (
+    *("rate_in_hz", "rate_out_hz"),
+    *("frames_received", "frames_published", "frames_dropped", "frames_rejected", "frames_idle"),
+    *("frames_damaged", "frame_age_ms"),
+)
+_OVERLOAD_PACKETS = 2  # With this many packets queued for the decoder, the computer counts as overloaded.
+_MAX_GAP_IN_OVERLOAD_S = 0.2  # Even then, a frame is published at least this often.
 
 
 class NetworkCamera:
-    """One thread receives, one decodes, and one publishes the newest frame. `publish` takes it and its stamp."""
+    """Uses three threads: one receives packets, one decodes them, and one publishes the newest frame.
 
-    def __init__(self, node: BaseNode, address: Address, publish: Callable[[Array, int], None]) -> None:
+    `publish` gets each BGR frame and its stamp in nanoseconds on the ROS `clock`. While `is_paused` returns true, the
+    stream is still decoded, but nothing is published.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        publish: Callable[[Array, int], None],
+        is_paused: Callable[[], bool],
+        *,
+        workers: WorkerGroup,
+        clock: Clock,
+    ) -> None:
         video.require()
-        self._node, self._publish, self._receiver = node, publish, _receiver(address)
-        self._health, self._pulse, self._stamper, self._meter = Health(), Pulse(), Stamper(), Meter()
-        self._last_frame, self._clock, self._passed_at = NO_FRAME, node.get_clock(), 0.0
-        self._feed = decode_worker.Feed(node, self._health, self._on_result)
-        self._publisher = node.worker("frames", self._send)
-        self._receiver.start(self._on_arrival)
+        self._publish = publish
+        self._is_paused = is_paused
+        self._clock = clock
+        self._receiver = _create_receiver(address)
+        self._stamper = Stamper()
+        self._statistics = FrameStatistics()
+        self._watchdog = Watchdog()
+        self._bitrate_meter = BitrateMeter()
+        self._last_frame = NO_FRAME
+        self._last_kept_stamp_s = 0.0
+        self._decode_worker = DecodeWorker(workers, self._statistics, self._on_decoded)
+        self._publish_worker = workers.start("frames", self._publish_frame)
+        self._receiver.start(self._on_access_unit)
 
     def close(self) -> None:
+        """Stop receiving. The other two threads end with their worker group."""
         self._receiver.close()
 
     def report(self) -> tuple[list[Finding], Mapping[str, object]]:
-        """Call it once a second."""
-        receiver, shown = self._receiver, self._receiver.address.shown
-        measured, faults = self._health.report(1, 0)
-        if silence := self._pulse.silence(may_be_slow=self._pulse.seen and not receiver.has_failed):
-            level = Level.ERROR if self._pulse.seen else Level.WARN
-            faults = [Finding(level, f"No frames from {shown} for {silence:.0f} s. {receiver.why_silent}")]
+        """Return the findings and the values of the status. Call this once for each status."""
+        receiver = self._receiver
+        url = receiver.address.shown
+        has_received = self._watchdog.was_fed
+        statistics, faults = self._statistics.report(_STATISTICS_KEYS)
+        if silence_s := self._watchdog.silence_s(may_be_slow=has_received and not receiver.has_failed):
+            level = Level.ERROR if has_received else Level.WARN
+            faults = [Finding(level, f"No frames from {url} for {silence_s:.0f} s. {receiver.why_silent}")]
         elif receiver.warning:
             faults.append(Finding(Level.WARN, receiver.warning))
-        if self._node.get_parameter("paused").value:
+        if self._is_paused():
             faults.append(Finding(Level.WARN, "The source is paused. Set paused to false."))
-        state = f"Receiving {shown}." if self._pulse.seen else f"Waiting for the first frame from {shown}."
-        values = {**self._last_frame, **{key: measured[key] for key in _KEYS}}
-        lost = receiver.lost if receiver.address.scheme == "rtp" else math.nan  # FFmpeg does not tell.
-        values |= {"packets_received": receiver.packets, "packets_lost": lost}
-        values["bitrate_kbps"] = self._meter.kilobits(receiver.bytes)
-        return [Finding(Level.OK, state), *faults, *self._feed.findings()], values
+        activity = f"Receiving {url}." if has_received else f"Waiting for the first frame from {url}."
+        values = {
+            **self._last_frame,
+            **statistics,
+            "packets_received": receiver.packets,
+            # FFmpeg, which receives RTSP, does not tell how many packets were lost.
+            "packets_lost": receiver.lost if receiver.address.scheme == "rtp" else math.nan,
+            "bitrate_kbps": self._bitrate_meter.measure_kbps(receiver.bytes),
+        }
+        return [Finding(Level.OK, activity), *faults, *self._decode_worker.findings()], values
 
-    def _on_arrival(self, arrival: Arrival) -> None:
-        self._pulse.beat()
-        stamp = self._stamper.stamp(arrival.seconds, self._clock.now().nanoseconds / 1e9)
-        header = Header(*divmod(max(0, round(stamp * 1e9)), 10**9))
-        self._feed.offer(Packet(header, arrival.codec, arrival.data), whole=arrival.whole)
+    def _on_access_unit(self, arrival: Arrival) -> None:
+        self._watchdog.feed()
+        stamp_s = self._stamper.stamp(arrival.seconds, self._clock.now().nanoseconds / 1e9)
+        sec, nanosec = divmod(max(0, round(stamp_s * 1e9)), 10**9)
+        self._decode_worker.submit(Packet(Header(sec, nanosec), arrival.codec, arrival.data), is_intact=arrival.whole)
 
-    def _on_result(self, _tag: None, result: Frame | MessageError) -> None:
+    def _on_decoded(self, _context: None, result: Frame | MessageError) -> None:
         if isinstance(result, MessageError):
-            self._health.count("rejected", 1, str(result))
-        elif self._node.get_parameter("paused").value:
-            self._health.count("idle")
-        elif self._is_stale(result) or self._publisher.offer(result):
-            self._health.count("dropped")
+            self._statistics.count(FrameCount.REJECTED, 1, str(result))
+        elif self._is_paused():
+            self._statistics.count(FrameCount.IDLE)
+        elif self._should_shed_load(result):
+            self._statistics.count(FrameCount.DROPPED)
+        else:
+            self._last_kept_stamp_s = result.seconds
+            self._statistics.count(FrameCount.DROPPED, self._publish_worker.submit(result))
 
-    def _is_stale(self, frame: Frame) -> bool:
-        """On a computer that is too slow, each frame left out gives the decoder the time that its consumers took."""
-        if self._feed.backlog >= _BACKLOG and abs(frame.seconds - self._passed_at) < _MOST_SKIPPED:
-            return True
-        self._passed_at = frame.seconds
-        return False
+    def _should_shed_load(self, frame: Frame) -> bool:
+        """Return whether to drop a frame, which leaves the decoder the CPU time that its subscribers would take."""
+        is_overloaded = self._decode_worker.queue_length >= _OVERLOAD_PACKETS
+        return is_overloaded and abs(frame.seconds - self._last_kept_stamp_s) < _MAX_GAP_IN_OVERLOAD_S
 
-    def _send(self, frame: Frame) -> None:
+    def _publish_frame(self, frame: Frame) -> None:
         self._publish(frame.pixels, round(frame.seconds * 1e9))
-        self._health.count("published")
-        self._health.count("damaged", frame.damaged, decode_worker.DAMAGED)
-        self._health.time(frame.spent, self._clock.now().nanoseconds / 1e9 - frame.seconds)
-        self._last_frame = {"width": frame.pixels.shape[1], "height": frame.pixels.shape[0], "encoding": frame.format}
+        self._statistics.count(FrameCount.PUBLISHED)
+        if frame.damaged:
+            self._statistics.count(FrameCount.DAMAGED, 1, DAMAGED_VIDEO_WARNING)
+        self._statistics.record_timing(frame.spent, self._clock.now().nanoseconds / 1e9 - frame.seconds)
+        height, width = frame.pixels.shape[:2]
+        self._last_frame = {"width": width, "height": height, "encoding": frame.format}
 
 
-def _receiver(address: Address) -> Receiver:
+def _create_receiver(address: Address) -> Receiver:
     if address.scheme == "rtp":
         return RtpReceiver(address)
-    from uw_enhance_ros.media.network.rtsp_in import RtspReceiver
+    from uw_enhance_ros.media.network.rtsp_in import RtspReceiver  # It imports PyAV.
 
     return RtspReceiver(address)

@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -6,11 +7,14 @@ pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the r
 
 import cv2
 import numpy as np
+import psutil
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from support.bench import image, pixels
 from support.pictures import murky, noise
 from support.waiting import wait_for
 from uw_enhance_ros import enhance
+from uw_enhance_ros.nodes.parts.middleware import profiles
 
 
 def finished(process):
@@ -41,6 +45,16 @@ def test_a_parameter_file_with_an_integer_for_a_real_and_a_typing_error(bench, t
     process.terminate()
     output = finished(process)[1]
     assert output.count("There is no parameter") == 1 and "Did you mean 'agw_dhe.radius'" in output
+
+
+def test_a_node_starts_with_the_shipped_profile_and_without_a_warning_of_the_middleware(bench, monkeypatch):
+    monkeypatch.delenv(profiles.profile_variable())
+    process = bench.run("enhance_node")
+    bench.status()
+    segments = [m.path for m in psutil.Process(process.pid).memory_maps() if m.path.startswith("/dev/shm/fast")]
+    assert "fastrtps" not in get_rmw_implementation_identifier() or max(map(os.path.getsize, segments)) > 32e6
+    process.terminate()
+    assert "deprecated" not in finished(process)[1]
 
 
 @pytest.mark.parametrize(

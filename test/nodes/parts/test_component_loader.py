@@ -16,7 +16,7 @@ from support.bench import image, overrides, pixels
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import enhance
-from uw_enhance_ros.nodes.parts.loader import Loader, LoadError
+from uw_enhance_ros.nodes.parts.component_loader import ComponentLoader, LoadError
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def executor(bench):
 
 @pytest.fixture
 def loader(executor):
-    loader = Loader(executor)
+    loader = ComponentLoader(executor)
     yield loader
     loader.unload_all()
 

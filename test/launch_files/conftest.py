@@ -3,6 +3,7 @@ import pytest
 
 @pytest.fixture
 def bench():
+    """A test bench whose environment has the package installed, as `ros2 launch` needs it."""
     from support.bench import Bench
     from support.workspace import share
 

@@ -1,4 +1,8 @@
-"""Loads and unloads Python nodes in a running executor."""
+"""Loads and unloads Python components in a running executor, for the component container.
+
+A component is a node class that its package lists as `package::Class` in the entry-point group `rclpy_components`.
+The class must take the keywords of `rclpy.node.Node`.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -12,14 +16,16 @@ from rclpy.parameter import Parameter
 
 from uw_enhance_ros.parameters import suggestion
 
-GROUP = "rclpy_components"
+_ENTRY_POINT_GROUP = "rclpy_components"
 
 
 class LoadError(Exception):
     """A component could not be loaded or unloaded. The others are unaffected."""
 
 
-class Loader:
+class ComponentLoader:
+    """Keeps the loaded nodes under unique ids, which count up from 1."""
+
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
         self._ids = itertools.count(1)
@@ -27,8 +33,8 @@ class Loader:
 
     @property
     def loaded(self) -> dict[int, str]:
-        """Full node names by id."""
-        return {number: node.get_fully_qualified_name() for number, node in self._nodes.items()}
+        """The full name of each loaded node, by its id."""
+        return {unique_id: node.get_fully_qualified_name() for unique_id, node in self._nodes.items()}
 
     def load(
         self,
@@ -41,13 +47,13 @@ class Loader:
         parameters: Sequence[Parameter] = (),
         log_level: int = 0,
     ) -> int:
-        """Create a node and return its id. `plugin` is `package::Class` or just `Class`."""
+        """Create a node and return its id. `plugin` is `package::Class` or just `Class`. Raises LoadError."""
         rules = [*remaps]
         if name:
             rules.append(f"__node:={name}")
         if namespace:
             rules.append(f"__ns:=/{namespace.strip('/')}")
-        entry = _find(package, plugin)
+        entry = _find_entry_point(package, plugin)
         try:
             severity = LoggingSeverity(log_level)
             node = entry.load()(
@@ -56,29 +62,29 @@ class Loader:
                 parameter_overrides=list(parameters),
                 use_global_arguments=False,
             )
-        except Exception as error:  # A component is anybody's code.
+        except Exception as error:  # A component may be another package's code, and raise anything.
             raise LoadError(f"{entry.name} did not start: {error}") from error
         if severity:
             node.get_logger().set_level(severity)
         self._executor.add_node(node)
-        number = next(self._ids)
-        self._nodes[number] = node
-        return number
+        unique_id = next(self._ids)
+        self._nodes[unique_id] = node
+        return unique_id
 
-    def unload(self, number: int) -> None:
-        if number not in self._nodes:
-            raise LoadError(f"No component has the id {number}. Loaded: {self.loaded or 'none'}.")
-        node = self._nodes.pop(number)
+    def unload(self, unique_id: int) -> None:
+        if unique_id not in self._nodes:
+            raise LoadError(f"No component has the id {unique_id}. Loaded: {self.loaded or 'none'}.")
+        node = self._nodes.pop(unique_id)
         self._executor.remove_node(node)
         node.destroy_node()
 
     def unload_all(self) -> None:
-        for number in list(self._nodes):
-            self.unload(number)
+        for unique_id in list(self._nodes):
+            self.unload(unique_id)
 
 
-def _find(package: str, plugin: str) -> Any:
-    known = {entry.name: entry for entry in entry_points(group=GROUP)}
+def _find_entry_point(package: str, plugin: str) -> Any:
+    known = {entry.name: entry for entry in entry_points(group=_ENTRY_POINT_GROUP)}
     wanted = plugin if "::" in plugin else f"{package}::{plugin}"
     if wanted not in known:
         raise LoadError(

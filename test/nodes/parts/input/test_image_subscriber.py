@@ -1,6 +1,5 @@
-"""Frames that do not arrive: the status names the true cause, its cure works, and a healthy camera raises nothing."""
+"""When frames do not arrive, the status names the cause, and its advice works. A healthy camera gets no warning."""
 
-import os
 import random
 import time
 
@@ -10,19 +9,29 @@ pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the r
 
 import cv2
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.time_source import TimeSource
 from rclpy.utilities import get_rmw_implementation_identifier
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
-from support.bench import BEST_EFFORT, ERROR, OK, WARN, compressed, image, info, is_ok, saying, stamp_of
+from support.bench import (
+    BEST_EFFORT,
+    ERROR,
+    OK,
+    WARN,
+    compressed,
+    environment_without_profile,
+    image,
+    info,
+    is_ok,
+    saying,
+    stamp_of,
+)
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import nodes
 from uw_enhance_ros.nodes.parts.input import image_subscriber
-from uw_enhance_ros.nodes.parts.middleware import events, profiles
+from uw_enhance_ros.nodes.parts.middleware import profiles, rclpy_compat, release
 
 FRAME = murky()
 JPEG = compressed(cv2.imencode(".jpg", FRAME)[1].tobytes(), 0)
@@ -30,23 +39,20 @@ CYCLONE = "cyclonedds" in get_rmw_implementation_identifier()
 LIGHT = ("-p", "enabled:=false", "-p", "metrics_rate:=0", "-p", "latency_budget_ms:=0")
 
 
-def without_profile():
-    return {name: value for name, value in os.environ.items() if not name.endswith("DEFAULT_PROFILES_FILE")}
-
-
 def test_throttled_uneven_and_slow_cameras_raise_no_warning_beside_info_at_full_rate(bench):
-    paces = {"sixth": lambda n: n % 6 == 0, "most": lambda n: n % 3, "slow": lambda n: n % 100 == 1}
-    paces |= {} if CYCLONE else {"uneven": lambda n: n * n % 11 > 3}  # There it cannot be told from loss.
-    for name in paces:
+    schedules = {"sixth": lambda n: n % 6 == 0, "most": lambda n: n % 3, "slow": lambda n: n % 100 == 1}
+    schedules |= {} if CYCLONE else {"uneven": lambda n: n * n % 11 > 3}  # There it cannot be told from loss.
+    for name in schedules:
         bench.start(nodes.EnhanceNode, {"latency_budget_ms": 0}, namespace=name)
     cameras = {
-        name: (bench.camera(f"{name}/image"), bench.camera(f"{name}/camera_info", kind=CameraInfo)) for name in paces
+        name: (bench.camera(f"{name}/image"), bench.camera(f"{name}/camera_info", kind=CameraInfo))
+        for name in schedules
     }
 
     def publish(n):
         for name, (images, infos) in cameras.items():
             infos.publish(info(n / 30))
-            if paces[name](n):
+            if schedules[name](n):
                 images.publish(image(FRAME, n / 30))
 
     bench.status(lambda s: s["frames_published"] == 3, "/slow", publish)
@@ -55,9 +61,10 @@ def test_throttled_uneven_and_slow_cameras_raise_no_warning_beside_info_at_full_
 
 @pytest.mark.parametrize("cure", ["profile", "compressed"])
 def test_frames_that_are_really_lost_are_reported_and_this_middlewares_cure_works(bench, monkeypatch, cure):
-    node, camera = bench.run("enhance_node", *LIGHT), bench.remote_camera(1920, 1080, "jpeg", env=without_profile())
+    node = bench.run("enhance_node", *LIGHT)
+    camera = bench.remote_camera(1920, 1080, "jpeg", env=environment_without_profile())
     status = bench.status(saying("lost on the way"))
-    assert status["level"] != OK and ("cyclonedds.xml" if CYCLONE else "fastdds.xml") in status["message"]
+    assert status["level"] != OK and ("cyclonedds.xml" if CYCLONE else profiles.profile_name()) in status["message"]
     assert ("guess" in status["message"], status["frames_lost"] == 0) == (CYCLONE, CYCLONE)
     if cure == "compressed":
         assert bench.set("image_transport", "compressed").successful
@@ -65,11 +72,11 @@ def test_frames_that_are_really_lost_are_reported_and_this_middlewares_cure_work
         (node if CYCLONE else camera).terminate()
         monkeypatch.setenv("CYCLONEDDS_URI", str(profiles.config_file("cyclonedds.xml")))
         bench.run("enhance_node", *LIGHT) if CYCLONE else bench.remote_camera(1920, 1080)
-    bench.status(lambda s: is_ok(s) and s["rate_in_hz"] > 20)
+    bench.status(lambda s: is_ok(s) and s["frames_received"] > status["frames_received"] + 30)
 
 
-class Rounds(ReentrantCallbackGroup):
-    """An executor asks once each time that it goes to wait."""
+class WaitCounter(ReentrantCallbackGroup):
+    """Counts the executor's waits: before each one, the executor asks the group whether its entity may run."""
 
     count = 0
 
@@ -88,31 +95,17 @@ class Rounds(ReentrantCallbackGroup):
     ],
 )
 def test_lost_messages_do_not_keep_the_executor_awake(bench, node, topic, kind, camera):
-    rounds, losses = Rounds(), []
+    rounds, losses = WaitCounter(), []
     bench.start(getattr(nodes, node)).create_guard_condition(lambda: None, rounds)
-    witness = events.SubscriptionEventCallbacks(message_lost=losses.append)
+    witness = rclpy_compat.SubscriptionEventCallbacks(message_lost=losses.append)
     bench.node.create_subscription(kind, topic, lambda _: None, BEST_EFFORT, raw=True, event_callbacks=witness)
-    bench.remote_camera(*camera, env=without_profile())
+    bench.remote_camera(*camera, env=environment_without_profile())
     wait_for(lambda: len(losses) > 1, "a loss")
     before, started = rounds.count, time.monotonic()
     for _ in range(3):
         bench.status()
     # At most 60 messages, 60 losses and 20 timeouts a second wake it, and a few timers. Spinning, it makes thousands.
     assert 0 < rounds.count - before < 300 * (time.monotonic() - started)
-
-
-def test_a_subscription_may_end_between_the_executors_look_at_it_and_its_wait(bench):
-    """As a callback in another thread of a multi-threaded executor can do."""
-    node, executor, ended = Node("brief", context=bench.context), SingleThreadedExecutor(context=bench.context), []
-    subscription = node.create_subscription(Image, "image", lambda _: None, 1, event_callbacks=events.none())
-    events.watch_losses(node, subscription, lambda _: None)
-    (handler,) = subscription.event_handlers
-    count = handler.get_num_entities
-    handler.get_num_entities = lambda: ended.append(node.destroy_subscription(subscription)) or count()
-    executor.add_node(node)
-    executor.spin_once(timeout_sec=0)
-    assert ended == [True] and handler not in list(node.waitables)
-    node.destroy_node()
 
 
 @pytest.mark.parametrize("middleware", ["rmw_cyclonedds_cpp", "rmw_zenoh_cpp"])
@@ -125,6 +118,20 @@ def test_where_the_middleware_tells_nothing_gaps_in_the_stamps_are_a_guess(bench
     )
     assert status["level"] == WARN and "guess" in status["message"]
     assert middleware.split("_")[1] in status["message"] and "fast" not in status["message"].lower()
+
+
+def test_on_lyrical_images_are_taken_as_objects_and_loss_is_also_inferred_from_the_stamps(bench, chain, monkeypatch):
+    """Lyrical's Fast DDS can deliver images where neither a raw subscription nor the message-lost event sees them."""
+    monkeypatch.setattr(release, "rclpy_major_version", lambda: release.LYRICAL)
+    camera, received, node = chain({"enabled": False})
+    assert [subscription.raw for subscription in node.subscriptions if subscription.msg_type is Image] == [CYCLONE]
+    sent = image(FRAME, 0.01)
+    assert bench.through(camera, received, sent) == sent
+    chance = random.Random(0)
+    status = bench.status(
+        saying("lost"), publish=lambda n: chance.random() > 0.3 and camera.publish(image(FRAME, n / 30))
+    )
+    assert status["level"] == WARN and "Gaps in the stamps" in status["message"]
 
 
 def test_info_without_any_image_is_a_guess_and_frame_timeout_allows_for_a_slow_camera(bench, chain):

@@ -1,4 +1,4 @@
-"""H.264 and H.265 on topics."""
+"""The enhancer behind a camera that publishes H.264 or H.265 packets on a topic."""
 
 import array
 import importlib.util
@@ -20,7 +20,7 @@ from support.bench import WARN, compressed, image, is_ok, pixels, saying, stamp_
 from support.pictures import difference, murky
 from support.waiting import wait_for
 from uw_enhance_ros import Enhancer, nodes
-from uw_enhance_ros.nodes.parts.input import message_types
+from uw_enhance_ros.nodes.parts.input import decode_worker, message_types
 
 DEEP = QoSProfile(depth=100)
 
@@ -34,7 +34,7 @@ def streams(tmp_path_factory):
 
 
 def kind_of(transport):
-    package = message_types.TYPES[transport].partition("/")[0]
+    package = message_types.MESSAGE_TYPES[transport].partition("/")[0]
     pytest.importorskip(package, reason=f"needs {package}")
     return message_types.message_class(transport)
 
@@ -75,7 +75,8 @@ def test_each_packet_comes_out_enhanced_with_its_own_header(bench, streams, tran
     assert bench.status(accounted(24))["encoding"] == codec and not bench.warnings
 
 
-def test_every_packet_is_decoded_though_the_method_drops_frames(bench, tmp_path):
+def test_every_packet_is_decoded_though_the_method_drops_frames(bench, tmp_path, monkeypatch):
+    monkeypatch.setattr(decode_worker, "_MAX_DELAY_S", 60)  # A busy test computer must not make it skip.
     units = ffmpeg.access_units(tmp_path, "h264", "-g", "99", frames=ffmpeg.dive(24, (640, 480)))
     camera, received = connect(bench, topic="image", enabled=True, method="fusion", latency_budget_ms=0.0)
     for number, data in enumerate(units):
