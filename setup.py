@@ -1,18 +1,18 @@
-import re
+"""Builds the package for both colcon and pip. The version and the description come from package.xml."""
+
 import runpy
-import subprocess
 from glob import glob
 from pathlib import Path
 from xml.etree import ElementTree
 
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.command.develop import develop
-from setuptools.command.install_scripts import install_scripts
 
 PACKAGE = "uw_enhance_ros"
-MATH = ("no-math-errno", "no-trapping-math", "no-signed-zeros", "finite-math-only")
+# These let minima, maxima and roots vectorise. -ffast-math would not do, because the loops rely on exact rounding.
+MATH_FLAGS = ("no-math-errno", "no-trapping-math", "no-signed-zeros", "finite-math-only")
 manifest = ElementTree.parse("package.xml")
+# The method names are read without importing the package, whose dependencies may not be installed yet.
 registry = runpy.run_path(f"{PACKAGE}/methods/names.py")
 nodes = [*registry["WITH_NODE"], "enhance", "managed", "stereo", "source", "stream", "feature_probe"]
 classes = [registry["class_name"](node) for node in nodes]
@@ -22,32 +22,9 @@ scripts |= {"component_container": "nodes.parts.executables:component_container"
 
 class BuildExt(build_ext):
     def copy_extensions_to_source(self):
-        """Humble's setuptools also tries to copy an optional extension that it could not build."""
+        """Skip an optional extension that could not be built. Humble's setuptools would try to copy it, and fail."""
         if all(Path(self.build_lib, self.get_ext_filename(e.name)).exists() for e in self.extensions):
             super().copy_extensions_to_source()
-
-
-def hold_signals(folder):
-    """Python meets a Ctrl-C during its start with a traceback. So it waits until the executables take it."""
-    holder = "/usr/bin/env -S --block-signal=INT,TERM"
-    if not folder or subprocess.run(f"{holder} true", shell=True, capture_output=True).returncode:
-        return
-    for path in filter(Path.is_file, (Path(folder, name) for name in scripts)):
-        first, _, rest = path.read_text().partition("\n")
-        if re.fullmatch(r"#![\w/.+-]{1,200}", first):  # Nothing that env would split or the kernel cut off
-            path.write_text(f"#!{holder} {first[2:]}\n{rest}")
-
-
-class InstallScripts(install_scripts):
-    def run(self):
-        super().run()
-        hold_signals(self.install_dir)
-
-
-class Develop(develop):
-    def run(self):
-        super().run()
-        hold_signals(getattr(self, "script_dir", None))
 
 
 setup(
@@ -68,11 +45,10 @@ setup(
             f"{PACKAGE}.kernels._kernels",
             sorted(glob(f"{PACKAGE}/kernels/c/*.c")),
             depends=glob(f"{PACKAGE}/kernels/c/*.h"),
-            # These let minima, maxima and roots vectorise. Not -ffast-math: the loops rely on rounding.
-            extra_compile_args=["-O3", "-g0", *(f"-f{flag}" for flag in MATH), "-pthread"],
+            extra_compile_args=["-O3", "-g0", *(f"-f{flag}" for flag in MATH_FLAGS), "-pthread"],
             extra_link_args=["-pthread"],
             libraries=["m"],
-            optional=True,  # Without a compiler, the NumPy twins serve.
+            optional=True,  # Without a compiler, the NumPy fallbacks are used.
         )
     ],
     data_files=[
@@ -101,7 +77,7 @@ setup(
             "cv-bridge==1.13.0.post0",
             "opencv-python-headless<5",
         ],
-        "bench": ["pyapriltags", "pycolmap", "opencv-python-headless>=4.7"],  # The last for ArUco
+        "bench": ["pyapriltags", "pycolmap", "opencv-python-headless>=4.7"],  # ArUco needs OpenCV 4.7.
         "dask": ["distributed"],
         "test": ["pytest"],  # Tells colcon which runner to use. test/requirements.txt has the rest.
     },
@@ -109,6 +85,6 @@ setup(
         "console_scripts": [f"{name} = {PACKAGE}.{function}" for name, function in scripts.items()],
         "rclpy_components": [f"{PACKAGE}::{name} = {PACKAGE}.nodes:{name}" for name in classes],
     },
-    cmdclass={"build_ext": BuildExt, "develop": Develop, "install_scripts": InstallScripts},
+    cmdclass={"build_ext": BuildExt},
     zip_safe=False,
 )

@@ -1,10 +1,12 @@
+"""A colcon build installs the files that ROS looks for, and its executables start."""
+
 import os
 import shutil
 import subprocess
 
 import pytest
 
-from support.workspace import build, interrupts_are_quiet
+from support.workspace import build
 from uw_enhance_ros import kernels
 from uw_enhance_ros.methods import names
 
@@ -24,4 +26,3 @@ def test_colcon_installs_what_ros_looks_for(tmp_path, flags):
     node = [prefix / "lib/uw_enhance_ros/enhance_node", "--ros-args", "-p", "strength:=7"]
     ran = subprocess.run(node, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert ran.returncode == 2 and ("strength must be" in ran.stderr or "No module named 'rclpy'" in ran.stderr)
-    interrupts_are_quiet(prefix, environment)

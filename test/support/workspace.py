@@ -4,10 +4,8 @@ import functools
 import importlib.util
 import os
 import shutil
-import signal
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
@@ -34,18 +32,6 @@ def build(folder, *flags):
     assert built.returncode == 0, built.stdout + built.stderr
     listing = subprocess.check_output(["bash", "-c", ". install/local_setup.bash && env -0"], cwd=folder, text=True)
     return dict(line.split("=", 1) for line in listing.split("\0") if line)
-
-
-def interrupts_are_quiet(prefix, environment):
-    """Ctrl-C at any moment of the start. Here the delay is the subject, not a wait for something."""
-    for command, codes in (["enhance_node"], (0, 2)), (["uw-enhance", "methods"], (0, 130)):
-        for delay in (0.01, 0.03, 0.05, 0.1, 0.3):
-            words = [prefix / "lib/uw_enhance_ros" / command[0], *command[1:]]
-            process = subprocess.Popen(words, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-            time.sleep(delay)
-            process.send_signal(signal.SIGINT)
-            output = process.communicate(timeout=60)[0]
-            assert b"Traceback" not in output and process.returncode in (*codes, -signal.SIGINT), (delay, output)
 
 
 @functools.cache
