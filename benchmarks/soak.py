@@ -134,7 +134,7 @@ class Soak:
     def _time_auto(self) -> None:
         defaults = {name: spec.default for name, spec in method_specs("auto").items()}
         self._monitor.set_parameters("enhance", {"method": "auto", **defaults})
-        self._monitor.set_parameters("stream", {"bitrate": 2_000_000, "width": 0})
+        self._monitor.set_parameters("stream", {"bitrate": 2_000_000, "stream_width": 0})
         self._camera.loss = 0.0
         self._monitor.spin(SETTLING_S)
         self.latencies_ms.append(self._monitor.median_latency_ms(TIMING_S))
@@ -162,7 +162,7 @@ class Soak:
                 if step % 4 == 3:
                     bitrate = self._rng.randint(5, 40) * 100_000
                     width = 640 if step == 11 else 0  # The stream is scaled down once in each cycle.
-                    self._monitor.set_parameters("stream", {"bitrate": bitrate, "width": width})
+                    self._monitor.set_parameters("stream", {"bitrate": bitrate, "stream_width": width})
                 self._monitor.spin(METHOD_S)
                 for node, process in self._processes.items():
                     self.private_mb[node].append(private_memory_mb(process))
