@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV := .venv
+# Test processes. The tests over DDS mostly wait, so there are two for each core, and at most eight. 0 runs them in turn.
+JOBS ?= $(shell cores=$$(nproc); echo $$((cores < 4 ? 2 * cores : 8)))
+PYTEST = python -m pytest --numprocesses $(JOBS) --dist worksteal
 RUN := PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
-# A change of ROS installation, of dependencies or of C code sets the environment up again.
+# The environment is set up again when the ROS installation, the dependencies or the C code change.
 READY := $(VENV)/ready-$(or $(ROS_DISTRO),wheels)
 SOURCES := setup.py package.xml uw_enhance_ros/methods/names.py $(wildcard uw_enhance_ros/kernels/c/*)
 
@@ -11,7 +14,7 @@ demo: $(READY)
 	$(RUN) python -m uw_enhance_ros.nodes.parts.demo $(if $(INPUT),"$$INPUT")
 
 test: $(READY)
-	$(RUN) python -m pytest $(ARGS)
+	$(RUN) $(PYTEST) $(ARGS)
 
 lint: $(READY)
 	$(RUN) python -m pip install -q ruff==0.17.8 mypy==2.5.0 types-PyYAML
@@ -19,7 +22,7 @@ lint: $(READY)
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 
-# ONLY=speed runs one of them.
+# The benchmarks of benchmarks/README.md. ONLY=speed runs one of them.
 bench: $(READY)
 	$(RUN) python -m pip install -q $(if $(ROS_DISTRO),pyapriltags pycolmap,-e '.[bench]')
 	status=0; for name in $(or $(ONLY),quality fit_auto vehicle trackers speed kernels live stream diagnostics bags video); do $(RUN) python benchmarks/$$name.py || status=1; done; exit $$status
@@ -37,12 +40,13 @@ sanitize: $(READY)
 	  LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 	  pytest -q --capture=sys test/kernels || exit; done
 
-# The tests that need no ROS, on Humble's versions and on the newest. PyAV has no wheel as old as Humble's.
+# The tests that need no ROS, on Humble's versions and on the newest that pip finds for PYTHON_newest.
+# PyAV has no wheel as old as Humble's.
 PYTHON_oldest ?= python3.10
 PYTHON_newest ?= $(PYTHON)
 PINS_oldest := numpy==1.21.5 opencv-python-headless==4.5.4.60 Pillow==9.0.1 av==12.0.0 setuptools==59.6.0
 test-oldest test-newest: test-%: .venv-%/ready
-	PATH="$(CURDIR)/.venv-$*/bin:$$PATH" python -m pytest -q --ignore test/test_colcon.py $(ARGS)
+	PATH="$(CURDIR)/.venv-$*/bin:$$PATH" $(PYTEST) -q --ignore test/test_colcon.py $(ARGS)
 
 .venv-%/ready: $(SOURCES) test/requirements.txt
 	$(PYTHON_$*) -m venv --clear $(@D)

@@ -1,3 +1,5 @@
+"""The docs agree with the code: their generated files, links, commands, parameter names and examples."""
+
 import re
 import runpy
 import shlex

@@ -1,3 +1,5 @@
+"""Fixtures for the tests that run the real `ros2` command."""
+
 import pytest
 
 

@@ -1,3 +1,5 @@
+"""auv.launch.py without arguments, under launch_testing."""
+
 import unittest
 
 import pytest

@@ -1,3 +1,5 @@
+"""launch_ros's composition actions load our components into our container, under launch_testing."""
+
 import unittest
 
 import pytest

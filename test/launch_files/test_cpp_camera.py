@@ -1,4 +1,4 @@
-"""image_transport's own C++ publishers of video, before our input."""
+"""The enhancer reads the video packets that image_transport's own C++ publishers send."""
 
 import pytest
 

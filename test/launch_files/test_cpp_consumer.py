@@ -1,4 +1,4 @@
-"""image_transport's own C++ subscribers, behind our outputs."""
+"""image_transport's own C++ subscribers read the enhancer's outputs."""
 
 import pytest
 

@@ -1,3 +1,5 @@
+"""demo.launch.py, under launch_testing."""
+
 import unittest
 
 import pytest

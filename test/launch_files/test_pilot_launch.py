@@ -1,4 +1,4 @@
-"""One command between a vehicle's camera and its pilot."""
+"""auv.launch.py with `source` and `stream_to`: from a network camera, through the enhancer, to the pilot's viewer."""
 
 import os
 import re
@@ -46,7 +46,7 @@ def test_rtp_in_and_rtp_out(bench, tmp_path, hosted):
 
 
 @pytest.mark.parametrize("network", [True, False], ids=["a camera", "footage"])
-def test_a_file_may_give_the_route_but_no_footage(bench, tmp_path, network):
+def test_a_parameter_file_may_give_network_addresses_but_no_recording(bench, tmp_path, network):
     source, path = f"rtp://127.0.0.1:{free_port()}" if network else "dive.mp4", tmp_path / "params.yaml"
     path.write_text(f"/**:\n  ros__parameters:\n    source: {source}\n    stream_to: rtp://127.0.0.1:{free_port()}\n")
     with ros2(bench, *LAUNCH, f"params_file:={path}") as launch:
@@ -62,7 +62,7 @@ def test_no_password_reaches_the_launchs_output_or_its_logs(bench, tmp_path, mon
     host, source = hosted and container(bench), f"source:=rtsp://pilot:QQ: #'1@127.0.0.1:{port}/eye"
     with ros2(bench, *LAUNCH, source, *["container:=/ComponentManager"] * hosted) as launch:
         bench.status(is_ok, "enhancement")
-        if not hosted:  # launch tells a process's command line when it dies.
+        if not hosted:  # launch logs a process's command line when it dies.
 
             def started():
                 output.append(launch.stdout.readline())

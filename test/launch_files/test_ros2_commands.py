@@ -1,3 +1,5 @@
+"""The nodes and launch files under the real `ros2 launch`, `param`, `lifecycle` and `component` commands."""
+
 import os
 import re
 import signal
@@ -27,7 +29,7 @@ def command(*words):
 
 
 def direct(*words):
-    """Without the daemon, which would outlive the test. Each call must then discover the node anew."""
+    """Run a ros2 command without its daemon, which would outlive the test. Each call then discovers the node anew."""
 
     def answer():
         output = command(*words, "--no-daemon", "--spin-time", "2")

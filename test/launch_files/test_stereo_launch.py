@@ -1,3 +1,5 @@
+"""stereo.launch.py, under launch_testing."""
+
 import unittest
 
 import pytest

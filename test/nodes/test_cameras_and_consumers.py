@@ -1,3 +1,5 @@
+"""The enhancer connects to cameras and consumers of any QoS, in any start order, and survives their restarts."""
+
 import array
 import itertools
 import signal
@@ -91,7 +93,7 @@ def test_frames_and_diagnostics_go_on_under_a_stopped_clock(bench, chain):
     bench.status(lambda s: "No frames" in s["message"])
 
 
-def test_a_stalled_consumer_holds_up_nobody(bench):
+def test_a_stalled_consumer_does_not_delay_the_others(bench):
     bench.run("enhance_node", "-p", "enabled:=false")
     stalled = bench.python(
         "import rclpy; from sensor_msgs.msg import Image; rclpy.init(); node = rclpy.create_node('stalled');"

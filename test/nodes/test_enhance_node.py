@@ -123,7 +123,7 @@ def test_slow_metrics_do_not_hold_frames_up(bench, chain, monkeypatch):
     assert stamps == [1, 2, 3, 4, 5]
 
 
-def test_silence_names_the_topics_that_exist(bench):
+def test_without_frames_the_status_lists_the_image_topics_that_exist(bench):
     bench.node.create_publisher(type(image(FRAME)), "/bow/image_color", 1)
     bench.start(nodes.EnhanceNode)
     status = bench.status(lambda s: s["level"] == WARN)

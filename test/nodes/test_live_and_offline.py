@@ -1,3 +1,5 @@
+"""source_node plays bags, and a live node gives the same frames as `uw-enhance run` does on the same bag."""
+
 import itertools
 import subprocess
 import sys

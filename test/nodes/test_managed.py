@@ -1,3 +1,5 @@
+"""managed_node through its lifecycle states and transitions."""
+
 import gc
 import itertools
 import os
@@ -59,7 +61,7 @@ def test_it_has_the_parameters_of_the_plain_node(bench):
     assert own[0] == own[1]
 
 
-def test_a_transition_that_the_state_lacks_is_refused_and_the_node_lives(bench):
+def test_an_invalid_transition_is_refused_and_the_node_keeps_running(bench):
     bench.run("managed_node")
     assert not change(bench, number=Transition.TRANSITION_ACTIVATE) and not change(bench, "deactivate")
     assert not change(bench, number=200) and state(bench) == "unconfigured" and change(bench, "configure")

@@ -1,4 +1,4 @@
-"""The status is OK exactly when a good picture goes out."""
+"""Cameras with faults. The status is OK exactly when good frames are published, and the fix that it names works."""
 
 import dataclasses
 import re
@@ -21,7 +21,7 @@ FRAME = murky()
 JPEG = cv2.imencode(".jpg", FRAME)[1].tobytes()
 
 
-def test_jpeg_under_a_raw_label_goes_out_decoded_and_the_cure_works(bench, chain):
+def test_jpeg_under_a_raw_label_is_decoded_and_the_advice_silences_the_warning(bench, chain):
     camera, received, _ = chain({"enabled": False})
     buffer = np.frombuffer(JPEG.ljust(120 * 320, b"\0"), np.uint8).reshape(120, 160, 2)
 
@@ -48,7 +48,7 @@ def test_damaged_jpegs_are_counted_and_one_without_its_end_marker_is_fine(bench)
     assert not bench.status(lambda s: s["level"] == OK, publish=sending(JPEG[:-2]))["frames_rejected"]
 
 
-def test_real_samples_are_decoded_and_each_cure_for_a_rejected_frame_works(bench, chain):
+def test_float_samples_are_decoded_and_the_advice_for_each_rejected_frame_works(bench, chain):
     camera, received, _ = chain({"enabled": False})
     real = image((FRAME / 255).astype(np.float32), 0, "32FC3")
     np.testing.assert_array_equal(pixels(bench.through(camera, received, real)), FRAME)
@@ -133,7 +133,7 @@ def test_a_fault_on_every_frame_is_logged_once_and_then_counted(bench, capfd, mo
     assert int(bench.stream(publish, lambda: re.search(r"(\d+) more frames", capfd.readouterr().err))[1]) >= 20
 
 
-def test_another_method_cures_one_that_fails_or_is_too_slow(bench, chain, monkeypatch):
+def test_switching_the_method_clears_the_error_of_one_that_fails_or_is_too_slow(bench, chain, monkeypatch):
     camera, _, _ = chain({"method": "rghs", "latency_budget_ms": 0.001})
     broken = {**METHODS, "rghs": dataclasses.replace(METHODS["rghs"], apply=lambda *_: 1 / 0)}
     monkeypatch.setattr("uw_enhance_ros.enhancing.enhancer.METHODS", broken)
@@ -162,7 +162,7 @@ def test_a_faster_method_or_smaller_frames_meet_the_latency_budget(bench, chain,
     bench.status(is_ok, publish=lambda _: camera.publish(image(FRAME[: 60 if cure == "size" else None], 0)))
 
 
-def test_a_clipped_stream_is_cured_by_more_significant_bits(bench, chain):
+def test_raising_significant_bits_clears_the_warning_of_a_clipped_stream(bench, chain):
     camera, _, _ = chain({"significant_bits": 10})
 
     def publish(_):
@@ -172,7 +172,7 @@ def test_a_clipped_stream_is_cured_by_more_significant_bits(bench, chain):
     assert bench.set("significant_bits", 12).successful and bench.status(is_ok, publish=publish)
 
 
-def test_a_payload_of_another_kind_or_too_large_is_cured_at_the_camera(bench):
+def test_an_unknown_or_oversized_payload_is_reported_until_the_camera_changes(bench):
     bench.start(nodes.EnhanceNode, {"image_transport": "compressed"})
     camera, size = bench.camera("image/compressed", kind=CompressedImage), JPEG.index(b"\xff\xc0") + 5
     for data, words in (b"GIF89a", "Set the camera"), (JPEG[:size] + b"\x7f" * 4 + JPEG[size + 4 :], "Reduce the"):

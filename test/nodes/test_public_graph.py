@@ -60,7 +60,7 @@ def test_topics_and_diagnostic_keys(bench, kind, subscribed, published, status, 
 
 
 @pytest.mark.parametrize("kind", ON_THE_NETWORK)
-def test_those_of_the_nodes_on_the_network(bench, kind):
+def test_topics_and_diagnostic_keys_of_source_node_and_stream_node(bench, kind):
     pytest.importorskip("av", reason="needs PyAV")
     parameter, *graph, own = ON_THE_NETWORK[kind]
     node = bench.start(getattr(nodes, kind), {parameter: f"rtp://127.0.0.1:{free_port()}"})

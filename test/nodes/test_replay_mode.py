@@ -1,3 +1,5 @@
+"""With the parameter `replay`, a node queues frames instead of dropping them."""
+
 import pytest
 
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
@@ -14,7 +16,7 @@ from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 DEEP = QoSProfile(depth=100)
 
 
-def test_a_burst_waits_its_turn_and_each_frame_keeps_its_info(bench):
+def test_a_burst_is_queued_and_each_frame_keeps_its_info(bench):
     received, infos = bench.consumer(qos=DEEP), bench.consumer("enhanced/camera_info", CameraInfo, DEEP)
     node = bench.start(nodes.EnhanceNode, {"replay": True, "method": "fusion", "latency_budget_ms": 0})
     camera, calibration = bench.camera(qos=DEEP), bench.camera("camera_info", DEEP, CameraInfo)
@@ -30,7 +32,7 @@ def test_a_burst_waits_its_turn_and_each_frame_keeps_its_info(bench):
     assert list(map(stamp_of, received)) == [message.k[0] for message in infos] == stamps
 
 
-def test_a_player_may_be_slow_to_start_but_one_that_stops_is_told_of(bench):
+def test_a_player_may_be_slow_to_start_but_one_that_stops_is_reported(bench):
     bench.start(nodes.EnhanceNode, {"replay": True, "frame_timeout": 1})
     wait_for(lambda: len(bench.history()) > 3, "longer than a live camera gets")
     assert {level for level, _ in bench.history()} == {OK}

@@ -1,3 +1,5 @@
+"""Our serialization and decoding of image messages, compared with rclpy's and cv_bridge's."""
+
 import array
 
 import pytest

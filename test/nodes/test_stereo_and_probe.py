@@ -1,3 +1,5 @@
+"""stereo_node and feature_probe_node."""
+
 import pytest
 
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")

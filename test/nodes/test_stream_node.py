@@ -1,4 +1,4 @@
-"""stream_node before GStreamer, as the ground stations set it up; and the light preview."""
+"""stream_node sends to GStreamer, set up as ground stations do it. The reduced JPEG preview is tested here too."""
 
 import socket
 
@@ -70,7 +70,7 @@ def test_bitrate_and_rate_are_live_and_the_address_is_not(bench, udp):
     assert status["frames_idle"] > 0 and udp.recv(2000)[:1] == b"\x80"
 
 
-def test_silence_and_unreadable_frames_are_told(bench, udp):
+def test_missing_and_unreadable_frames_are_reported(bench, udp):
     camera = start(bench, url_of(udp), frame_timeout=1.0)
     assert bench.status(saying("No frames on /image"))["level"] == WARN
     depth = image(np.zeros((4, 4), np.float32), encoding="32FC1")
@@ -79,7 +79,7 @@ def test_silence_and_unreadable_frames_are_told(bench, udp):
     assert (status["width"], status["height"]) == (162, 122)
 
 
-def test_a_bit_rate_that_is_too_low_is_told_and_a_smaller_width_cures_it(bench, udp):
+def test_a_bit_rate_that_is_too_low_is_reported_until_the_width_is_reduced(bench, udp):
     camera, large = start(bench, url_of(udp), bitrate=50_000), image(murky(1920, 1080))
     bench.status(saying("do not fit into bitrate"), publish=lambda _: camera.publish(large))
     bench.set("width", 320, "/stream")

@@ -1,4 +1,4 @@
-"""source_node and stream_node while their link is down, in network namespaces that reach nothing else."""
+"""source_node and stream_node while their network link is down, in isolated network namespaces."""
 
 import contextlib
 import subprocess
@@ -31,7 +31,7 @@ executor.spin()
 """
 
 
-def test_both_wait_for_their_links_and_say_so(hosts, tmp_path):
+def test_both_nodes_wait_for_their_links_and_report_it(hosts, tmp_path):
     log, vehicle = tmp_path / "statuses", ["ip", "netns", "exec", hosts[0]]
 
     def ip(*words):

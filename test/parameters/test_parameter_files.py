@@ -1,3 +1,5 @@
+"""Reading ROS parameter files without ROS, in the forms that editors and `ros2 param dump` save them."""
+
 import pytest
 
 from uw_enhance_ros.parameters import ParameterError, files

@@ -1,3 +1,5 @@
+"""Waiting for a condition with a deadline, which the tests do instead of sleeping."""
+
 import time
 
 

@@ -1,3 +1,5 @@
+"""replay.launch.py under the real `ros2 launch`, with rosbag2 and with source_node as its player."""
+
 import importlib.util
 import os
 import subprocess
@@ -34,7 +36,7 @@ DEEP = QoSProfile(depth=1000)
 
 
 def bag(tmp_path, rows):
-    """One that rosbag2 opens too."""
+    """Write a bag that rosbag2 can open too."""
     uw("run", r.record(tmp_path / "in", rows), tmp_path / "dive 1", "--replace", "--set", "enabled=false")
     return f"bag:={tmp_path / 'dive 1'}"
 
@@ -100,7 +102,7 @@ def test_a_loop_raises_no_alarm(bench, tmp_path, player):
 
 
 @needs_rosbag2
-def test_what_an_earlier_enhancer_published_is_moved_aside(bench, tmp_path):
+def test_recorded_enhanced_topics_are_played_under_another_prefix(bench, tmp_path):
     old = serialize_message(DiagnosticArray(status=[DiagnosticStatus(name="/enhance: enhancement", message="Old")]))
     rows = r.dive(20)
     for n in range(20):
@@ -116,7 +118,7 @@ def test_what_an_earlier_enhancer_published_is_moved_aside(bench, tmp_path):
 
 
 @needs_rosbag2
-def test_a_bag_that_rosbag2_cannot_open_falls_to_source_node_or_fails_with_the_cause(bench, tmp_path):
+def test_a_bag_that_rosbag2_cannot_open_is_played_by_source_node_or_fails_with_the_cause(bench, tmp_path):
     path, received = bag(tmp_path, r.dive(5)), bench.consumer()
     stated = r.metadata(tmp_path / "dive 1") | {"storage_identifier": "newer"}
     (tmp_path / "dive 1/metadata.yaml").write_text(yaml.safe_dump({"rosbag2_bagfile_information": stated}))
@@ -137,7 +139,7 @@ def test_rosbag2_holds_few_large_frames_in_memory(bench, tmp_path):
 
 @pytest.mark.parametrize("player", PLAYERS)
 @pytest.mark.parametrize("victim", ["enhancer", "player"])
-def test_a_process_that_dies_is_not_mistaken_for_the_other(bench, tmp_path, player, victim):
+def test_the_message_names_the_process_that_died(bench, tmp_path, player, victim):
     received = bench.consumer(qos=DEEP)
     launch = bench.command("ros2", *LAUNCH, bag(tmp_path, r.dive(80)), f"player:={player}")
     bench.status(lambda status: status["frames_published"])
@@ -157,7 +159,7 @@ def test_a_bag_that_was_cut_short_is_not_reported_whole(bench, tmp_path):
     assert "counts disagree" in replayed(bench, f"bag:={tmp_path / 'dive'}", "player:=rosbag2")
 
 
-def test_a_method_that_falls_behind_is_told_of(bench, tmp_path):
+def test_a_method_that_falls_behind_is_reported(bench, tmp_path):
     output = replayed(bench, bag(tmp_path, r.dive(60, size=(640, 480))), "method:=fusion", "rate:=10")
     assert "give a lower rate" in output
 

@@ -1,4 +1,4 @@
-"""What we write, in the hands of the real `ros2 bag`; and what that records, in ours."""
+"""The real `ros2 bag` reads the bags that we write, and we read the bags that it records."""
 
 import signal
 import subprocess
@@ -52,7 +52,7 @@ def converted(path, target, storage):
 
 
 def check_tools(bench, path, rows):
-    """info, convert and play."""
+    """Check that `ros2 bag info`, `convert` and `play` each find all of `rows` in the bag."""
     listed = bag_tool("info", path)
     for topic, kind in {row[:2] for row in rows}:
         assert f"Topic: {topic} | Type: {kind} | Count: {len(r.on(rows, topic))} " in listed
@@ -82,12 +82,12 @@ def test_each_kind_of_folder_is_listed_converted_played_and_reindexed(bench, tmp
 
 
 @pytest.mark.parametrize("storage", ["db3", "mcap"])
-def test_so_is_a_bare_file(bench, tmp_path, storage):
+def test_a_bare_storage_file_is_listed_converted_and_played(bench, tmp_path, storage):
     uw("run", r.record(tmp_path / "in", r.dive(), storage) / f"dive_0.{storage}", tmp_path / f"out.{storage}")
     check_tools(bench, tmp_path / f"out.{storage}", r.read(tmp_path / f"out.{storage}"))
 
 
-def test_so_is_a_bag_of_jpeg_and_video(bench, tmp_path):
+def test_a_bag_of_jpeg_and_video_is_listed_converted_and_played(bench, tmp_path):
     packets = enumerate(f.access_units(tmp_path, "h264"))
     rows = [r.packet_row("/bow/image/foxglove", r.FOXGLOVE, "h264", data, r.stamp(n)) for n, data in packets]
     rows += [r.compressed_row("/aft/image/compressed", frame, r.stamp(n)) for n, frame in enumerate(r.frames(3))]

@@ -1,3 +1,5 @@
+"""Loading and unloading components. This part of the container needs no composition_interfaces."""
+
 import gc
 import operator
 import os

@@ -1,3 +1,5 @@
+"""The executables as real processes: their start, their exit codes and their handling of signals."""
+
 import os
 import signal
 

@@ -1,3 +1,5 @@
+"""The warnings that follow from a node's frame counters and latencies."""
+
 import pytest
 
 from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import FrameCount, FrameStatistics

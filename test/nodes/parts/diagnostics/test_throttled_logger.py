@@ -1,3 +1,5 @@
+"""A fault that recurs on every frame must not fill the log."""
+
 from types import SimpleNamespace
 
 from uw_enhance_ros.nodes.parts.diagnostics import throttled_logger
@@ -9,7 +11,7 @@ class Log(list):
     warning = error = list.append
 
 
-def test_a_fault_is_logged_once_then_counted_and_anew_once_it_had_ended(monkeypatch):
+def test_a_fault_is_logged_once_then_counted_and_logged_again_if_it_returns(monkeypatch):
     log, now = Log(), [0.0]
     monkeypatch.setattr(throttled_logger, "time", SimpleNamespace(monotonic=lambda: now[0]))
     logger = throttled_logger.ThrottledLogger(log)

@@ -1,3 +1,5 @@
+"""The timeout after which a camera counts as stopped, on a clock that the tests control."""
+
 from types import SimpleNamespace
 
 import numpy as np

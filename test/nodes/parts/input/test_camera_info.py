@@ -1,3 +1,5 @@
+"""Finding a camera's camera_info, publishing it with each frame, and warning when it does not fit."""
+
 import pytest
 
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
@@ -61,7 +63,7 @@ def test_info_of_another_size_is_passed_on_with_a_warning_unless_binning_and_roi
         assert is_ok(status_with(info(**fields)))
 
 
-def test_the_info_of_a_camera_that_has_gone_is_not_its_successors(bench, chain):
+def test_a_new_camera_does_not_inherit_the_info_of_the_one_before(bench, chain):
     infos = bench.consumer("enhanced/camera_info", CameraInfo)
     camera, received, _ = chain()
     publisher = bench.camera("camera_info", kind=CameraInfo)

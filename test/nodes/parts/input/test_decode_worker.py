@@ -101,7 +101,7 @@ def test_frames_that_are_sent_out_of_order_keep_their_headers(bench, tmp_path):
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
-def test_a_late_start_and_a_loss_are_told_and_end_at_the_next_key_frame(bench, streams, codec):
+def test_a_late_start_and_a_loss_are_reported_until_the_next_key_frame(bench, streams, codec):
     (units, frames), (camera, received) = streams[codec], connect(bench, frame_timeout=60.0)
 
     def send(*numbers):

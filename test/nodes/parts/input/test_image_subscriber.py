@@ -41,7 +41,7 @@ LIGHT = ("-p", "enabled:=false", "-p", "metrics_rate:=0", "-p", "latency_budget_
 
 def test_throttled_uneven_and_slow_cameras_raise_no_warning_beside_info_at_full_rate(bench):
     schedules = {"sixth": lambda n: n % 6 == 0, "most": lambda n: n % 3, "slow": lambda n: n % 100 == 1}
-    schedules |= {} if CYCLONE else {"uneven": lambda n: n * n % 11 > 3}  # There it cannot be told from loss.
+    schedules |= {} if CYCLONE else {"uneven": lambda n: n * n % 11 > 3}  # Cyclone DDS mistakes it for loss.
     for name in schedules:
         bench.start(nodes.EnhanceNode, {"latency_budget_ms": 0}, namespace=name)
     cameras = {
@@ -60,7 +60,7 @@ def test_throttled_uneven_and_slow_cameras_raise_no_warning_beside_info_at_full_
 
 
 @pytest.mark.parametrize("cure", ["profile", "compressed"])
-def test_frames_that_are_really_lost_are_reported_and_this_middlewares_cure_works(bench, monkeypatch, cure):
+def test_lost_frames_are_reported_and_the_advice_for_this_middleware_works(bench, monkeypatch, cure):
     node = bench.run("enhance_node", *LIGHT)
     camera = bench.remote_camera(1920, 1080, "jpeg", env=environment_without_profile())
     status = bench.status(saying("lost on the way"))
@@ -109,7 +109,7 @@ def test_lost_messages_do_not_keep_the_executor_awake(bench, node, topic, kind, 
 
 
 @pytest.mark.parametrize("middleware", ["rmw_cyclonedds_cpp", "rmw_zenoh_cpp"])
-def test_where_the_middleware_tells_nothing_gaps_in_the_stamps_are_a_guess(bench, chain, monkeypatch, middleware):
+def test_loss_is_inferred_from_the_stamps_if_the_middleware_reports_none(bench, chain, monkeypatch, middleware):
     monkeypatch.setattr(image_subscriber, "get_rmw_implementation_identifier", lambda: middleware)
     camera, _, _ = chain()
     chance = random.Random(0)
@@ -134,7 +134,7 @@ def test_on_lyrical_images_are_taken_as_objects_and_loss_is_also_inferred_from_t
     assert status["level"] == WARN and "Gaps in the stamps" in status["message"]
 
 
-def test_info_without_any_image_is_a_guess_and_frame_timeout_allows_for_a_slow_camera(bench, chain):
+def test_info_without_any_image_suggests_loss_and_frame_timeout_allows_for_a_slow_camera(bench, chain):
     camera, received, _ = chain({"frame_timeout": 0.5})
     infos = bench.camera("camera_info", kind=CameraInfo)
     status = bench.status(saying("lost on the way"), publish=lambda n: infos.publish(info(n / 30)))

@@ -1,3 +1,5 @@
+"""Pairing the frames of two stereo cameras by their stamps."""
+
 from hypothesis import given
 from hypothesis import strategies as st
 

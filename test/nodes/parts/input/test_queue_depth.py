@@ -1,3 +1,5 @@
+"""How many frames may wait for the method, given its processing times and the camera's frame period."""
+
 import pytest
 
 from uw_enhance_ros.nodes.parts.input.queue_depth import AdaptiveQueueDepth

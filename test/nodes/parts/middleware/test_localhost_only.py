@@ -1,4 +1,4 @@
-"""A node that is asked to stay on its machine, in network namespaces that reach nothing else."""
+"""Under ROS_LOCALHOST_ONLY, another host cannot see a node. The hosts are isolated network namespaces."""
 
 import contextlib
 import os
@@ -13,9 +13,9 @@ from support.waiting import wait_for
 from uw_enhance_ros.nodes.parts.middleware import profiles
 
 VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
-# Humble's rmw adds only loopback transports for ROS_LOCALHOST_ONLY. Later ones treat it as a range of discovery, which
-# would hide the profile's part. So there the node chooses its profile, and then rcl is not told.
-# Other middleware has no part of ours, and is told.
+# On Humble, only our profile keeps the node off the network. Later releases also limit discovery under
+# ROS_LOCALHOST_ONLY, which would hide a fault in the profile. So on those, with Fast DDS, this program removes the
+# variable after the node has chosen its profile and before rcl reads it.
 NODE = """
 import os, sys, rclpy, uw_enhance_ros.nodes.parts.executables as m
 init = rclpy.init
@@ -38,7 +38,7 @@ rclpy.spin(node)
 
 
 @pytest.mark.parametrize("exported", [False, True], ids=["by default", "with the open profile exported"])
-def test_topside_hears_an_open_node_and_not_a_local_one(hosts, tmp_path, exported):
+def test_another_host_sees_an_unconfined_node_but_not_a_localhost_only_one(hosts, tmp_path, exported):
     plain = {name: value for name, value in os.environ.items() if name not in (*VARIABLES, "ROS_LOCALHOST_ONLY")}
     plain["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"  # That of the two namespaces
     profile = dict.fromkeys(VARIABLES * exported, str(profiles.config_file("fastdds.xml")))

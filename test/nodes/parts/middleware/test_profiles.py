@@ -1,3 +1,5 @@
+"""Which Fast DDS profile the environment selects, and through which variable."""
+
 import shutil
 from xml.etree import ElementTree
 

@@ -1,4 +1,4 @@
-"""A node that is set to LOCALHOST with static peers, in network namespaces that reach nothing else."""
+"""Discovery that is limited to localhost and static peers. The hosts are isolated network namespaces."""
 
 import contextlib
 import os
@@ -45,7 +45,7 @@ def start(hosts, tmp_path):
         yield start
 
 
-def test_only_a_peer_hears_it(start):
+def test_only_a_static_peer_discovers_the_node(start):
     for name, peers in {"known": "localhost;192.0.2.2", "apart": "localhost;127.0.0.2"}.items():
         start(0, NODE.format("enhance_node"), "-r", f"__node:={name}", peers=peers)
     aboard, topside = start(0, LISTENER), start(1, LISTENER, reach="SUBNET")
@@ -53,13 +53,13 @@ def test_only_a_peer_hears_it(start):
     assert not topside("/apart:")
 
 
-def test_it_ends_if_fast_dds_cannot_read_the_profile(start):
+def test_the_node_exits_if_fast_dds_cannot_read_the_profile(start):
     spoil = "import sys, uw_enhance_ros.nodes.parts.middleware.static_peers as p; p._with_peers = lambda *_: b'<dds'\n"
     output = start(0, spoil + "sys.stderr = sys.stdout\n" + NODE.format("enhance_node"), peers="192.0.2.2")
     wait_for(lambda: output("did not take the profile"), "the refusal")
 
 
-def test_a_full_tether_holds_up_nobody_on_board(hosts, start):
+def test_a_saturated_link_does_not_delay_a_local_consumer(hosts, start):
     start(0, NODE.format("source_node"), "-p", "width:=320", "-p", "height:=240", peers="192.0.2.2")
     start(0, NODE.format("enhance_node"), peers="192.0.2.2")
     aboard, topside = start(0, LISTENER), start(1, LISTENER, peers="192.0.2.1")

@@ -1,3 +1,5 @@
+"""Limiting the frame rate of the preview and of the pilot's stream."""
+
 import numpy as np
 import pytest
 

@@ -1,4 +1,4 @@
-"""source_node behind GStreamer and ffmpeg, on loopback."""
+"""source_node receives RTP and RTSP from GStreamer and ffmpeg, on loopback."""
 
 import contextlib
 import signal
@@ -72,14 +72,14 @@ def test_ffmpeg_is_a_camera_too(bench, tmp_path):
     assert bench.status(is_ok)["frames_damaged"] == 0
 
 
-def test_lost_datagrams_are_counted_and_told_until_the_link_is_sound(bench, tmp_path, send):
+def test_lost_datagrams_are_counted_and_reported_until_the_link_recovers(bench, tmp_path, send):
     film = ffmpeg.film(tmp_path / "dive.mp4", *ffmpeg.X264, "-bf", "0", "-g", "8", "-crf", "12", rate=25)
     gstreamer.require()
     datagrams, (port, _) = packed(film), listen(bench)
     gone, sent = {len(datagrams) + 6}, [0]
 
     def frame(_):
-        """The film again and again, with numbers that go on."""
+        """Send the next frame of the clip, which loops while its sequence numbers keep rising."""
         while True:
             number, sent[0] = sent[0], sent[0] + 1
             data = datagrams[number % len(datagrams)]
@@ -184,7 +184,7 @@ def test_the_password_reaches_no_log_status_or_parameter(bench, tmp_path, login,
 
 
 @pytest.mark.parametrize("text", ["rstp://me:QQ@127.0.0.1/eye", "rtsp//me:QQ@127.0.0.1/eye", "'rtsp://me:QQ@127.0.0.1"])
-def test_nor_does_a_mistake_show_it(bench, text):
+def test_an_error_message_does_not_show_the_password(bench, text):
     process = bench.run("source_node", "-p", f"source:={text}")
     output = process.communicate(timeout=60)[0]
     assert process.returncode == 2 and ("***" in output or "source must be" in output) and "QQ" not in output
