@@ -15,7 +15,7 @@ from helpers.footage import SIZES, sample_frames
 from helpers.report import Report, Table
 from helpers.stopwatch import time_interleaved
 from uw_enhance_ros.media.video import open_video, writer
-from uw_enhance_ros.offline.video_job import budget
+from uw_enhance_ros.offline.video_job import target_bits_per_pixel
 
 FRAME_RATE = 30  # Hz
 CLIP_S = 10
@@ -57,7 +57,7 @@ def write_repeated(clip: Path, times: int) -> Path:
 def transcode_command(clip: Path, target: Path) -> list[object]:
     """Returns the ffmpeg command that encodes the clip with the settings that uw-enhance chooses for it."""
     video = open_video(clip)
-    form = writer.Form(video.rate, colours=video.colours.shown, bits_per_pixel=budget(video))
+    form = writer.Form(video.rate, colours=video.colours.shown, bits_per_pixel=target_bits_per_pixel(video))
     command = [*FFMPEG, "-i", clip, "-c:a", "copy", "-c:v", "libx264"]
     for name, value in writer.x264_options(form, video.pixels).items():
         command += [f"-{name}:v", value]

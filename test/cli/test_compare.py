@@ -10,7 +10,7 @@ from support.browser import chromium
 from support.command import refused, snapshot, uw
 from support.pictures import dive, murky, read
 from uw_enhance_ros import METHODS, enhance, metrics
-from uw_enhance_ros.offline.report import samples
+from uw_enhance_ros.offline.report.sampling import open_sampler
 
 HOSTILE = "<img src=x onerror=document.title=1>&$rows'\""
 
@@ -76,7 +76,7 @@ def test_the_page_works_in_a_browser_and_names_stay_text(tmp_path, folders, brow
         screen = {"width": width, "height": 768, "deviceScaleFactor": 1, "mobile": width < 500}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
         first = each("img")[0].rect
-        assert each("#verdict")[0].rect["y"] < first["y"] < 500 < each("table")[0].rect["y"]
+        assert each("#recommendations")[0].rect["y"] < first["y"] < 500 < each("table")[0].rect["y"]
         assert first["width"] > 0.85 * width and each("html")[0].get_property("scrollWidth") <= width
 
 
@@ -121,12 +121,12 @@ def test_a_long_recording_is_sampled_without_decoding_it_all(tmp_path, kind):
             else rows
         )
         path = r.record(tmp_path / "in", rows)
-    with samples.opened(path, "", None, {}, tmp_path) as sampler:
-        sampler.source.entries = None
+    with open_sampler(path, "", None, {}, tmp_path) as sampler:
+        sampler.source.frames = None
         taken = list(sampler.samples(4))
     np.testing.assert_allclose([sample.position for sample in taken], [0, 4, 8, 12], atol=2.6)
     for sample in taken:
-        assert [sample.frame.mean(), sample.following.mean() - 1] == pytest.approx([20 * sample.position] * 2, abs=2)
+        assert [sample.frame.mean(), sample.next_frame.mean() - 1] == pytest.approx([20 * sample.position] * 2, abs=2)
 
 
 def test_the_verdict_follows_the_footage_and_the_input_may_follow_the_methods(tmp_path):

@@ -68,8 +68,8 @@ def test_an_interrupt_that_was_swallowed_still_ends_the_job(tmp_path, dives):
     code = """
 import signal, sys
 from uw_enhance_ros.cli.main import main
-from uw_enhance_ros.offline.workers import interrupt_once
-interrupt_once()
+from uw_enhance_ros.offline.interrupts import install_signal_handlers
+install_signal_handlers()
 class Finalised:
     def __del__(self):
         signal.raise_signal(signal.SIGTERM)

@@ -19,7 +19,7 @@ from support.command import refused, snapshot, uw
 from support.pictures import data
 from uw_enhance_ros import Enhancer, enhance
 from uw_enhance_ros.media.bags import open_bag
-from uw_enhance_ros.offline.twins import enhanced_names
+from uw_enhance_ros.offline.enhanced_topics import enhanced_topic_names
 
 FORMS = {
     "db3": {},
@@ -178,7 +178,7 @@ def test_each_camera_has_its_own_memory_and_depth_is_skipped(tmp_path):
 
 
 def test_added_topics_never_collide():
-    names = enhanced_names(
+    names = enhanced_topic_names(
         ["/cam/raw", "/cam/rect", "/image", "/a/image"], {"/enhanced/image", "/image/enhanced/camera_info"}
     )
     assert list(names.values()) == [

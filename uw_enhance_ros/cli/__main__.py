@@ -1,4 +1,4 @@
-"""`python -m uw_enhance_ros.cli` is `uw-enhance`."""
+"""Makes `python -m uw_enhance_ros.cli` run the `uw-enhance` command."""
 
 import sys
 

@@ -1,4 +1,8 @@
-"""Parses the command line, and turns errors into sentences and exit codes."""
+"""The entry point of `uw-enhance`: parses the command line, runs the verb, and turns errors into exit codes.
+
+Most imports stand inside the functions. Importing NumPy and OpenCV takes a noticeable time, during which Ctrl-C should
+already be handled, and OpenCV reads its log level when it is imported.
+"""
 
 import argparse
 import os
@@ -6,54 +10,60 @@ import sys
 from collections.abc import Sequence
 
 from uw_enhance_ros import __version__
-from uw_enhance_ros.cli.codes import FAILED, INTERRUPTED, MISTAKE
+from uw_enhance_ros.cli import exit_codes
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    # Its complaints about a damaged file would come before our sentence, and through the progress bar.
+    """Runs the command and returns its exit code.
+
+    Without `arguments` it reads sys.argv and takes the process for its own, so it sets the signal handlers and tunes
+    the allocator. With them it leaves those to the calling program.
+    """
+    # OpenCV's own complaints about a damaged file would come before our message, and would break the progress bar.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     try:
-        return _run(arguments)
+        return _run_verb(arguments)
     except KeyboardInterrupt:
         print("\nuw-enhance: Interrupted. What was unfinished has been removed.", file=sys.stderr)
-        return INTERRUPTED
-    except BrokenPipeError:  # The reader, such as head, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILED
+        return exit_codes.INTERRUPTED
+    except BrokenPipeError:  # The reader of our output, such as head, has ended.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python's flush at exit would fail again.
+        return exit_codes.FAILURE
 
 
 def parser() -> argparse.ArgumentParser:
+    """Builds the parser. It stores the `main` function of the chosen verb as `verb`."""
     from uw_enhance_ros import kernels
     from uw_enhance_ros.cli import compare, methods, run
 
-    top = argparse.ArgumentParser(prog="uw-enhance", description="Enhance underwater bags, videos and photos.")
-    top.add_argument("--version", action="version", version=f"uw-enhance {__version__}, kernels: {kernels.IN_USE}")
-    verbs = top.add_subparsers(required=True, metavar="{run,compare,methods}")
-    for name, module in ("run", run), ("compare", compare), ("methods", methods):
-        # No abbreviations: a new flag must not change what an old command means.
+    root = argparse.ArgumentParser(prog="uw-enhance", description="Enhance underwater bags, videos and photos.")
+    root.add_argument("--version", action="version", version=f"uw-enhance {__version__}, kernels: {kernels.IN_USE}")
+    verbs = root.add_subparsers(required=True, metavar="{run,compare,methods}")
+    for name, module in {"run": run, "compare": compare, "methods": methods}.items():
+        # Flags cannot be abbreviated, so that a new flag never changes what an old command means.
         verb = verbs.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(verb)
         verb.set_defaults(verb=module.main)
-    return top
+    return root
 
 
-def _run(arguments: Sequence[str] | None) -> int:
-    from uw_enhance_ros.cli.terminal import complain
+def _run_verb(arguments: Sequence[str] | None) -> int:
+    from uw_enhance_ros.cli.terminal import print_error
     from uw_enhance_ros.kernels import allocator
     from uw_enhance_ros.media.errors import MediaError, sentence
-    from uw_enhance_ros.offline.workers import interrupt_once
+    from uw_enhance_ros.offline.interrupts import install_signal_handlers
     from uw_enhance_ros.parameters import ParameterError
 
-    if arguments is None:  # The process is ours.
-        interrupt_once()
+    if arguments is None:
+        install_signal_handlers()
         allocator.reuse_frames()
     parsed = parser().parse_args(arguments)
     try:
-        code = int(parsed.verb(parsed))
-        sys.stdout.flush()
-        return code
+        exit_code = int(parsed.verb(parsed))
+        sys.stdout.flush()  # A closed pipe has to show here, where it can still be handled.
+        return exit_code
     except BrokenPipeError:
         raise
     except (MediaError, ParameterError, OSError) as error:
-        complain(sentence(error))
-        return FAILED if isinstance(error, OSError) else MISTAKE
+        print_error(sentence(error))
+        return exit_codes.FAILURE if isinstance(error, OSError) else exit_codes.USAGE_ERROR

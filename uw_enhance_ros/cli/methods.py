@@ -3,7 +3,8 @@
 import argparse
 from collections.abc import Mapping
 
-from uw_enhance_ros.cli.terminal import say
+from uw_enhance_ros.cli import exit_codes
+from uw_enhance_ros.cli.terminal import print_line
 from uw_enhance_ros.enhancing.settings import method_specs, pipeline_specs
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import Spec, literal
@@ -14,13 +15,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    shared = pipeline_specs([])
-    for name in [str(shared["method"].check("method", name)) for name in arguments.methods] or METHODS:
-        _show(f"{name}{' (the default)' * (name == names.DEFAULT)}: {METHODS[name].summary}", method_specs(name))
-    _show("Every method:", shared)
-    return 0
+    common_specs = pipeline_specs([])  # The parameters that belong to no method
+    chosen = [str(common_specs["method"].check("method", name)) for name in arguments.methods]
+    for name in chosen or METHODS:
+        title = f"{name} (the default)" if name == names.DEFAULT else name
+        _print_section(f"{title}: {METHODS[name].summary}", method_specs(name))
+    _print_section("Every method:", common_specs)
+    return exit_codes.SUCCESS
 
 
-def _show(title: str, specs: Mapping[str, Spec]) -> None:
-    lines = [f"  {name} = {literal(s.default)}  ({s.valid})\n      {s.description}" for name, s in specs.items()]
-    say("\n".join([title, *lines, ""]))
+def _print_section(heading: str, specs: Mapping[str, Spec]) -> None:
+    print_line(heading)
+    for name, spec in specs.items():
+        print_line(f"  {name} = {literal(spec.default)}  ({spec.valid})\n      {spec.description}")
+    print_line("")

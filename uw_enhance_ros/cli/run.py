@@ -6,137 +6,182 @@ import dataclasses
 import os
 import time
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-from uw_enhance_ros.cli import options
-from uw_enhance_ros.cli.codes import FAILED
-from uw_enhance_ros.cli.terminal import complain, progress_bar, say, share_bar, warn
+from uw_enhance_ros.cli import exit_codes, options
+from uw_enhance_ros.cli.terminal import frame_progress_bar, percent_progress_bar, print_error, print_line, print_warning
 from uw_enhance_ros.media import staging, tree
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.video import WRITTEN
 from uw_enhance_ros.methods import names
-from uw_enhance_ros.offline import batch, records, workers
+from uw_enhance_ros.offline import batch, workers
+from uw_enhance_ros.offline.batch_metrics import join_tables
 from uw_enhance_ros.offline.job import Job
-from uw_enhance_ros.offline.run import kind_of, run
-from uw_enhance_ros.offline.values import without_effect
+from uw_enhance_ros.offline.kinds import Kind, input_kind
+from uw_enhance_ros.offline.records import JobStatus, Outcome, size_in_bytes
+from uw_enhance_ros.offline.run import run
+from uw_enhance_ros.offline.values import unused_parameters_warning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="+", type=options.path, metavar="INPUT", help="never changed")
+    add("inputs", nargs="+", type=options.non_empty_path, metavar="INPUT", help="what to enhance; it is never changed")
     add(
-        "output",
+        "output",  # This stays a string, because a Path would lose a trailing slash.
         metavar="OUTPUT",
         help="of the input's kind, or a video of a bag; with several inputs, the folder for all outputs",
     )
     add("--method", help=f"one of those that `uw-enhance methods` lists (default: {names.DEFAULT})")
-    options.add_shared(parser)
-    add("--metrics", type=options.path, metavar="FILE.csv", help="write each frame's scores before and after")
+    options.add_shared_arguments(parser)
+    add("--metrics", type=options.non_empty_path, metavar="FILE.csv", help="write each frame's scores before and after")
     add("--topic", action="append", default=[], help="bags: an image topic; repeat it for more (default: all)")
     add("--replace", action="store_true", help="bags: put the enhanced frames on the original topic")
     add("--side-by-side", action="store_true", help="videos and pictures: write raw next to enhanced")
-    rate = options.within(float, 0.001, 1000)
-    add("--rate", type=rate, default=0.0, metavar="HZ", help="folders: steady the pictures as a video of this rate")
+    add(
+        "--rate",
+        type=options.number_between(float, 0.001, 1000),
+        default=0.0,
+        metavar="HZ",
+        help="folders: smooth the correction over the pictures, as over a video of this frame rate",
+    )
     add("--uniform", action="store_true", help="folders: give all the pictures one correction, as for photogrammetry")
-    add("--start", type=options.seconds, default=0.0, metavar="TIME", help="bags and videos: from here, as 90 or 1:30")
-    add("--end", type=options.seconds, metavar="TIME", help="bags and videos: up to here")
-    crf = options.within(int, 1, 51)
+    add(
+        "--start",
+        type=options.time_in_seconds,
+        default=0.0,
+        metavar="TIME",
+        help="bags and videos: from here, as 90 or 1:30",
+    )
+    add("--end", type=options.time_in_seconds, metavar="TIME", help="bags and videos: up to here")
     add(
         "--crf",
-        type=crf,
+        type=options.number_between(int, 1, 51),
         default=0,
         metavar="N",
         help="the quality of video: 18 is fine and large, 30 coarse and small",
     )
-    add("--no-stereo", action="store_true", help="bags: enhance left and right cameras apart")
-    jobs, cores = options.within(int, 1, 1024), len(os.sched_getaffinity(0))
-    add("--jobs", type=jobs, default=cores, metavar="N", help="several inputs: how many at once (default: the cores)")
+    add("--no-stereo", action="store_true", help="bags: enhance left and right cameras separately")
+    add(
+        "--jobs",
+        type=options.number_between(int, 1, 1024),
+        default=len(os.sched_getaffinity(0)),
+        metavar="N",
+        help="several inputs: how many at once (default: the number of cores)",
+    )
     add("--scheduler", metavar="ADDRESS", help="run the jobs on this Dask cluster; OUTPUT is then always a folder")
 
 
 def main(arguments: argparse.Namespace) -> int:
-    if arguments.end is not None and arguments.end <= arguments.start:
-        raise MediaError("--end must be later than --start. Both count from the start of the recording.")
-    if arguments.uniform and arguments.rate:
-        raise MediaError("--uniform holds the correction still, and --rate lets it follow the scene. Give one of them.")
-    values = options.values(arguments, arguments.method, stereo=True)
-    if sentence := without_effect(values):
-        warn(sentence)
-    job = Job(
-        files.root(arguments.inputs[0]),
-        Path(arguments.output),
-        values,
-        arguments.metrics,
-        arguments.force,
-        tuple(arguments.topic),
-        arguments.replace,
-        arguments.side_by_side,
-        arguments.rate,
-        arguments.start,
-        arguments.end or 0.0,
-        arguments.crf,
-        arguments.uniform,
-        arguments.no_stereo,
-    )
+    job = _job_from(arguments)
     for target in filter(None, (job.output, job.metrics)):
         if arguments.params_file and not target.is_dir():
             staging.check_apart(target, [arguments.params_file])
     if len(arguments.inputs) > 1 or arguments.scheduler or batch.is_batch(job.input, job.output):
-        return _many(job, arguments)
-    if _goes_inside(job, slash=arguments.output.endswith("/")):
+        return _run_batch(job, arguments)
+    if _output_is_parent_folder(job, ends_with_slash=arguments.output.endswith("/")):
         job = dataclasses.replace(job, output=job.output / batch.output_name(job.input))
+    return _run_single(job)
 
-    started = time.monotonic()
-    with progress_bar("frames") as progress:
+
+def _job_from(arguments: argparse.Namespace) -> Job:
+    """Returns the job for the first input. In a batch it is the template for all."""
+    if arguments.end is not None and arguments.end <= arguments.start:
+        raise MediaError("--end must be later than --start. Both count from the start of the recording.")
+    if arguments.uniform and arguments.rate:
+        raise MediaError("--uniform holds the correction still, and --rate lets it follow the scene. Give one of them.")
+    parameters = options.parameters_from(arguments, arguments.method, stereo=True)
+    warning = unused_parameters_warning(parameters)
+    if warning:
+        print_warning(warning)
+    return Job(
+        input=files.root(arguments.inputs[0]),
+        output=Path(arguments.output),
+        parameters=parameters,
+        metrics=arguments.metrics,
+        force=arguments.force,
+        topics=tuple(arguments.topic),
+        replace=arguments.replace,
+        side_by_side=arguments.side_by_side,
+        rate=arguments.rate,
+        start=arguments.start,
+        end=arguments.end or 0.0,
+        crf=arguments.crf,
+        uniform=arguments.uniform,
+        no_stereo=arguments.no_stereo,
+    )
+
+
+def _output_is_parent_folder(job: Job, *, ends_with_slash: bool) -> bool:
+    """Tells whether OUTPUT names a folder for the output file to go into, and not the output itself."""
+    if input_kind(job.input) is Kind.BAG:  # A folder may as well be meant as the new bag, so only a slash decides.
+        return ends_with_slash and job.input.is_file() and not (job.output / files.METADATA).exists()
+    return job.input.is_file() and (ends_with_slash or job.output.is_dir())
+
+
+def _run_single(job: Job) -> int:
+    start = time.monotonic()
+    with frame_progress_bar() as progress:
         summary = run(job, progress)
     for line in summary.lines:
-        say(line)
+        print_line(line)
     for warning in summary.warnings:
-        warn(warning)
-    say(f"Wrote {job.output} with {values.get('method', names.DEFAULT)} in {time.monotonic() - started:.1f} s.")
-    return 0
+        print_warning(warning)
+    method = job.parameters.get("method", names.DEFAULT)
+    print_line(f"Wrote {job.output} with {method} in {time.monotonic() - start:.1f} s.")
+    return exit_codes.SUCCESS
 
 
-def _goes_inside(job: Job, *, slash: bool) -> bool:
-    """Whether the output names a folder for a file to go into. For a bag it may as well name the new bag."""
-    if kind_of(job.input) == "bag":
-        return slash and job.input.is_file() and not (job.output / files.METADATA).exists()
-    return job.input.is_file() and (slash or job.output.is_dir())
-
-
-def _many(template: Job, arguments: argparse.Namespace) -> int:
-    address, lone = arguments.scheduler, len(arguments.inputs) == 1 and not arguments.scheduler
-    if lone and template.output.suffix.lower() in WRITTEN and not template.output.is_dir():
-        raise MediaError(
-            f"{template.input} holds several inputs, so the output is a folder, not {template.output.name}."
-        )
-    jobs, skipped = batch.plan(arguments.inputs, template, mirror=lone)
-    finished: dict[str, records.Outcome] = {}
-    # Time goes roughly by bytes.
-    sizes, done = {job.name: 1 + records.size_of(job.input) for job in jobs}, dict.fromkeys((j.name for j in jobs), 0.0)
-    with contextlib.ExitStack() as stack:
-        show = stack.enter_context(share_bar())
-
-        def progress(job: Job, share: float) -> None:
-            done[job.name] = share * sizes[job.name]
-            show(sum(done.values()) / sum(sizes.values()), f"{len(finished)} of {len(jobs)} inputs,")
-
-        run_all = (
-            workers.on_cluster(jobs, address) if address else workers.on_this_machine(jobs, arguments.jobs, progress)
-        )
-        for outcome in stack.enter_context(contextlib.closing(run_all)):
-            name = outcome.job.name
-            finished[name] = outcome
-            for line in outcome.summary.lines:
-                say(f"{name}: {line}")
-            for warning in outcome.summary.warnings:
-                complain(f"{name} failed. {warning}") if outcome.status == "failed" else warn(f"{name}: {warning}")
-            progress(outcome.job, 1.0)
+def _run_batch(template: Job, arguments: argparse.Namespace) -> int:
+    single_input = len(arguments.inputs) == 1 and not arguments.scheduler
+    output = template.output
+    if single_input and output.suffix.lower() in WRITTEN and not output.is_dir():
+        raise MediaError(f"{template.input} holds several inputs, so the output is a folder, not {output.name}.")
+    plan = batch.plan_batch(arguments.inputs, template, allow_mirror=single_input)
+    outcomes = _run_jobs(plan.jobs, arguments)
     if template.metrics:
-        records.join_tables([finished[job.name] for job in jobs], template.metrics, template.output)
-    if skipped:
-        say(tree.about_skipped(skipped))
-    counts = Counter(outcome.status for outcome in finished.values())
-    say(f"In {template.output}: {counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed.")
-    return FAILED if counts["failed"] else 0
+        join_tables(outcomes, template.metrics, output)
+    if plan.skipped:
+        print_line(tree.about_skipped(plan.skipped))
+    counts = Counter(outcome.status for outcome in outcomes)
+    print_line(
+        f"In {output}: {counts[JobStatus.DONE]} done, {counts[JobStatus.SKIPPED]} skipped, "
+        f"{counts[JobStatus.FAILED]} failed."
+    )
+    return exit_codes.FAILURE if counts[JobStatus.FAILED] else exit_codes.SUCCESS
+
+
+def _run_jobs(jobs: Sequence[Job], arguments: argparse.Namespace) -> list[Outcome]:
+    """Runs the jobs under one progress bar, prints each outcome as it comes, and returns them in the jobs' order."""
+    # A job's time is roughly in proportion to its input's size. The extra byte gives an empty input a weight too.
+    total_bytes = {job.name: 1 + size_in_bytes(job.input) for job in jobs}
+    done_bytes: dict[str, float] = {}
+    outcomes: dict[str, Outcome] = {}
+    with percent_progress_bar() as update_bar:
+
+        def show_progress(job: Job, fraction: float) -> None:
+            done_bytes[job.name] = fraction * total_bytes[job.name]
+            update_bar(sum(done_bytes.values()) / sum(total_bytes.values()), f"{len(outcomes)} of {len(jobs)} inputs,")
+
+        if arguments.scheduler:
+            arriving = workers.run_on_cluster(jobs, arguments.scheduler)
+        else:
+            arriving = workers.run_locally(jobs, arguments.jobs, show_progress)
+        with contextlib.closing(arriving):
+            for outcome in arriving:
+                outcomes[outcome.job.name] = outcome
+                _print_outcome(outcome)
+                show_progress(outcome.job, 1.0)
+    return [outcomes[job.name] for job in jobs]
+
+
+def _print_outcome(outcome: Outcome) -> None:
+    name = outcome.job.name
+    for line in outcome.summary.lines:
+        print_line(f"{name}: {line}")
+    for warning in outcome.summary.warnings:
+        if outcome.status is JobStatus.FAILED:
+            print_error(f"{name} failed. {warning}")
+        else:
+            print_warning(f"{name}: {warning}")

@@ -1,10 +1,13 @@
-"""A bag to a bag."""
+"""Copies a bag, and adds an enhanced topic for each camera or replaces the camera's frames.
+
+Messages are read in the order of recording. A camera's messages go through a `_CameraGroup`, which decodes, enhances
+and encodes them, and all other messages are copied byte for byte.
+"""
 
 import contextlib
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from uw_enhance_ros.enhancing.pipeline import Result
 from uw_enhance_ros.media.bags import cameras
 from uw_enhance_ros.media.bags.excerpt import Excerpt
 from uw_enhance_ros.media.bags.frames import Taken
@@ -13,108 +16,151 @@ from uw_enhance_ros.media.bags.reader import Bag
 from uw_enhance_ros.media.bags.writer import write_bag
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.fields import MessageError
-from uw_enhance_ros.offline import stereo
-from uw_enhance_ros.offline.ahead import ahead
-from uw_enhance_ros.offline.infos import Infos, noting
-from uw_enhance_ros.offline.job import Job, Tally
-from uw_enhance_ros.offline.twins import Twin, on_new_topics
+from uw_enhance_ros.offline.camera_info import CameraInfoHistory, with_info_lookahead
+from uw_enhance_ros.offline.enhanced_topics import EnhancedTopic, create_new_topics, read_info_histories
+from uw_enhance_ros.offline.job import Job
+from uw_enhance_ros.offline.job_log import JobLog
+from uw_enhance_ros.offline.prefetch import prefetched
+from uw_enhance_ros.offline.stereo import EnhancedFrame, RigEnhancer, find_stereo_pairs
 from uw_enhance_ros.parameters import pick
 
 
-class _Stream:
-    """One camera or one stereo pair, with its own memory."""
+class _CameraGroup:
+    """One camera or one stereo pair, with its own smoothing state. Its methods yield the messages to write."""
 
-    def __init__(self, job: Job, twins: Sequence[Twin], tally: Tally) -> None:
-        self.twins, self._tally = twins, tally
-        self._rig = stereo.Rig(job.values, len(twins))
+    def __init__(self, job: Job, topics: Sequence[EnhancedTopic], log: JobLog) -> None:
+        """`topics` has the left camera's enhanced topic first."""
+        self.sides = {channel: side for side, topic in enumerate(topics) for channel in topic.camera.images}
+        self._topics = topics
+        self._log = log
+        self._enhancer = RigEnhancer(job.parameters, len(topics))
 
-    def take(self, side: int, message: Message) -> Iterator[Message]:
-        if self.twins[side].image_out:
+    def add(self, message: Message) -> Iterator[Message]:
+        """Takes a message of one of the cameras. Its enhanced frame may only come out of a later call."""
+        side = self.sides[message.channel]
+        topic = self._topics[side]
+        if not topic.replaces_original:
             yield message
-        yield from self._enhanced(side, self.twins[side].frames.add(message))
+        yield from self._enhance(side, topic.decoder.add(message))
 
     def flush(self) -> Iterator[Message]:
-        for side, twin in enumerate(self.twins):
-            yield from self._enhanced(side, twin.frames.flush())
-        yield from self._written(self._rig.flush())
+        for side, topic in enumerate(self._topics):
+            yield from self._enhance(side, topic.decoder.flush())
+        yield from self._encode(self._enhancer.flush())
 
-    def _enhanced(self, side: int, frames: Iterable[Taken]) -> Iterator[Message]:
-        for taken in frames:
-            if taken.frame is None:
-                yield from self._unchanged(self.twins[side], taken.message, taken.problem)
-            else:
-                yield from self._written(self._rig.add(side, taken))
+    def summarise(self) -> int:
+        """Adds the group's counts and warnings to the job's summary, and returns how many frames it had."""
+        frame_count = 0
+        for topic in self._topics:
+            frame_count += self._log.finish_stream(topic.camera.topic, topic.description)
+            if topic.decoder.images.advice:
+                self._log.warn(f"{topic.camera.topic}: {topic.decoder.images.advice}")
+        names = " and ".join(topic.camera.topic for topic in self._topics)
+        if self._enhancer.stamp_advice:
+            self._log.warn(f"{names}: {self._enhancer.stamp_advice}")
+        if len(self._topics) == 2:
+            self._summarise_pairing(names)
+        return frame_count
 
-    def _written(self, results: Iterable[tuple[int, Taken, Result]]) -> Iterator[Message]:
-        for side, taken, result in results:
-            twin = self.twins[side]
-            try:
-                made = twin.of(taken, result.enhanced[0])
-            except MessageError as error:
-                yield from self._unchanged(twin, taken.message, str(error))
-            else:
-                self._tally.enhanced(twin.camera.topic, twin.camera.topic, taken.fields.header.nanoseconds, result)
-                yield from made
-
-    def _unchanged(self, twin: Twin, message: Message, reason: str) -> Iterator[Message]:
-        self._tally.undecodable(twin.camera.topic, twin.camera.topic, None, reason)
-        if not twin.image_out:
-            twin.interrupted = True
-            yield message
-
-    def conclude(self) -> int:
-        """Returns how many frames there were."""
-        tally, rig, count = self._tally, self._rig, 0
-        for twin in self.twins:
-            count += tally.conclude(twin.camera.topic, twin.image_out.topic if twin.image_out else "the same topic")
-            tally.warn(twin.frames.images.advice and f"{twin.camera.topic}: {twin.frames.images.advice}")
-        both = " and ".join(twin.camera.topic for twin in self.twins)
-        tally.warn(rig.stamp_advice and f"{both}: {rig.stamp_advice}")
-        if rig.pairs:
-            alone = f" {sum(rig.alone)} frames had no partner, and are enhanced too." * any(rig.alone)
-            tally.summary.lines.append(f"Paired {both} as stereo: {rig.pairs} pairs share their correction.{alone}")
-        if len(self.twins) == 2 and min(rig.alone) > rig.pairs:
-            tally.warn(
-                f"Most stamps of {both} do not pair, so those frames may not match. For a stereo camera, raise the "
+    def _summarise_pairing(self, names: str) -> None:
+        pair_count = self._enhancer.pair_count
+        unpaired_counts = self._enhancer.unpaired_counts
+        if pair_count:
+            text = f"Paired {names} as stereo: {pair_count} pairs share their correction."
+            if any(unpaired_counts):
+                text += f" {sum(unpaired_counts)} frames had no partner, and are enhanced too."
+            self._log.note(text)
+        if min(unpaired_counts) > pair_count:
+            self._log.warn(
+                f"Most stamps of {names} do not pair, so those frames may not match. For a stereo camera, raise the "
                 "tolerance, as with --set stamp_tolerance=0.02. Otherwise give --no-stereo."
             )
-        return count
+
+    def _enhance(self, side: int, decoded_messages: Iterable[Taken]) -> Iterator[Message]:
+        for decoded in decoded_messages:
+            if decoded.frame is None:
+                yield from self._keep_original(self._topics[side], decoded.message, decoded.problem)
+            else:
+                yield from self._encode(self._enhancer.add(side, decoded))
+
+    def _encode(self, enhanced_frames: Iterable[EnhancedFrame]) -> Iterator[Message]:
+        for side, decoded, result in enhanced_frames:
+            topic = self._topics[side]
+            try:
+                messages = topic.messages_for(decoded, result.enhanced[0])
+            except MessageError as error:
+                yield from self._keep_original(topic, decoded.message, str(error))
+            else:
+                self._log.add_result(topic.camera.topic, topic.camera.topic, decoded.fields.header.nanoseconds, result)
+                yield from messages
+
+    def _keep_original(self, topic: EnhancedTopic, message: Message, reason: str) -> Iterator[Message]:
+        """Counts a message that gets no enhanced frame, and writes it now if `add` held it back to be replaced."""
+        self._log.add_undecodable(topic.camera.topic, topic.camera.topic, None, reason)
+        if topic.replaces_original:
+            topic.request_key_frame()  # A foreign packet among ours breaks the chain of predicted frames.
+            yield message
 
 
-def enhance_bag(job: Job, bag: Bag, path: Path, tally: Tally) -> None:
-    found, skipped = cameras.find(bag, job.topics, pick(Decoding, job.values))
-    excerpt = Excerpt(bag, job.part)
-    tally.expected = round(excerpt.share * sum(camera.frames for camera in found))
-    infos: dict[Channel, Infos] = {}
-    twins = [Twin(job, camera) for camera in found] if job.replace else on_new_topics(job, bag, found, infos)
-    streams = _streams(job, twins, tally)
-    routes = {c: (stream, side) for stream in streams for side, t in enumerate(stream.twins) for c in t.camera.images}
-    for twin in twins:
-        for message in excerpt.earlier(twin.camera.images * twin.camera.video):
-            twin.frames.skip(message)
-    for message in excerpt.earlier(infos):
-        infos[message.channel].add(message._replace(data=bytes(message.data)))
+def enhance_bag(job: Job, bag: Bag, output: Path, log: JobLog) -> None:
+    bag_cameras, skipped_topics = cameras.find(bag, job.topics, pick(Decoding, job.parameters))
+    excerpt = Excerpt(bag, job.time_range)
+    log.expected_frames = round(excerpt.share * sum(camera.frames for camera in bag_cameras))
+    if job.replace:
+        info_histories = {}
+        topics = [EnhancedTopic(job, camera) for camera in bag_cameras]
+    else:
+        info_histories = read_info_histories(bag, bag_cameras)
+        topics = create_new_topics(job, bag, bag_cameras, info_histories)
+    groups = _group_cameras(job, topics, log)
+    _read_up_to_start(excerpt, topics, info_histories)
 
-    def messages() -> Generator[Message, None, None]:
-        yield from excerpt.latched(routes)
-        with contextlib.closing(excerpt.messages()) as originals:
-            for message in noting(originals, infos) if infos else originals:
-                route = routes.get(message.channel)
-                yield from route[0].take(route[1], message) if route else [message]
-        for stream in streams:
-            yield from stream.flush()
+    channels = list(dict.fromkeys([*bag.counts, *(channel for topic in topics for channel in topic.new_channels)]))
+    with prefetched(_output_messages(excerpt, groups, info_histories), lambda message: len(message.data)) as messages:
+        write_bag(output, bag.form, channels, messages)
 
-    with ahead(messages(), lambda message: len(message.data)) as made:
-        write_bag(path, bag.form, list(dict.fromkeys([*bag.counts, *(c for t in twins for c in t.channels)])), made)
-    if not sum(stream.conclude() for stream in streams):
+    if sum(group.summarise() for group in groups) == 0:
         raise excerpt.missed
-    tally.summary.lines += [f"Skipped {topic}. {reason}" for topic, reason in skipped.items()]
-    for note in bag.notes:
-        tally.warn(note)
+    for topic_name, reason in skipped_topics.items():
+        log.note(f"Skipped {topic_name}. {reason}")
+    for warning in bag.notes:
+        log.warn(warning)
 
 
-def _streams(job: Job, twins: Sequence[Twin], tally: Tally) -> list[_Stream]:
-    by_camera = {twin.camera: twin for twin in twins}
-    pairs = {} if job.no_stereo else stereo.pairs(list(by_camera))
-    groups = ([camera, pairs[camera]] if camera in pairs else [camera] for camera in by_camera)
-    return [_Stream(job, [by_camera[c] for c in group], tally) for group in groups if group[0] not in pairs.values()]
+def _group_cameras(job: Job, topics: Sequence[EnhancedTopic], log: JobLog) -> list[_CameraGroup]:
+    by_camera = {topic.camera: topic for topic in topics}
+    right_of = {} if job.no_stereo else find_stereo_pairs(list(by_camera))
+    groups = []
+    for camera, topic in by_camera.items():
+        if camera not in right_of.values():  # A right camera joins the group of its left one.
+            members = [topic, by_camera[right_of[camera]]] if camera in right_of else [topic]
+            groups.append(_CameraGroup(job, members, log))
+    return groups
+
+
+def _read_up_to_start(
+    excerpt: Excerpt, topics: Sequence[EnhancedTopic], info_histories: Mapping[Channel, CameraInfoHistory]
+) -> None:
+    """Reads what the first frames after --start depend on: earlier video packets, and the last camera_info."""
+    for topic in topics:
+        if topic.camera.video:
+            for message in excerpt.earlier(topic.camera.images):
+                topic.decoder.skip(message)
+    for message in excerpt.earlier(info_histories):
+        # The data is copied, because it may be a view that would keep a whole chunk of the bag in memory.
+        info_histories[message.channel].add(message._replace(data=bytes(message.data)))
+
+
+def _output_messages(
+    excerpt: Excerpt, groups: Sequence[_CameraGroup], info_histories: Mapping[Channel, CameraInfoHistory]
+) -> Generator[Message, None, None]:
+    group_of = {channel: group for group in groups for channel in group.sides}
+    yield from excerpt.latched(group_of)  # The latched messages of all other topics, from before --start
+    with contextlib.closing(excerpt.messages()) as originals:
+        for message in with_info_lookahead(originals, info_histories) if info_histories else originals:
+            if message.channel in group_of:
+                yield from group_of[message.channel].add(message)
+            else:
+                yield message
+    for group in groups:
+        yield from group.flush()

@@ -1,111 +1,156 @@
-"""Many inputs into one folder: a job for each, and a place for its output."""
+"""Plans a batch: many inputs that go into one output folder, with a job and an output path for each.
+
+An input that is a tree, such as a camera card, gives a job for each video, each bag and each folder of photos in it,
+and its layout is repeated in the output.
+"""
 
 import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from uw_enhance_ros.media import staging, subtitles, tree
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.video import WRITTEN
+from uw_enhance_ros.offline.batch_metrics import is_unedited_table
 from uw_enhance_ros.offline.job import Job
-from uw_enhance_ros.offline.records import RECORDS, is_our_table
-from uw_enhance_ros.offline.run import kind_of, outputs
+from uw_enhance_ros.offline.kinds import Kind, input_kind
+from uw_enhance_ros.offline.records import RECORDS_FOLDER
 
-_MIRROR = "mirror"  # Among the records: the folder mirrors one input, and has no folder for each.
-
-
-def is_batch(source: Path, output: Path) -> bool:
-    """Whether even one input makes a batch."""
-    return (output / RECORDS).is_dir() or tree.walk(source) is not None
+# This empty file says that the output folder mirrors one tree, and has no subfolder for each input.
+_MIRROR_MARKER = Path(RECORDS_FOLDER, "mirror")
 
 
-def plan(inputs: Sequence[Path], template: Job, *, mirror: bool = False) -> tuple[list[Job], list[Path]]:
-    """The jobs, and the files that are skipped. `template` has the settings, and the folder as its output.
+class BatchPlan(NamedTuple):
+    jobs: list[Job]
+    skipped: list[Path]  # Files and folders that are nothing to enhance
 
-    With `mirror`, a lone tree goes into the folder itself. Paths become absolute, for other machines.
+
+def is_batch(input_path: Path, output: Path) -> bool:
+    """Tells whether a single input makes a batch: it is a tree, or the output folder already holds a batch."""
+    return (output / RECORDS_FOLDER).is_dir() or tree.walk(input_path) is not None
+
+
+def plan_batch(inputs: Sequence[Path], template: Job, *, allow_mirror: bool = False) -> BatchPlan:
+    """Returns the jobs, or raises MediaError if the batch as a whole would do harm.
+
+    `template` has the options, and the output folder as its output. With `allow_mirror`, which is for a single input, a
+    tree goes into that folder itself, and not into a subfolder of its name. The paths of the jobs are absolute, because
+    the workers of a cluster have other working folders.
     """
     folder = template.output.absolute()
-    named = list({path.resolve(): path for path in map(_absolute, inputs)}.values())
-    sources = [path for path in named if not tree.is_side_file(path, named)] or named
-    carried = {path for source in sources if source.is_file() for path in subtitles.beside(source)}
-    skipped = [path for path in named if path not in sources and path not in carried]
-    staging.check_kind(folder, folder=True)
-    for source in sources:
-        if folder.resolve().is_relative_to(source.resolve()):
-            staging.check_apart(folder, [source])
-    if (folder / files.METADATA).is_file():
-        raise MediaError(f"{folder} is a bag. The last name is the folder for the outputs: add one.")
-    mirror = mirror and ((folder / RECORDS / _MIRROR).exists() or not (folder / RECORDS).exists())
+    sources, skipped = _separate_sidecar_files(inputs)
+    _check_output_folder(folder, sources)
+    # A folder that an earlier batch has filled keeps its layout.
+    mirror = allow_mirror and ((folder / _MIRROR_MARKER).exists() or not (folder / RECORDS_FOLDER).exists())
     jobs = []
-    for source, name in zip(sources, _names(sources), strict=True):
+    for source, name in zip(sources, _unique_output_names(sources), strict=True):
         staging.check_apart(folder / name, [other for other in sources if other != source])
-        if found := tree.walk(source):
-            place = Path() if mirror else Path(name)
-            staging.check_apart(folder / place, [source])
-            jobs += [_job(template, path, place / within, in_tree=True) for path, within in _mirrored(source, found)]
-            skipped += found.skipped
-        else:
-            jobs.append(_job(template, source, Path(name), in_tree=False))
+        contents = tree.walk(source)
+        if contents is None:
+            jobs.append(_make_job(template, source, Path(name), in_tree=False))
             mirror = False
+            continue
+        subfolder = Path() if mirror else Path(name)
+        staging.check_apart(folder / subfolder, [source])
+        for path, relative_output in _outputs_of_tree(source, contents):
+            jobs.append(_make_job(template, path, subfolder / relative_output, in_tree=True))
+        skipped += contents.skipped
     if template.metrics:
-        staging.check_apart(template.metrics, sources)
-        staging.check_kind(template.metrics, folder=False)
-        if any(template.metrics.resolve().is_relative_to(path.resolve()) for job in jobs for path in outputs(job)):
-            raise staging.collision(template.metrics)
-        staging.check_free(template.metrics, force=template.force or is_our_table(folder, template.metrics))
+        _check_metrics_path(template.metrics, folder, sources, jobs, force=template.force)
     if mirror:
-        (folder / RECORDS).mkdir(parents=True, exist_ok=True)
-        (folder / RECORDS / _MIRROR).touch()
-    return jobs, skipped
+        (folder / RECORDS_FOLDER).mkdir(parents=True, exist_ok=True)
+        (folder / _MIRROR_MARKER).touch()
+    return BatchPlan(jobs, skipped)
 
 
-def _mirrored(root: Path, found: tree.Tree) -> list[tuple[Path, Path]]:
-    """Each input, and its output's place within the mirror."""
-    places = [(album, album.relative_to(root)) for album in found.albums]
-    places += [(path, path.parent.relative_to(root) / output_name(path)) for path in found.recordings]
-    for place, count in Counter(place for _, place in places).items():
-        if count > 1:
-            raise MediaError(f"Two inputs in {root} would get the same output, {place}. Rename one.")
-    return places
+def output_name(source: Path) -> str:
+    """Returns the input's own name, changed only where the output is another kind of file."""
+    try:
+        kind = input_kind(source)
+    except (MediaError, OSError):  # The job reports this when it runs.
+        return source.name
+    if kind is Kind.VIDEO and source.suffix.lower() not in WRITTEN:
+        return source.name + ".mp4"
+    if kind is Kind.BAG:  # ROS 1 names a bag .active until it has been closed.
+        return files.plain_name(source).removesuffix(".active")
+    return source.name
 
 
-def _job(template: Job, source: Path, place: Path, *, in_tree: bool) -> Job:
-    folder, name = template.output.absolute(), str(place) if place.name else f"{source.name}/"
-    record = folder / RECORDS / f"{place}.json"
-    rows = record.with_suffix(".csv") if template.metrics else None
-    return dataclasses.replace(
-        template, input=source, output=folder / place, metrics=rows, name=name, record=record, in_tree=in_tree
-    )
+def _separate_sidecar_files(inputs: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    """Returns the inputs to enhance, each once, and the files to skip that a shell's * has brought along.
+
+    The subtitle files of a video are in neither list, because that video's job copies them.
+    """
+    paths = list({path.resolve(): path for path in map(_absolute_input, inputs)}.values())
+    sources = [path for path in paths if not tree.is_side_file(path, paths)] or paths
+    subtitle_files = {path for source in sources if source.is_file() for path in subtitles.beside(source)}
+    return sources, [path for path in paths if path not in sources and path not in subtitle_files]
 
 
-def _absolute(path: Path) -> Path:
+def _absolute_input(path: Path) -> Path:
+    """Links are not followed, so that an output is named as the user named its input, unless that was . or .. ."""
     path = files.root(path).absolute()
     return path.resolve() if path.name in ("", "..") else path
 
 
-def _names(sources: Sequence[Path]) -> list[str]:
-    """Inputs of one name are told apart by the folders that they are in."""
-    depths = [1] * len(sources)
+def _check_output_folder(folder: Path, sources: Sequence[Path]) -> None:
+    staging.check_kind(folder, folder=True)
+    for source in sources:
+        if folder.resolve().is_relative_to(source.resolve()):  # The reverse, an input in the folder, can be harmless.
+            staging.check_apart(folder, [source])
+    if (folder / files.METADATA).is_file():
+        raise MediaError(f"{folder} is a bag. The last name is the folder for the outputs: add one.")
+
+
+def _check_metrics_path(
+    table: Path, folder: Path, sources: Sequence[Path], jobs: Sequence[Job], *, force: bool
+) -> None:
+    staging.check_apart(table, sources)
+    staging.check_kind(table, folder=False)
+    if any(table.resolve().is_relative_to(path.resolve()) for job in jobs for path in job.output_paths()):
+        raise staging.collision(table)
+    staging.check_free(table, force=force or is_unedited_table(table, folder))
+
+
+def _outputs_of_tree(root: Path, contents: tree.Tree) -> list[tuple[Path, Path]]:
+    """Returns each input of a tree, with the path of its output relative to the output's root."""
+    pairs = [(photo_folder, photo_folder.relative_to(root)) for photo_folder in contents.albums]
+    pairs += [(path, path.parent.relative_to(root) / output_name(path)) for path in contents.recordings]
+    for output, count in Counter(output for _, output in pairs).items():
+        if count > 1:
+            raise MediaError(f"Two inputs in {root} would get the same output, {output}. Rename one.")
+    return pairs
+
+
+def _make_job(template: Job, source: Path, relative_output: Path, *, in_tree: bool) -> Job:
+    folder = template.output.absolute()
+    record = folder / RECORDS_FOLDER / f"{relative_output}.json"
+    return dataclasses.replace(
+        template,
+        input=source,
+        output=folder / relative_output,
+        metrics=record.with_suffix(".csv") if template.metrics else None,
+        # The photos at the top of a mirrored tree go into the output folder itself, whose relative path has no name.
+        name=str(relative_output) if relative_output.name else f"{source.name}/",
+        record=record,
+        in_tree=in_tree,
+    )
+
+
+def _unique_output_names(sources: Sequence[Path]) -> list[str]:
+    """Prefixes names that clash with as many parent folders as it takes, so that monday/dive becomes monday_dive."""
+    all_parts = [(*source.parts[1:-1], output_name(source)) for source in sources]
+    depths = [1] * len(sources)  # How many parts of its path each name has
     while True:
-        names = ["_".join((*s.parts[1:-1], output_name(s))[-depth:]) for s, depth in zip(sources, depths, strict=True)]
-        counts = Counter(name.casefold() for name in names)
-        clashing = [i for i, name in enumerate(names) if counts[name.casefold()] > 1]
+        names = ["_".join(parts[-depth:]) for parts, depth in zip(all_parts, depths, strict=True)]
+        counts = Counter(name.casefold() for name in names)  # The output's file system may ignore case.
+        clashing = [index for index, name in enumerate(names) if counts[name.casefold()] > 1]
         if not clashing:
             return names
-        if all(depths[i] >= len(sources[i].parts) for i in clashing):
+        if all(depths[index] >= len(sources[index].parts) for index in clashing):
             raise MediaError(f"{sources[clashing[0]]} and another input would get the same output. Rename one.")
         for index in clashing:
             depths[index] += 1
-
-
-def output_name(source: Path) -> str:
-    """The input's name, or as near to it as can be written."""
-    try:
-        kind = kind_of(source)
-    except (MediaError, OSError):
-        return source.name
-    if kind == "video" and source.suffix.lower() not in WRITTEN:
-        return source.name + ".mp4"
-    return files.plain_name(source).removesuffix(".active") if kind == "bag" else source.name

@@ -1,8 +1,6 @@
-"""One input to one output: what is asked, and what came of it."""
+"""Describes an offline job, which turns one input into one output, and the summary that it returns."""
 
 import math
-import threading
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,97 +9,75 @@ import numpy as np
 
 from uw_enhance_ros.enhancing.pipeline import Result
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.part import Part
+from uw_enhance_ros.media.photos.files import images_in
 from uw_enhance_ros.messages.encoder import Output, converted
-from uw_enhance_ros.offline.table import Table
 from uw_enhance_ros.parameters import Value, pick
 
-INTERRUPTED = threading.Event()  # An import or a destructor can swallow the KeyboardInterrupt itself.
-START = 1  # Seconds that are added to the times of footage. A stamp of zero would count as none.
+# The enhancer takes a stamp of zero for a missing one, so this is added to the times of videos and photos.
+STAMP_OFFSET_S = 1
 
-Progress = Callable[[int, int], None]
-"""Takes the frames done and the frames expected, which is 0 if unknown."""
+ProgressCallback = Callable[[int, int], None]
+"""Takes the number of frames that are done, and the number expected, which is 0 if it is unknown."""
+
+
+def ignore_progress(_done: int, _expected: int) -> None:
+    pass
 
 
 @dataclass(frozen=True)
 class Job:
+    """What the user asked of `uw-enhance run` for one input.
+
+    The fields from `topics` to `no_stereo` are stored under their names in the records of a batch, so renaming one
+    would keep older batches from resuming.
+    """
+
     input: Path
     output: Path
-    values: Mapping[str, Value]
-    metrics: Path | None = None
-    force: bool = False
-    topics: tuple[str, ...] = ()
-    replace: bool = False
+    parameters: Mapping[str, Value]  # By their full names, as in a parameter file
+    metrics: Path | None = None  # Where to write the table of each frame's scores
+    force: bool = False  # Outputs that exist are replaced.
+
+    topics: tuple[str, ...] = ()  # A bag's image topics to enhance. Empty means all.
+    replace: bool = False  # The enhanced frames go on the original topic.
     side_by_side: bool = False
-    rate: float = 0.0
-    start: float = 0.0
-    end: float = 0.0  # 0 is the recording's own.
-    crf: int = 0  # 0 leaves the choice to us.
-    uniform: bool = False
+    rate: float = 0.0  # Hz at which a folder's photos are smoothed as a video. With 0, each is enhanced alone.
+    start: float = 0.0  # Seconds from the start of the recording
+    end: float = 0.0  # Likewise. 0 means the end of the recording.
+    crf: int = 0  # The constant rate factor of written video. With 0, it is chosen to suit the input.
+    uniform: bool = False  # All photos of a folder get the same correction.
     no_stereo: bool = False
-    name: str = ""  # For the metrics table, where the input's own would be ambiguous
-    record: Path | None = None  # In a batch: where to note what the output was made from
-    in_tree: bool = False  # Other jobs may write into the same folder.
+
+    # Only the jobs of a batch have these.
+    name: str = ""  # Identifies the job in messages and in the metrics table
+    record: Path | None = None  # The file that notes what the output was made from
+    in_tree: bool = False  # The input is part of a folder tree, so other jobs may write into the same output folder.
 
     @property
-    def part(self) -> Part:
+    def time_range(self) -> Part:
         return Part(self.start, self.end or math.inf)
 
-    def shown(self, result: Result) -> Array:
-        """The frame for a video or a photo."""
+    def photos_in_tree(self) -> list[Path]:
+        """Returns the input photos if this job enhances the photos of one folder in a tree, and otherwise nothing."""
+        if self.in_tree and self.input.is_dir() and not files.is_one_bag(self.input):
+            return images_in(self.input)
+        return []
+
+    def output_paths(self) -> list[Path]:
+        """Returns the paths that belong to this job alone. In a tree these are the photos, and not their folder."""
+        return [self.output / photo.name for photo in self.photos_in_tree()] or [self.output]
+
+    def output_frame(self, result: Result) -> Array:
+        """Returns the frame to write to a video or a photo, in the encoding that the parameters ask for."""
         frame = np.hstack([result.raw[0], result.enhanced[0]]) if self.side_by_side else result.enhanced[0]
-        return converted(frame, pick(Output, self.values).output_encoding)[0]
+        return converted(frame, pick(Output, self.parameters).output_encoding)[0]
 
 
 @dataclass
 class Summary:
+    """The sentences that are printed when a job has ended."""
+
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-
-
-class Tally:
-    """Counts what happens to each stream's frames, for the progress bar, the table and the summary."""
-
-    def __init__(self, table: Table | None, progress: Progress) -> None:
-        self.expected = 0
-        self.summary = Summary()
-        self._table, self._progress = table, progress
-        self._counts: dict[str, Counter[str]] = {}
-        self._reasons: dict[tuple[str, str], str] = {}
-        self._done = 0
-
-    def enhanced(self, stream: str, name: str, stamp: int | None, result: Result) -> None:
-        status = "failed" if result.failure else "enhanced"
-        self._count(stream, name, stamp, status, result.failure, (result.raw[0], result.enhanced[0]))
-
-    def undecodable(self, stream: str, name: str, stamp: int | None, reason: str) -> None:
-        self._count(stream, name, stamp, "undecodable", reason, None)
-
-    def warn(self, text: str) -> None:
-        if text and text not in self.summary.warnings:
-            self.summary.warnings.append(text)
-
-    def conclude(self, stream: str, destination: str, unit: str = "frames") -> int:
-        """Add a stream to the summary, and return how many frames it had."""
-        counts = self._counts.get(stream, Counter())
-        self.summary.lines.append(
-            f"{stream} -> {destination}: {counts['enhanced']} of {counts.total()} {unit} enhanced."
-        )
-        for status, what in ("undecodable", "could not be decoded"), ("failed", "made the method fail"):
-            if counts[status]:
-                reason = self._reasons[stream, status]
-                self.warn(f"{stream}: {counts[status]} of its {unit} {what}, kept unchanged. The first: {reason}")
-        return counts.total()
-
-    def _count(
-        self, stream: str, name: str, stamp: int | None, status: str, reason: str, frames: tuple[Array, Array] | None
-    ) -> None:
-        if INTERRUPTED.is_set():
-            raise KeyboardInterrupt
-        counts = self._counts.setdefault(stream, Counter())
-        if self._table:
-            self._table.add(name, counts.total(), stamp, status, frames)
-        counts[status] += 1
-        self._reasons.setdefault((stream, status), reason)
-        self._done += 1
-        self._progress(self._done, self.expected)

@@ -1,4 +1,4 @@
-"""Photos to photos."""
+"""Enhances one photo, or a folder of photos. Each keeps its metadata, and in a folder its name and format too."""
 
 import contextlib
 import shutil
@@ -13,81 +13,98 @@ from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.photos.files import images_in
 from uw_enhance_ros.media.photos.photo import Photo
 from uw_enhance_ros.messages.fields import Header, MessageError
-from uw_enhance_ros.offline.job import START, Job, Tally
+from uw_enhance_ros.offline.job import STAMP_OFFSET_S, Job
+from uw_enhance_ros.offline.job_log import JobLog
 from uw_enhance_ros.temporal.scene import Statistics, mean_statistics
 
-PHOTO_QUALITY = 95  # jpeg_quality's own default is meant for a tether.
-SAMPLED = 40  # Photos from which a uniform correction is made
+DEFAULT_PHOTO_QUALITY = 95  # The default of jpeg_quality is lower, because it is meant for a tether.
+MAX_UNIFORM_SAMPLES = 40  # Photos whose statistics are averaged for --uniform
 
 
-def enhance_photo(job: Job, path: Path, tally: Tally) -> None:
-    tally.expected = 1
+def enhance_photo(job: Job, output: Path, log: JobLog) -> None:
+    log.expected_frames = 1
     try:
-        path.write_bytes(_enhanced(job, Pipeline(job.values), job.input, path.suffix, None, tally))
+        output.write_bytes(_enhance_and_encode(job, Pipeline(job.parameters), job.input, output.suffix, log))
     except MessageError as error:
         raise MediaError(f"{job.input}: {error}") from None
-    tally.conclude(job.input.name, job.output.name, "pictures")
+    log.finish_stream(job.input.name, job.output.name, "pictures")
 
 
-def enhance_folder(job: Job, folder: Path, tally: Tally) -> None:
-    """Photos are enhanced each on its own, unless they are a uniform set, or the frames of a video."""
-    sources, name = images_in(job.input), job.input.name
-    values = {"auto.evenness": 0.0, **job.values} if job.uniform else job.values
-    pipeline = Pipeline(values if job.rate else {**values, "smoothing_time": 0})
-    shared = _uniform(pipeline, sources) if job.uniform else None
-    tally.expected, readable = len(sources), 0
-    folder.mkdir()
-    for index, source in enumerate(sources):
-        stamp = round(1e9 * index / job.rate) if job.rate else None
+def enhance_folder(job: Job, output: Path, log: JobLog) -> None:
+    """Enhances each photo on its own, unless the job has a `rate` or is `uniform`. An unreadable photo is copied."""
+    photos = images_in(job.input)
+    parameters = dict(job.parameters)
+    if job.uniform:  # Evening out the light would make a colour depend on its place in the photo.
+        parameters.setdefault("auto.evenness", 0.0)
+    if not job.rate:
+        parameters["smoothing_time"] = 0
+    pipeline = Pipeline(parameters)
+    shared_statistics = _average_statistics(pipeline, photos) if job.uniform else None
+
+    log.expected_frames = len(photos)
+    problems = []
+    output.mkdir()
+    for index, photo in enumerate(photos):
+        stamp_ns = round(1e9 * index / job.rate) if job.rate else None
         try:
-            data = _enhanced(job, pipeline, source, source.suffix, stamp, tally, shared)
+            encoded = _enhance_and_encode(job, pipeline, photo, photo.suffix, log, stamp_ns, shared_statistics)
         except (MediaError, MessageError) as error:
-            reason = str(error) if isinstance(error, MediaError) else f"{source}: {error}"
-            tally.undecodable(name, source.name, stamp, reason)
-            shutil.copyfile(source, folder / source.name)
+            problems.append(str(error) if isinstance(error, MediaError) else f"{photo}: {error}")
+            log.add_undecodable(job.input.name, photo.name, stamp_ns, problems[-1])
+            shutil.copyfile(photo, output / photo.name)
         else:
-            (folder / source.name).write_bytes(data)
-            readable += 1
-    if not readable:
-        raise MediaError(f"None of the {len(sources)} pictures in {job.input} can be used. {reason}")
-    tally.conclude(name, job.output.name, "pictures")
+            (output / photo.name).write_bytes(encoded)
+    if len(problems) == len(photos):
+        raise MediaError(f"None of the {len(photos)} pictures in {job.input} can be used. {problems[-1]}")
+    _summarise_folder(job, photos, log)
+
+
+def _summarise_folder(job: Job, photos: Sequence[Path], log: JobLog) -> None:
+    log.finish_stream(job.input.name, job.output.name, "pictures")
     if job.uniform:
-        tally.summary.lines.append("All of them have one correction.")
-    if not job.in_tree and (others := sorted(set(job.input.iterdir()) - set(sources))):
-        tally.summary.lines.append(tree.about_skipped(others))
-    if job.values.get("smoothing_time") and not (job.rate or job.uniform):
-        tally.summary.lines.append("Each picture was treated alone. For smoothing_time to apply, give --rate.")
+        log.note("All of them have one correction.")
+    if not job.in_tree:  # A batch reports the skipped files of the whole tree itself.
+        skipped = sorted(set(job.input.iterdir()) - set(photos))
+        if skipped:
+            log.note(tree.about_skipped(skipped))
+    if job.parameters.get("smoothing_time") and not (job.rate or job.uniform):
+        log.note("Each picture was treated alone. For smoothing_time to apply, give --rate.")
 
 
-def _uniform(pipeline: Pipeline, sources: Sequence[Path]) -> Statistics:
+def _average_statistics(pipeline: Pipeline, photos: Sequence[Path]) -> Statistics:
+    """Returns the mean of the frame-wide statistics of photos that are spread evenly over the folder."""
     measured = []
-    for index in np.unique(np.linspace(0, len(sources) - 1, SAMPLED).round().astype(int)):
-        with contextlib.suppress(MediaError, MessageError):  # It is reported when its turn comes.
-            pipeline.run([Photo(sources[index]).message])
+    for index in np.unique(np.linspace(0, len(photos) - 1, MAX_UNIFORM_SAMPLES).round().astype(int)):
+        with contextlib.suppress(MediaError, MessageError):  # An unreadable photo is reported when its turn comes.
+            pipeline.run([Photo(photos[index]).message])
             measured.append(pipeline.statistics)
     return mean_statistics(measured)
 
 
-def _enhanced(
+def _enhance_and_encode(
     job: Job,
     pipeline: Pipeline,
-    source: Path,
-    suffix: str,
-    stamp: int | None,
-    tally: Tally,
-    shared: Statistics | None = None,
+    path: Path,
+    output_suffix: str,
+    log: JobLog,
+    stamp_ns: int | None = None,
+    shared_statistics: Statistics | None = None,
 ) -> bytes:
-    photo = Photo(source)
-    header = Header() if stamp is None else Header(*divmod(START * 10**9 + stamp, 10**9))
-    result = pipeline.run([photo.message._replace(header=header)], shared)
-    data = photo.encode(job.shown(result), suffix, int(job.values.get("jpeg_quality", PHOTO_QUALITY)))
-    tally.enhanced(job.input.name, source.name, stamp, result)
+    """Returns the content of the enhanced photo's file, and warns of what that file does not keep."""
+    photo = Photo(path)
+    header = Header() if stamp_ns is None else Header(*divmod(STAMP_OFFSET_S * 10**9 + stamp_ns, 10**9))
+    result = pipeline.run([photo.message._replace(header=header)], shared_statistics)
+    quality = int(job.parameters.get("jpeg_quality", DEFAULT_PHOTO_QUALITY))
+    encoded = photo.encode(job.output_frame(result), output_suffix, quality)
+    log.add_result(job.input.name, path.name, stamp_ns, result)
     if photo.pages > 1:
-        tally.warn(f"{source.name} holds {photo.pages} pictures. Only the first is written.")
+        log.warn(f"{path.name} holds {photo.pages} pictures. Only the first is written.")
     if photo.deep:
-        tally.warn("16-bit pictures are written with 8 bits.")
-        if not any("significant_bits" in warning for warning in tally.summary.warnings):
-            tally.warn(pipeline.advice and f"{source.name}: {pipeline.advice}")
-    if lost := photo.loses(suffix):
-        tally.warn(f"A {suffix} file has no place for {lost}. To keep it, write .png.")
-    return data
+        log.warn("16-bit pictures are written with 8 bits.")
+        already_advised = any("significant_bits" in warning for warning in log.summary.warnings)
+        if pipeline.advice and not already_advised:
+            log.warn(f"{path.name}: {pipeline.advice}")
+    lost_content = photo.loses(output_suffix)
+    if lost_content:
+        log.warn(f"A {output_suffix} file has no place for {lost_content}. To keep it, write .png.")
+    return encoded

@@ -1,104 +1,110 @@
-"""Runs one job of a batch, and records it, so that it is not repeated once it is finished."""
+"""Runs one job of a batch and records what its output was made from, so that a later run can resume the batch.
+
+The records lie in the folder `.uw-enhance` within the batch's output folder. For an output NAME, NAME.json holds the
+input's path and size, the parameters that differ from their defaults, and the options. NAME.csv holds its rows of the
+metrics table. Records of all earlier releases have to stay readable.
+"""
 
 import dataclasses
-import hashlib
+import enum
 import json
-import shutil
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from uw_enhance_ros.enhancing.settings import Stereo, pipeline_specs
 from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.errors import sentence
-from uw_enhance_ros.offline import table
-from uw_enhance_ros.offline.job import Job, Progress, Summary
-from uw_enhance_ros.offline.run import OPTIONS, album, kind_of, outputs, run
+from uw_enhance_ros.offline.job import Job, ProgressCallback, Summary, ignore_progress
+from uw_enhance_ros.offline.kinds import KIND_SPECIFIC_OPTIONS, input_kind
+from uw_enhance_ros.offline.run import run
 from uw_enhance_ros.parameters import pick
 
-RECORDS = ".uw-enhance"  # In the output folder: what each output was made from, and its metrics.
+RECORDS_FOLDER = ".uw-enhance"
+_OPTION_DEFAULTS = {option.field: getattr(Job, option.field) for option in KIND_SPECIFIC_OPTIONS}
+
+Record = dict[str, object]  # The content of a JSON file
+
+
+class JobStatus(enum.Enum):
+    DONE = enum.auto()
+    SKIPPED = enum.auto()  # An earlier run had finished it.
+    FAILED = enum.auto()
 
 
 class Outcome(NamedTuple):
     job: Job
-    status: str  # done, skipped or failed
-    summary: Summary
+    status: JobStatus
+    summary: Summary  # For a job that failed, the one warning is the reason.
+
+    @classmethod
+    def failed(cls, job: Job, reason: str) -> "Outcome":
+        return cls(job, JobStatus.FAILED, Summary(warnings=[reason]))
 
 
-def attempt(job: Job, progress: Progress = lambda _done, _expected: None) -> Outcome:
-    """For a job of `batch.plan`. Never raises for one that fails."""
-    assert job.record
+def run_or_skip(job: Job, progress: ProgressCallback = ignore_progress) -> Outcome:
+    """Runs a job of a batch, unless its output exists. An error is returned as the outcome, and is not raised."""
+    assert job.record, "The job must come from batch.plan_batch."
     try:
-        kind = kind_of(job.input)
-        fitting = dataclasses.replace(job, **{n: getattr(Job, n) for n, _, kinds in OPTIONS if kind not in kinds})
+        applicable_job = _without_inapplicable_options(job)
         staging.check_apart(job.output, [job.input])
-        record, origin = job.record, _origin(fitting)
-        if any(map(staging.exists, outputs(job))) and not job.force:
-            return _finished(job, record, origin)
-        record.with_suffix(".csv").unlink(missing_ok=True)
-        summary = run(fitting, progress)
-        with staging.staged(record) as path:
-            path.write_text(json.dumps(origin))
-        return Outcome(job, "done", summary)
+        record = _make_record(applicable_job)
+        if any(map(staging.exists, job.output_paths())) and not job.force:  # An output appears only when it is whole.
+            return _check_existing_output(job, job.record, record)
+        job.record.with_suffix(".csv").unlink(missing_ok=True)
+        summary = run(applicable_job, progress)
+        with staging.staged(job.record) as path:
+            path.write_text(json.dumps(record))
+        return Outcome(job, JobStatus.DONE, summary)
     except Exception as error:
-        return failure(job, sentence(error))
+        return Outcome.failed(job, sentence(error))
 
 
-def failure(job: Job, reason: str) -> Outcome:
-    return Outcome(job, "failed", Summary(warnings=[reason]))
+def size_in_bytes(path: Path) -> int:
+    """Returns the size of a file, or the total of the files that lie directly in a folder."""
+    paths = path.iterdir() if path.is_dir() else [path]
+    return sum(each.stat().st_size for each in paths if each.is_file())
 
 
-def join_tables(outcomes: Sequence[Outcome], path: Path, folder: Path) -> None:
-    """One table of all finished jobs, also of those that an earlier run finished."""
-    parts = [o.job.metrics for o in outcomes if o.status != "failed" and o.job.metrics and o.job.metrics.exists()]
-    if not parts:
-        return
-    with staging.staged(path) as new, table.create(new) as whole:
-        for part in parts:
-            with part.open(encoding="utf-8", newline="") as rows:
-                rows.readline()
-                shutil.copyfileobj(rows, whole)
-    (folder / RECORDS / "table.sha256").write_text(_digest(path))
+def _without_inapplicable_options(job: Job) -> Job:
+    """In a batch, a flag applies to the inputs that it suits, and is no mistake for the others."""
+    kind = input_kind(job.input)
+    fields = [option.field for option in KIND_SPECIFIC_OPTIONS if kind not in option.kinds]
+    return dataclasses.replace(job, **{field: _OPTION_DEFAULTS[field] for field in fields})
 
 
-def _finished(job: Job, record: Path, origin: dict[str, object]) -> Outcome:
-    """An output only appears when it is whole."""
+def _make_record(job: Job) -> Record:
+    """Describes all that decides the job's output."""
+    specs = pipeline_specs()
+    del specs["threads"]  # It changes no byte of the output.
+    changed = {name: value for name, value in job.parameters.items() if name in specs and value != specs[name].default}
+    record = {
+        "input": str(job.input.resolve()),
+        "bytes": sum(photo.stat().st_size for photo in job.photos_in_tree()) or size_in_bytes(job.input),
+        "values": changed,
+        **{field: getattr(job, field) for field in _OPTION_DEFAULTS},
+        "stamp_tolerance": pick(Stereo, job.parameters).stamp_tolerance,
+    }
+    return json.loads(json.dumps(record))  # Tuples become lists, as they are in a record that was read.
+
+
+def _describes_same_job(stored: Record, current: Record, job: Job) -> bool:
+    # Release 1.0 did not have all of today's settings, and counted every file in a folder of photos.
+    completed = _OPTION_DEFAULTS | {"stamp_tolerance": current["stamp_tolerance"]} | stored
+    return completed in (current, current | {"bytes": size_in_bytes(job.input)})
+
+
+def _check_existing_output(job: Job, record_path: Path, current: Record) -> Outcome:
+    """Skips a job whose output exists, or fails it if that output was made from something else."""
     summary = Summary(["Already finished, and skipped."])
     try:
-        # A record of release 1.0 lacks the later settings.
-        later = {name: getattr(Job, name) for name, _, _ in OPTIONS} | {"stamp_tolerance": origin["stamp_tolerance"]}
-        # It also counted every file beside a folder's pictures.
-        if later | json.loads(record.read_text()) not in (origin, origin | {"bytes": size_of(job.input)}):
-            return failure(job, f"{job.output} was made from another input or other settings. --force replaces it.")
+        if not _describes_same_job(json.loads(record_path.read_text()), current, job):
+            reason = f"{job.output} was made from another input or other settings. --force replaces it."
+            return Outcome.failed(job, reason)
     except (OSError, ValueError, TypeError):
         summary.warnings.append(f"There is no record of how {job.output} was made. --force replaces it.")
-    if missing := [path.name for path in outputs(job) if not path.exists()]:
+    missing = [path.name for path in job.output_paths() if not path.exists()]
+    if missing:
         summary.warnings.append(f"{len(missing)} pictures are gone, such as {missing[0]}. --force makes them again.")
     if job.metrics and not job.metrics.exists():
         summary.warnings.append("It was made without --metrics, so the table lacks it. --force makes it again.")
-    return Outcome(job, "skipped", summary)
-
-
-def size_of(source: Path) -> int:
-    """Bytes, of a file or of the files in a folder."""
-    return sum(path.stat().st_size for path in (source.iterdir() if source.is_dir() else [source]) if path.is_file())
-
-
-def _origin(job: Job) -> dict[str, object]:
-    known = pipeline_specs()
-    del known["threads"]
-    changed = {name: value for name, value in job.values.items() if name in known and value != known[name].default}
-    options = {name: getattr(job, name) for name, _, _ in OPTIONS}
-    size = sum(path.stat().st_size for path in album(job)) or size_of(job.input)
-    origin = {"input": str(job.input.resolve()), "bytes": size, "values": changed}
-    return json.loads(json.dumps({**origin, **options, "stamp_tolerance": pick(Stereo, job.values).stamp_tolerance}))
-
-
-def is_our_table(folder: Path, path: Path) -> bool:
-    """A run that resumes may replace the table of the run before, unless someone has edited it."""
-    digest = folder / RECORDS / "table.sha256"
-    return digest.is_file() and path.is_file() and digest.read_text() == _digest(path)
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+    return Outcome(job, JobStatus.SKIPPED, summary)

@@ -1,8 +1,9 @@
-"""Finds a bag's stereo pairs, and enhances them as the stereo node does."""
+"""Finds the stereo pairs among a bag's cameras, and enhances their frames with one correction, as stereo_node does."""
 
 import re
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from uw_enhance_ros.enhancing.pipeline import Pipeline, Result
 from uw_enhance_ros.enhancing.settings import Stereo
@@ -11,54 +12,82 @@ from uw_enhance_ros.media.bags.frames import Taken
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.parameters import Value, pick
 
-_LEFT = re.compile(r"(?<![a-z])left(?![a-z])|(?<![A-Z])(Left|LEFT)(?![a-z])")
-_RIGHT = {"left": "right", "Left": "Right", "LEFT": "RIGHT"}
-_MOST_WAITING = 16
-_RECENT = 10**9  # Nanoseconds for which a right frame without a partner still takes the left camera's correction
+LEFT = 0  # The index of a pair's left camera, and of a single camera
+RIGHT = 1
+# The word in /left/image, /cam_left or /camLeft, but not in /cleft or /leftover
+_LEFT_WORD = re.compile(r"(?<![a-z])left(?![a-z])|(?<![A-Z])(Left|LEFT)(?![a-z])")
+_RIGHT_WORDS = {"left": "right", "Left": "Right", "LEFT": "RIGHT"}
+_MAX_QUEUED_FRAMES = 16  # Of one camera, while the other sends nothing
+_MAX_CORRECTION_AGE_NS = 10**9  # For so long after a pair, an unpaired right frame gets the left camera's correction.
 
 
-def pairs(cameras: Sequence[Camera]) -> dict[Camera, Camera]:
-    """Those whose topics differ only in left and right. A colour camera's correction does not suit a mono one."""
+class EnhancedFrame(NamedTuple):
+    side: int  # LEFT or RIGHT
+    decoded: Taken
+    result: Result  # Of this frame alone
+
+
+def find_stereo_pairs(cameras: Sequence[Camera]) -> dict[Camera, Camera]:
+    """Maps each left camera to the right one whose topic differs only in those two words.
+
+    A colour camera is not paired with a mono one, because its correction would not suit it.
+    """
     by_topic = {camera.topic: camera for camera in cameras}
-    rights = {c: by_topic.get(_LEFT.sub(lambda word: _RIGHT[word[0]], c.topic), c) for c in cameras}
-    return {left: right for left, right in rights.items() if right != left and right.mono == left.mono}
+    pairs = {}
+    for left in cameras:
+        right = by_topic.get(_LEFT_WORD.sub(lambda match: _RIGHT_WORDS[match[0]], left.topic))
+        if right is not None and right != left and right.mono == left.mono:
+            pairs[left] = right
+    return pairs
 
 
-class Rig:
-    """One camera, or two. Unlike the node, it also enhances a frame that finds no partner."""
+class RigEnhancer:
+    """Enhances the frames of one camera, or of two whose frames it pairs by their stamps.
 
-    def __init__(self, values: Mapping[str, Value], cameras: int) -> None:
-        self.pairs, self.alone = 0, [0] * cameras
-        self._pipelines = [Pipeline(values) for _ in range(cameras)]
-        self._waiting: list[deque[Taken]] = [deque() for _ in range(cameras)]
-        self._tolerance = round(pick(Stereo, values).stamp_tolerance * 1e9)
-        self._paired_at: int | None = None
+    Unlike stereo_node, it also enhances a frame that finds no partner, because no frame of a bag may be dropped.
+    """
+
+    def __init__(self, parameters: Mapping[str, Value], camera_count: int) -> None:
+        self.pair_count = 0
+        self.unpaired_counts = [0] * camera_count
+        # Pairs go through the left pipeline. The right one serves only unpaired right frames.
+        self._pipelines = [Pipeline(parameters) for _ in range(camera_count)]
+        self._queues: list[deque[Taken]] = [deque() for _ in range(camera_count)]
+        self._tolerance_ns = round(pick(Stereo, parameters).stamp_tolerance * 1e9)
+        self._last_pair_ns: int | None = None
 
     @property
     def stamp_advice(self) -> str:
-        return self._pipelines[0].stamp_advice
+        """A warning about stamps that the smoothing cannot go by, or an empty string."""
+        return self._pipelines[LEFT].stamp_advice
 
-    def add(self, side: int, taken: Taken) -> Iterator[tuple[int, Taken, Result]]:
-        """Each frame that is due, with its side."""
-        self._waiting[side].append(taken)
-        while all(self._waiting) or any(len(own) > _MOST_WAITING for own in self._waiting):
-            yield from self._next()
+    def add(self, side: int, decoded: Taken) -> Iterator[EnhancedFrame]:
+        """Queues a frame, and yields the frames that need not wait for a partner any longer."""
+        self._queues[side].append(decoded)
+        while all(self._queues) or any(len(queue) > _MAX_QUEUED_FRAMES for queue in self._queues):
+            yield from self._enhance_oldest()
 
-    def flush(self) -> Iterator[tuple[int, Taken, Result]]:
-        while any(self._waiting):
-            yield from self._next()
+    def flush(self) -> Iterator[EnhancedFrame]:
+        while any(self._queues):
+            yield from self._enhance_oldest()
 
-    def _next(self) -> Iterator[tuple[int, Taken, Result]]:
-        stamps = {side: own[0].stamp for side, own in enumerate(self._waiting) if own}
-        earliest = min(stamps.values())
-        due = {side: self._waiting[side].popleft() for side in stamps if stamps[side] - earliest <= self._tolerance}
-        frames, first = [taken.frame for taken in due.values()], min(due)
-        pipeline, seconds = self._pipelines[first], Header(*divmod(due[first].stamp, 10**9)).seconds
-        if len(due) == 2:
-            self.pairs, self._paired_at = self.pairs + 1, earliest
+    def _enhance_oldest(self) -> Iterator[EnhancedFrame]:
+        """Enhances the oldest queued frame, together with the other camera's oldest if their stamps match."""
+        stamps_ns = {side: queue[0].stamp for side, queue in enumerate(self._queues) if queue}
+        oldest_ns = min(stamps_ns.values())
+        sides = [side for side, stamp_ns in stamps_ns.items() if stamp_ns - oldest_ns <= self._tolerance_ns]
+        decoded = [self._queues[side].popleft() for side in sides]
+        if len(sides) == 2:
+            self.pair_count += 1
+            self._last_pair_ns = oldest_ns
         else:
-            self.alone[first] += 1
-        follows = first and self._paired_at is not None and abs(earliest - self._paired_at) <= _RECENT
-        result = pipeline.enhance(frames, seconds, self._pipelines[0].statistics if follows else None)
-        for (side, taken), raw, enhanced in zip(due.items(), result.raw, result.enhanced, strict=True):
-            yield side, taken, Result([raw], [enhanced], result.failure)
+            self.unpaired_counts[sides[0]] += 1
+
+        recently_paired = (
+            self._last_pair_ns is not None and abs(oldest_ns - self._last_pair_ns) <= _MAX_CORRECTION_AGE_NS
+        )
+        shared_statistics = self._pipelines[LEFT].statistics if sides == [RIGHT] and recently_paired else None
+        stamp_s = Header(*divmod(decoded[0].stamp, 10**9)).seconds  # This rounds exactly as a node does.
+        result = self._pipelines[sides[0]].enhance([each.frame for each in decoded], stamp_s, shared_statistics)
+        for side, each, raw, enhanced in zip(sides, decoded, result.raw, result.enhanced, strict=True):
+            yield EnhancedFrame(side, each, Result([raw], [enhanced], result.failure))

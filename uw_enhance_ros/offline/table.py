@@ -1,61 +1,88 @@
-"""The metrics table: CSV, with a row for each frame."""
+"""Writes the CSV table of `--metrics`, with each frame's scores before and after. docs/offline.md gives the format."""
 
 import contextlib
 import csv
+import enum
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from decimal import Decimal
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
-from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.enhancing.pipeline import Result
 from uw_enhance_ros.metrics import summary
 
 COLUMNS = ("input", "topic", "frame", "stamp", "status", *summary.KEYS)
-_BEHIND = 3
+_MAX_PENDING_ROWS = 3  # Each holds two frames in memory until it has been scored.
+_FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r", "\n")  # A spreadsheet would evaluate a cell that begins so.
 
 
-def create(path: Path) -> TextIO:
-    """An open table that has its header."""
+class FrameStatus(enum.Enum):
+    """The values of the `status` column."""
+
+    ENHANCED = "enhanced"
+    UNDECODABLE = "undecodable"
+    FAILED = "failed"  # The method raised an error, and the raw frame was kept.
+
+
+class _PendingRow(NamedTuple):
+    first_cells: list[object]
+    scores: Future[list[str]]
+
+
+class MetricsTable:
+    """Writes the rows of one input in order, while another thread scores the last few frames."""
+
+    def __init__(self, file: TextIO, input_name: str, scorer: Executor) -> None:
+        self._writer = csv.writer(file)
+        self._input_name = input_name
+        self._scorer = scorer
+        self._pending: deque[_PendingRow] = deque()
+
+    def add_row(
+        self, label: str, number: int, stamp_ns: int | None, status: FrameStatus, result: Result | None
+    ) -> None:
+        """`label` is a topic or a photo's file name. Without a `result`, the scores are left empty."""
+        # A float could not hold the nanoseconds of a date.
+        stamp = "" if stamp_ns is None else f"{Decimal(stamp_ns).scaleb(-9):.9f}"
+        first_cells = [_as_plain_text(self._input_name), _as_plain_text(label), number, stamp, status.value]
+        self._pending.append(_PendingRow(first_cells, self._scorer.submit(_score_cells, result)))
+        if len(self._pending) > _MAX_PENDING_ROWS:
+            self._write_oldest_row()
+
+    def flush(self) -> None:
+        while self._pending:
+            self._write_oldest_row()
+
+    def _write_oldest_row(self) -> None:
+        row = self._pending.popleft()
+        self._writer.writerow([*row.first_cells, *row.scores.result()])
+
+
+def create_table_file(path: Path) -> TextIO:
+    """Creates the file, writes the header row, and returns it open."""
     file = path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
     csv.writer(file).writerow(COLUMNS)
     return file
 
 
-class Table:
-    """Scores the frames in a thread of its own, a few behind."""
-
-    def __init__(self, file: TextIO, source: str, scorer: Executor) -> None:
-        self._writer, self._source, self._scorer = csv.writer(file), source, scorer
-        self._waiting: deque[tuple[list[object], Future[list[str]]]] = deque()
-
-    def add(self, name: str, frame: int, stamp: int | None, status: str, frames: tuple[Array, Array] | None) -> None:
-        """`name` is a topic or a photo's file name, and `stamp` is in nanoseconds."""
-        seconds = "" if stamp is None else f"{Decimal(stamp).scaleb(-9):.9f}"
-        cells = [_text(self._source), _text(name), frame, seconds, status]
-        self._waiting.append((cells, self._scorer.submit(_scores, frames)))
-        self.write(_BEHIND)
-
-    def write(self, left: int = 0) -> None:
-        while len(self._waiting) > left:
-            cells, scores = self._waiting.popleft()
-            self._writer.writerow([*cells, *scores.result()])
-
-
 @contextlib.contextmanager
-def written(path: Path, source: str) -> Iterator[Table]:
-    with create(path) as file, ThreadPoolExecutor(1) as scorer:
-        table = Table(file, source, scorer)
+def open_metrics_table(path: Path, input_name: str) -> Iterator[MetricsTable]:
+    """Gives a new table, which is complete when the block has ended without an error."""
+    with create_table_file(path) as file, ThreadPoolExecutor(1) as scorer:
+        table = MetricsTable(file, input_name, scorer)
         yield table
-        table.write()
+        table.flush()
 
 
-def _scores(frames: tuple[Array, Array] | None) -> list[str]:
-    return [f"{v:.4f}" for v in summary.before_and_after(*frames).values()] if frames else [""] * len(summary.KEYS)
+def _score_cells(result: Result | None) -> list[str]:
+    if result is None:
+        return [""] * len(summary.KEYS)
+    return [f"{score:.4f}" for score in summary.before_and_after(result.raw[0], result.enhanced[0]).values()]
 
 
-def _text(name: str) -> str:
-    """A spreadsheet would take some names for formulas."""
+def _as_plain_text(name: str) -> str:
+    """Escapes NUL, which the csv module of Python 3.10 refuses, and keeps a name from being taken for a formula."""
     name = name.replace("\0", "\\0")
-    return "'" + name if name.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else name
+    return "'" + name if name.lstrip(" ").startswith(_FORMULA_PREFIXES) else name

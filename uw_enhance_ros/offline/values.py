@@ -1,4 +1,4 @@
-"""The parameters of an offline run, from a file and from the command line."""
+"""Loads the parameter values of an offline run from a node's parameter file and from the command line."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -6,11 +6,13 @@ from typing import Any
 
 from uw_enhance_ros.enhancing.settings import Stereo, pipeline_specs, unknown_keys
 from uw_enhance_ros.methods import METHODS, names
-from uw_enhance_ros.parameters import ParameterError, Value, files, specs, suggestion
+from uw_enhance_ros.parameters import ParameterError, Spec, Value, files, specs, suggestion
+
+_ALL_NODES = "/**"  # The section of a parameter file that applies to every node
 
 
 def gather(
-    path: Path | None,
+    params_file: Path | None,
     node: str | None,
     method: str | None,
     assignments: Sequence[str],
@@ -18,71 +20,90 @@ def gather(
     *,
     stereo: bool = False,
 ) -> dict[str, Value]:
-    """`method` and `assignments`, as name=value, win over the file."""
-    known = pipeline_specs() | (dict(specs(Stereo)) if stereo else {})
-    values: dict[str, Value] = {}
-    if node and not path:
-        raise ParameterError("--node chooses a section of a parameter file. Give --params-file too.")
-    if path:
-        stored = _from_file(path, node, method)
-        for sentence in unknown_keys(stored).values():
-            warn(f"{path}: {sentence} It is ignored.")
-        try:
-            values = {name: known[name].check(name, value) for name, value in stored.items() if name in known}
-        except ParameterError as error:
-            raise ParameterError(f"{path}: {error}") from None
-        if not values:
-            warn(f"{path} sets nothing that bears on the pictures, so the defaults apply.")
+    """Returns the checked values that were given, by their full names. Raises ParameterError.
 
-    given = dict(map(_assignment, assignments))
+    The arguments are those of --params-file, --node, --method and --set. The last two win over the file, and --set may
+    leave out the prefix of the chosen method. With `stereo`, the parameters of stereo pairing are valid too.
+    """
+    known = pipeline_specs()
+    if stereo:
+        known.update(specs(Stereo))
+    if node and not params_file:
+        raise ParameterError("--node chooses a section of a parameter file. Give --params-file too.")
+    values = _load_file(params_file, node, method, known, warn) if params_file else {}
+
+    overrides = dict(map(_parse_assignment, assignments))
     if method:
-        given["method"] = method
-    chosen = known["method"].check("method", given.get("method", values.get("method", names.DEFAULT)))
-    for name, value in given.items():
-        full = name if name in known else f"{chosen}.{name}"
-        if full not in known:
-            valid = ", ".join(pipeline_specs([str(chosen)]))
+        overrides["method"] = method
+    chosen_method = known["method"].check("method", overrides.get("method", values.get("method", names.DEFAULT)))
+    for name, value in overrides.items():
+        full_name = name if name in known else f"{chosen_method}.{name}"
+        if full_name not in known:
+            valid = ", ".join(pipeline_specs([str(chosen_method)]))
             raise ParameterError(f"There is no parameter {name!r}.{suggestion(name, known)} Valid: {valid}.")
-        values[full] = known[full].check(full, value)
+        values[full_name] = known[full_name].check(full_name, value)
     return values
 
 
-def without_effect(values: Mapping[str, Value]) -> str:
-    """A sentence if other methods were tuned and the one in use was not: it may have been forgotten."""
-    method, known = values.get("method", names.DEFAULT), pipeline_specs()
-    tuned = {name: name.partition(".")[0] for name, v in values.items() if "." in name and v != known[name].default}
-    if tuned and method not in tuned.values():
+def unused_parameters_warning(values: Mapping[str, Value]) -> str:
+    """Returns a warning if only methods that are not in use were tuned, as when --method was forgotten; or else ""."""
+    method = values.get("method", names.DEFAULT)
+    known = pipeline_specs()
+    tuned = [name for name, value in values.items() if "." in name and value != known[name].default]
+    if tuned and not any(name.startswith(f"{method}.") for name in tuned):
         return f"The method is {method}, so {', '.join(tuned)} has no effect. Give --method to choose another."
     return ""
 
 
-def _assignment(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
-    if not equals:
+def _parse_assignment(text: str) -> tuple[str, Any]:
+    """Parses name=value, or name:=value as ROS writes it."""
+    name, equals_sign, value = text.partition("=")
+    if not equals_sign:
         raise ParameterError(f"--set takes name=value, such as strength=0.8, not {text!r}.")
     return name.removesuffix(":").strip(), files.parse_value(value)
 
 
-def _from_file(path: Path, node: str | None, method: str | None) -> dict[str, Any]:
-    """No node runs offline, so take the section of the one enhancer that the file is for."""
+def _load_file(
+    path: Path, node: str | None, method: str | None, known: Mapping[str, Spec], warn: Callable[[str], None]
+) -> dict[str, Value]:
+    """Returns the file's values of the `known` parameters. Those that only a node has are dropped in silence."""
     sections = files.read(path)
-    named = [key for key, section in sections.items() if key != "/**" and _concerns_us(key, section)]
-    if node:
-        node = "/" + node.strip("/")
-        if not files.for_node({k: v for k, v in sections.items() if k != "/**"}, node):
-            raise ParameterError(f"{path} has no section for {node}. It has: {', '.join(sections)}.")
-    else:
-        for last in (method, "enhance"):
-            named = [key for key in named if key.endswith(f"/{last}")] or named
-        if len(named) > 1 and any(sections[key] != sections[named[0]] for key in named):
-            raise ParameterError(f"{path} has sections for {', '.join(named)}. Choose one with --node.")
-        node = named[0] if named else "/enhance"
-    values = files.for_node(sections, node)
-    last = node.rpartition("/")[2]
-    return values | ({"method": last} if last in names.WITH_NODE else {})  # Such a node has only its own method.
+    node = _check_node(path, sections, node) if node else _guess_node(path, sections, method)
+    stored = dict(files.for_node(sections, node))
+    base_name = node.rpartition("/")[2]
+    if base_name in names.WITH_NODE:  # A node such as /rghs runs only the method that it is named after.
+        stored["method"] = base_name
+    for problem in unknown_keys(stored).values():
+        warn(f"{path}: {problem} It is ignored.")
+    try:
+        values = {name: known[name].check(name, value) for name, value in stored.items() if name in known}
+    except ParameterError as error:
+        raise ParameterError(f"{path}: {error}") from None
+    if not values:
+        warn(f"{path} sets nothing that bears on the pictures, so the defaults apply.")
+    return values
 
 
-def _concerns_us(node: str, section: Mapping[str, Any]) -> bool:
+def _check_node(path: Path, sections: Mapping[str, dict[str, Any]], node: str) -> str:
+    """Returns the absolute name of the node that --node gives, if the file has a section of its own for it."""
+    node = "/" + node.strip("/")
+    own_sections = {pattern: section for pattern, section in sections.items() if pattern != _ALL_NODES}
+    if not files.for_node(own_sections, node):
+        raise ParameterError(f"{path} has no section for {node}. It has: {', '.join(sections)}.")
+    return node
+
+
+def _guess_node(path: Path, sections: Mapping[str, dict[str, Any]], method: str | None) -> str:
+    """Returns the name of the one enhancer that the file is for. No node runs offline, so the name is not known."""
+    candidates = [node for node, section in sections.items() if node != _ALL_NODES and _is_enhancer(node, section)]
+    for preferred_name in filter(None, (method, "enhance")):
+        candidates = [node for node in candidates if node.endswith(f"/{preferred_name}")] or candidates
+    if any(sections[node] != sections[candidates[0]] for node in candidates[1:]):
+        raise ParameterError(f"{path} has sections for {', '.join(candidates)}. Choose one with --node.")
+    return candidates[0] if candidates else "/enhance"
+
+
+def _is_enhancer(node: str, section: Mapping[str, Any]) -> bool:
     known = pipeline_specs()
-    ours = any(name in known or name.partition(".")[0] in METHODS for name in section)
-    return ours or node.endswith(("/enhance", "/stereo"))
+    has_our_parameters = any(name in known or name.partition(".")[0] in METHODS for name in section)
+    return has_our_parameters or node.endswith(("/enhance", "/stereo"))

@@ -1,4 +1,8 @@
-"""A video, or one camera of a bag, to a video."""
+"""Writes an enhanced video, from a video file or from one camera of a bag.
+
+Decoding, enhancing and encoding each run in a thread of their own. Packets of a video's sound and subtitle tracks
+travel through the same chain between the frames, so that they stay in step.
+"""
 
 import contextlib
 from collections.abc import Generator, Iterable, Mapping
@@ -19,127 +23,168 @@ from uw_enhance_ros.media.video.tracks import Tracks
 from uw_enhance_ros.media.video.writer import Form, write_video
 from uw_enhance_ros.messages.decoder import Decoding
 from uw_enhance_ros.messages.video.encoder import CRF
-from uw_enhance_ros.offline.ahead import ahead
-from uw_enhance_ros.offline.job import START, Job, Tally
+from uw_enhance_ros.offline.job import STAMP_OFFSET_S, Job
+from uw_enhance_ros.offline.job_log import JobLog
+from uw_enhance_ros.offline.prefetch import prefetched
 from uw_enhance_ros.parameters import pick
 
 if TYPE_CHECKING:
     from uw_enhance_ros.media.bags.reader import Bag
 
-GROWTH = 2.0  # Enhancement brings out detail and noise, which take more bits than the camera spent.
-_EFFICIENT = ("h264", "hevc", "vp9", "av1")  # The size of other video says little about what H.264 needs.
-_DATE = "%Y-%m-%dT%H:%M:%S.%fZ"
-_YEAR_2000 = 946_684_800 * 10**9  # Earlier times are those of a simulation, or of a clock that was never set.
-_LEAST_STEP, _STEP_BACK, _LEAP = 1e-4, 0.5, 60.0  # Seconds
+BITRATE_FACTOR = 2.0  # Enhancement brings out detail and noise, which take more bits than the camera spent.
+_EFFICIENT_CODECS = ("h264", "hevc", "vp9", "av1")  # The size of other video says little about what H.264 needs.
+_CREATION_TIME_FORMAT = "%Y-%m-%dT%H:%M:%S.%fZ"  # As FFmpeg writes the tag creation_time
+_YEAR_2000_NS = 946_684_800 * 10**9  # Earlier times are those of a simulation, or of a clock that was never set.
+_MAX_FRAME_RATE = 240  # Hz, of the nominal rate of a video that is made from a bag
+# The step from one header stamp to the next is believed within these limits.
+_MIN_STAMP_STEP_S = 1e-4  # With a smaller step, the stamps stand still.
+_MAX_STAMP_STEP_BACK_S = 0.5
+_MAX_STAMP_LEAD_S = 60.0  # Beyond the step in the times of recording
 
 
-def enhance_video(job: Job, path: Path, tally: Tally) -> None:
+def enhance_video(job: Job, output: Path, log: JobLog) -> None:
     video = Video(job.input)
+    name = job.input.name
+    damage = Damage()
     with container.opened(job.input) as source:
-        _enhance_video(job, video, Tracks(source, job.input, WRITTEN[path.suffix.lower()], job.start), path, tally)
+        tracks = Tracks(source, job.input, WRITTEN[output.suffix.lower()], job.start)
+        log.expected_frames = round(video.extent.frames * job.time_range.share_of(video.extent.seconds))
+        video_format = Form(
+            video.rate,
+            # Only an AVI needs to know this, and finding out takes a pass over the whole file.
+            _is_lossless(output) and video.keeps_its_rate(),
+            video.colours.shown,
+            video.pixel_aspect,
+            crf=job.crf or CRF,
+            bits_per_pixel=0 if job.crf else target_bits_per_pixel(video),
+            metadata=_shift_creation_time(tracks.metadata, job.start),
+        )
+        items = video.read(job.time_range, others=tracks.streams, damage=damage)
+        if not _enhance_and_write(job, items, output, video_format, log, stream=name, tracks=tracks):
+            raise MediaError(job.time_range.missed(job.input, video.extent.seconds))
+    log.finish_stream(name, job.output.name)
+    if video.deinterlaced:
+        log.note("The video was deinterlaced.")
+    if video.colours.is_hdr:
+        log.note("The video was mapped from HDR to SDR.")
+    for note in tracks.notes:
+        log.note(note)
+    log.warn(damage.sentence(name))
 
 
-def _enhance_video(job: Job, video: Video, tracks: Tracks, path: Path, tally: Tally) -> None:
-    name, extent, damage, lossless = job.input.name, video.extent, Damage(), path.suffix.lower() == ".avi"
-    tally.expected = round(extent.frames * job.part.share_of(extent.seconds))
-    form = Form(
-        video.rate,
-        lossless and video.keeps_its_rate(),
-        video.colours.shown,
-        video.pixel_aspect,
-        job.crf or CRF,
-        0 if job.crf else budget(video),
-        _dated(tracks.metadata, job.start),
-    )
-    items = video.read(job.part, others=tracks.streams, damage=damage)
-    if not _write(job, path, items, form, tracks, name, "", tally):
-        raise MediaError(job.part.missed(job.input, extent.seconds))
-    tally.conclude(name, job.output.name)
-    tally.summary.lines += ["The video was deinterlaced."] * video.deinterlaced
-    tally.summary.lines += ["The video was mapped from HDR to SDR."] * video.colours.is_hdr
-    tally.summary.lines += tracks.notes
-    tally.warn(damage.sentence(name))
+def target_bits_per_pixel(video: Video) -> float:
+    """Returns the bits to spend on each pixel of each output frame, or 0 to encode at a constant quality instead."""
+    if video.codec not in _EFFICIENT_CODECS:
+        return 0.0
+    return BITRATE_FACTOR * 8 * video.extent.bytes / (video.extent.frames * video.pixels)
 
 
-def budget(video: Video) -> float:
-    """Bits for each pixel, or 0 for none."""
-    return GROWTH * 8 * video.extent.bytes / (video.extent.frames * video.pixels) * (video.codec in _EFFICIENT)
-
-
-def film_bag(job: Job, bag: "Bag", path: Path, tally: Tally) -> None:
+def bag_to_video(job: Job, bag: "Bag", output: Path, log: JobLog) -> None:
+    """Writes one camera of a bag as a video. Frames that cannot be decoded are left out."""
     if len(job.topics) > 1:
         raise MediaError("A video shows one camera. Give --topic once, or write a bag.")
-    decoding, excerpt = pick(Decoding, job.values), Excerpt(bag, job.part)
-    camera, frames = cameras.one(bag, "".join(job.topics), decoding), Frames(decoding)
-    tally.expected = round(excerpt.share * camera.frames)
-    for message in excerpt.earlier(camera.images * camera.video):
-        frames.skip(message)
+    decoder_settings = pick(Decoding, job.parameters)
+    camera = cameras.one(bag, job.topics[0] if job.topics else "", decoder_settings)
+    decoder = Frames(decoder_settings)
+    excerpt = Excerpt(bag, job.time_range)
+    log.expected_frames = round(excerpt.share * camera.frames)
+    if camera.video:  # The first frame that is wanted depends on the packets since the last key frame.
+        for message in excerpt.earlier(camera.images):
+            decoder.skip(message)
     problems = []
 
-    def shots() -> Generator[Shot, None, None]:
-        time, before = 0.0, None
+    def timed_frames() -> Generator[Shot, None, None]:
+        elapsed_s = 0.0
+        previous = None
         with contextlib.closing(excerpt.messages(camera.images)) as messages:
-            for taken in frames.of(messages):
-                if taken.frame is None:
-                    problems.append(taken.problem)
+            for decoded in decoder.of(messages):
+                if decoded.frame is None:
+                    problems.append(decoded.problem)
                     continue
-                time, before = time + (_step(before, taken) if before else 0), taken
-                yield Shot(job.start + time, taken.frame)
+                if previous is not None:
+                    elapsed_s += _seconds_between(previous, decoded)
+                previous = decoded
+                yield Shot(job.start + elapsed_s, decoded.frame)
 
-    rate = Fraction(min(max(round((camera.frames - 1) / bag.duration), 1), 240)) if bag.duration else USUAL_RATE
-    date = datetime.fromtimestamp(bag.start / 1e9, timezone.utc) if bag.start > _YEAR_2000 else None
-    metadata = _dated({"creation_time": date.strftime(_DATE)}, job.start) if date else {}
-    form = Form(rate, crf=job.crf or CRF, metadata=metadata)
-    if not _write(job, path, shots(), form, None, camera.topic, camera.topic, tally):
+    metadata = _shift_creation_time(_bag_metadata(bag), job.start)
+    video_format = Form(_nominal_frame_rate(camera.frames, bag.duration), crf=job.crf or CRF, metadata=metadata)
+    if not _enhance_and_write(job, timed_frames(), output, video_format, log, stream=camera.topic, topic=camera.topic):
         raise excerpt.missed
-    tally.conclude(camera.topic, job.output.name)
+    log.finish_stream(camera.topic, job.output.name)
     if problems:
-        tally.warn(f"{camera.topic}: {len(problems)} frames could not be decoded, left out. The first: {problems[0]}")
-    for note in (frames.images.advice, *bag.notes):
-        tally.warn(note)
+        log.warn(f"{camera.topic}: {len(problems)} frames could not be decoded, left out. The first: {problems[0]}")
+    for warning in (decoder.images.advice, *bag.notes):
+        log.warn(warning)
 
 
-def _step(before: Taken, now: Taken) -> float:
-    """Seconds by the stamps; by the times of recording where the stamps stand still, or their clock was set."""
-    stamped = (now.stamp - before.stamp) / 1e9
-    recorded = max(now.message.time - before.message.time, 0) / 1e9
-    return stamped if abs(stamped) > _LEAST_STEP and -_STEP_BACK < stamped < recorded + _LEAP else recorded
-
-
-def _write(
+def _enhance_and_write(
     job: Job,
-    path: Path,
     items: Generator[Any, None, None],
-    form: Form,
-    tracks: Tracks | None,
+    output: Path,
+    video_format: Form,
+    log: JobLog,
+    *,
     stream: str,
-    topic: str,
-    tally: Tally,
+    topic: str = "",
+    tracks: Tracks | None = None,
 ) -> int:
-    """Decoding, enhancing and encoding each have a thread. Returns the number of frames."""
-    pipeline = Pipeline(job.values)
+    """Enhances the frames among `items`, passes the packets of the `tracks` on, and returns the number of frames.
 
-    def enhanced(decoded: Iterable[Any]) -> Generator[Any, None, None]:
-        for item in decoded:
-            if isinstance(item, Shot):
-                result = pipeline.enhance([item.frame], START + item.time)
-                tally.enhanced(stream, topic, round(1e9 * item.time), result)
-                item = Shot(item.time - job.start, job.shown(result))
-                if (item.frame.shape[0] % 2 or item.frame.shape[1] % 2) and path.suffix.lower() != ".avi":
-                    tally.warn(f"{stream} has an odd side, which gains one pixel: H.264 needs even ones.")
-            yield item
+    `stream` names the input in the summary, and `topic` goes into the metrics table.
+    """
+    pipeline = Pipeline(job.parameters)
 
-    def size(item: Any) -> int:
+    def enhance_frames(decoded_items: Iterable[Any]) -> Generator[Any, None, None]:
+        for item in decoded_items:
+            if not isinstance(item, Shot):
+                yield item
+                continue
+            result = pipeline.enhance([item.frame], STAMP_OFFSET_S + item.time)
+            log.add_result(stream, topic, round(1e9 * item.time), result)
+            frame = job.output_frame(result)
+            height, width = frame.shape[:2]
+            if (height % 2 or width % 2) and not _is_lossless(output):
+                log.warn(f"{stream} has an odd side, which gains one pixel: H.264 needs even ones.")
+            yield Shot(item.time - job.start, frame)
+
+    def size_of(item: Any) -> int:
         return int(item.frame.nbytes if isinstance(item, Shot) else item.packet.size)
 
-    with ahead(items, size) as decoded, ahead(enhanced(decoded), size) as made:
-        return write_video(path, made, form, tracks)
+    with prefetched(items, size_of) as decoded_items, prefetched(enhance_frames(decoded_items), size_of) as enhanced:
+        return write_video(output, enhanced, video_format, tracks)
 
 
-def _dated(metadata: Mapping[str, str], start: float) -> dict[str, str]:
-    """A part was made that much later."""
-    dated = dict(metadata)
+def _is_lossless(output: Path) -> bool:
+    """An AVI is written as FFV1, and every other kind of file as H.264."""
+    return output.suffix.lower() == ".avi"
+
+
+def _nominal_frame_rate(frame_count: int, duration_s: float) -> Fraction:
+    if not duration_s:
+        return USUAL_RATE
+    return Fraction(min(max(round((frame_count - 1) / duration_s), 1), _MAX_FRAME_RATE))
+
+
+def _seconds_between(previous: Taken, current: Taken) -> float:
+    """Goes by the header stamps, or by the times of recording where the stamps stand still or their clock was set."""
+    by_stamps = (current.stamp - previous.stamp) / 1e9
+    by_recording = max(current.message.time - previous.message.time, 0) / 1e9
+    if abs(by_stamps) > _MIN_STAMP_STEP_S and -_MAX_STAMP_STEP_BACK_S < by_stamps < by_recording + _MAX_STAMP_LEAD_S:
+        return by_stamps
+    return by_recording
+
+
+def _bag_metadata(bag: "Bag") -> dict[str, str]:
+    """Returns the video's tags: the date of the recording, if that is a real one."""
+    if bag.start <= _YEAR_2000_NS:
+        return {}
+    return {"creation_time": datetime.fromtimestamp(bag.start / 1e9, timezone.utc).strftime(_CREATION_TIME_FORMAT)}
+
+
+def _shift_creation_time(metadata: Mapping[str, str], start_s: float) -> dict[str, str]:
+    """Returns the tags for an output that begins `start_s` into the input. An unreadable date is left as it is."""
+    shifted = dict(metadata)
     with contextlib.suppress(KeyError, ValueError, OverflowError):
-        made = datetime.strptime(metadata["creation_time"], _DATE) + timedelta(seconds=start)
-        dated["creation_time"] = made.strftime(_DATE)
-    return dated
+        created = datetime.strptime(metadata["creation_time"], _CREATION_TIME_FORMAT)
+        shifted["creation_time"] = (created + timedelta(seconds=start_s)).strftime(_CREATION_TIME_FORMAT)
+    return shifted

@@ -1,111 +1,111 @@
-"""Runs jobs side by side: in processes on this machine, or on a Dask cluster."""
+"""Runs the jobs of a batch in parallel, in processes on this machine or on a Dask cluster.
+
+Both ways yield each job's outcome as soon as it has ended. Closing the generator stops the jobs that still run.
+"""
 
 import contextlib
 import multiprocessing
-import signal
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from multiprocessing.process import BaseProcess
+from typing import NamedTuple
 
 import cv2
 
 from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.media.errors import MediaError, sentence
-from uw_enhance_ros.offline.job import INTERRUPTED, Job
-from uw_enhance_ros.offline.records import Outcome, attempt, failure
+from uw_enhance_ros.offline.interrupts import install_signal_handlers
+from uw_enhance_ros.offline.job import Job
+from uw_enhance_ros.offline.records import Outcome, run_or_skip
 
-_REPORT_INTERVAL = 0.2  # Seconds
-
-
-def interrupt_once() -> None:
-    """SIGTERM and a closed terminal act as Ctrl-C does, and no second signal disturbs the cleaning up."""
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN]
-
-    def interrupt(_number: int, _frame: object) -> None:
-        for number in numbers:
-            signal.signal(number, lambda *_: None)  # With SIG_IGN, Python complains of one that is pending.
-        INTERRUPTED.set()
-        raise KeyboardInterrupt
-
-    def unraisable(report: Any) -> None:
-        """An interrupt that lands in a finaliser is swallowed. The job sees INTERRUPTED all the same."""
-        if report.exc_type is not KeyboardInterrupt:
-            sys.__unraisablehook__(report)
-
-    sys.unraisablehook = unraisable
-    for number in numbers:
-        signal.signal(number, interrupt)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)  # An installed script starts with them held back.
+_PROGRESS_INTERVAL_S = 0.2
 
 
-def on_this_machine(
-    jobs: Sequence[Job], at_once: int, progress: Callable[[Job, float], None]
+class _Worker(NamedTuple):
+    job: Job
+    process: BaseProcess
+    pipe: Connection  # It brings the fraction that is done, as a float now and then, and at last the Outcome.
+
+
+def run_locally(
+    jobs: Sequence[Job], max_processes: int, progress: Callable[[Job, float], None]
 ) -> Generator[Outcome, None, None]:
-    """A process for each job, so that one that crashes takes no other with it. `progress` gets the share done."""
-    context, waiting = multiprocessing.get_context("spawn"), deque(jobs)
-    threads = max(1, cv2.getNumThreads() // min(at_once, len(jobs)))
-    running: dict[Any, tuple[Job, Any]] = {}
+    """Runs each job in a process of its own, so that one that crashes takes no other with it.
+
+    `progress` gets a job and the fraction of it that is done.
+    """
+    pending = deque(jobs)
+    threads_per_job = max(1, cv2.getNumThreads() // min(max_processes, len(jobs)))
+    workers: list[_Worker] = []
     try:
-        while waiting or running:
-            while waiting and len(running) < at_once:
-                ours, theirs = context.Pipe(duplex=False)
-                job = waiting.popleft()
-                process = context.Process(target=_work, args=(job, threads, theirs))
-                process.start()
-                running[ours] = job, process
-                theirs.close()
-            ready = wait(list(running))
-            for pipe in [pipe for pipe in running if pipe in ready]:
-                job, process = running[pipe]
-                outcome = None
-                with contextlib.suppress(EOFError):
-                    outcome = pipe.recv()
-                if isinstance(outcome, float):
-                    progress(job, outcome)
-                    continue
-                process.join()
-                del running[pipe]
-                yield outcome or failure(job, f"Its process ended with code {process.exitcode}. Is memory short?")
+        while pending or workers:
+            while pending and len(workers) < max_processes:
+                workers.append(_start_worker(pending.popleft(), threads_per_job))
+            ready_pipes = wait([worker.pipe for worker in workers])
+            for worker in [worker for worker in workers if worker.pipe in ready_pipes]:
+                report = _receive(worker)
+                if isinstance(report, Outcome):
+                    worker.process.join()
+                    workers.remove(worker)
+                    yield report
+                else:
+                    progress(worker.job, report)
     finally:
-        for _, process in running.values():
-            process.terminate()
-        for _, process in running.values():
-            process.join()
+        for worker in workers:
+            worker.process.terminate()
+        for worker in workers:
+            worker.process.join()
 
 
-def _work(job: Job, threads: int, pipe: Connection) -> None:
-    interrupt_once()
+def _start_worker(job: Job, threads: int) -> _Worker:
+    context = multiprocessing.get_context("spawn")  # A forked child would inherit the locks of OpenCV's threads.
+    receiving_end, sending_end = context.Pipe(duplex=False)
+    process = context.Process(target=_worker_main, args=(job, threads, sending_end))
+    process.start()
+    sending_end.close()  # Now the pipe ends when the child does.
+    return _Worker(job, process, receiving_end)
+
+
+def _receive(worker: _Worker) -> Outcome | float:
+    try:
+        return worker.pipe.recv()
+    except EOFError:
+        worker.process.join()
+        return Outcome.failed(worker.job, f"Its process ended with code {worker.process.exitcode}. Is memory short?")
+
+
+def _worker_main(job: Job, threads: int, pipe: Connection) -> None:
+    install_signal_handlers()
     allocator.reuse_frames()
     cv2.setNumThreads(threads)
-    due = 0.0
+    next_report_time = 0.0
 
-    def report(done: int, expected: int) -> None:
-        nonlocal due
-        if expected and time.monotonic() > due:
-            due = time.monotonic() + _REPORT_INTERVAL
+    def report_progress(done: int, expected: int) -> None:
+        nonlocal next_report_time
+        if expected and time.monotonic() > next_report_time:
+            next_report_time = time.monotonic() + _PROGRESS_INTERVAL_S
             pipe.send(min(done / expected, 1.0))
 
-    with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
-        pipe.send(attempt(job, report))
+    with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):  # The parent reports an interrupt, or is gone.
+        pipe.send(run_or_skip(job, report_progress))
 
 
-def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:
-    """The workers need this package, and must see the inputs and the output under the same paths."""
+def run_on_cluster(jobs: Sequence[Job], scheduler_address: str) -> Generator[Outcome, None, None]:
+    """Submits the jobs to Dask. Its workers need this package, and must see inputs and output under the same paths."""
     try:
         from distributed import Client, as_completed
     except ImportError:
         raise MediaError("--scheduler needs Dask. In the checkout, run: pip install '.[dask]'") from None
     try:
-        client = Client(address, set_as_default=False)
+        client = Client(scheduler_address, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise MediaError(f"No Dask scheduler answers at {address} ({error}). Check the address.") from None
+        raise MediaError(f"No Dask scheduler answers at {scheduler_address} ({error}). Check the address.") from None
     with client:
-        futures = {client.submit(attempt, job, pure=False): job for job in jobs}
+        futures = {client.submit(run_or_skip, job, pure=False): job for job in jobs}
         for future in as_completed(futures, loop=client.loop):
             try:
                 yield future.result()
             except Exception as error:
-                yield failure(futures[future], f"The cluster could not run it: {sentence(error)}")
+                yield Outcome.failed(futures[future], f"The cluster could not run it: {sentence(error)}")

@@ -1,43 +1,83 @@
+// The controls of the `uw-enhance compare` report. page.py inlines this script at the end of page.html.
 "use strict";
-const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 
-// Each method's first picture stands in its card, and the others in a list.
-const pictures = JSON.parse(document.getElementById("pictures").textContent);
-for (const [name, list] of Object.entries(pictures)) {
-  list.unshift(document.querySelector(`img[data-of="${name}"][src]`).src);
-}
-const frame = document.getElementById("frame");
-frame.onchange = () => {
-  for (const image of all("img[data-of]")) image.src = pictures[image.dataset.of][frame.selectedIndex];
-};
-frame.selectedIndex = frame.length > 2 ? 1 : 0; // A dive begins on deck.
-frame.onchange();
-
-for (const input of all(".slider input")) {
-  input.oninput = () => input.parentNode.style.setProperty("--at", `${input.value}%`);
-  input.oninput();
+function selectAll(selector) {
+  return [...document.querySelectorAll(selector)];
 }
 
-for (const box of all("#legend input")) {
-  box.onchange = () => {
-    for (const line of all(`.line.${box.value}`)) line.style.display = box.checked ? "" : "none";
+// Shows the chosen sample in every method's card.
+function setUpFrameChooser() {
+  // Each method's first preview stands in its card, and the later ones in a block of JSON.
+  const previews = JSON.parse(document.getElementById("later-previews").textContent);
+  for (const [method, urls] of Object.entries(previews)) {
+    urls.unshift(document.querySelector(`img[data-method="${method}"][src]`).src);
+  }
+  const chooser = document.getElementById("frame");
+  const showChosenFrame = () => {
+    for (const image of selectAll("img[data-method]")) {
+      image.src = previews[image.dataset.method][chooser.selectedIndex];
+    }
   };
-  box.onchange();
+  chooser.addEventListener("change", showChosenFrame);
+  chooser.selectedIndex = chooser.length > 2 ? 1 : 0; // The first frame of a dive often shows the deck.
+  showChosenFrame();
 }
 
-const body = document.querySelector("tbody");
-all("th").forEach((heading, column) => {
-  heading.onclick = () => {
-    const now = heading.getAttribute("aria-sort");
-    const order = now ? (now === "ascending" ? "descending" : "ascending") : heading.dataset.best;
-    for (const other of all("th")) other.removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", order);
-    const number = (text) => Number(text.replace("inf", "Infinity"));
-    const rows = [...body.rows].sort((...pair) => {
-      const [a, b] = pair.map((row) => row.cells[column].textContent);
-      if (!a || !b) return !a - !b; // Empty cells stay at the end.
-      return (column ? number(a) - number(b) || 0 : a.localeCompare(b)) * (order === "ascending" ? 1 : -1);
+// Moves the divider between the raw and the enhanced picture with the invisible range input that covers them.
+function setUpSliders() {
+  for (const input of selectAll(".slider input")) {
+    const moveDivider = () => input.parentNode.style.setProperty("--divider", `${input.value}%`);
+    input.addEventListener("input", moveDivider);
+    moveDivider();
+  }
+}
+
+// Shows a method's lines in the charts while its checkbox is ticked.
+function setUpLegend() {
+  for (const checkbox of selectAll("#legend input")) {
+    const updateLines = () => {
+      for (const line of selectAll(`.line.${checkbox.value}`)) {
+        line.style.display = checkbox.checked ? "" : "none";
+      }
+    };
+    checkbox.addEventListener("change", updateLines);
+    updateLines();
+  }
+}
+
+// Compares the texts of two cells for ascending order. The first column holds names, and the others numbers.
+function compareCells(first, second, column) {
+  if (column === 0) return first.localeCompare(second);
+  const toNumber = (text) => Number(text.replace("inf", "Infinity")); // The PSNR of identical frames is "inf".
+  return toNumber(first) - toNumber(second) || 0; // The difference of two infinities is NaN.
+}
+
+function sortTable(column, order) {
+  const body = document.querySelector("tbody");
+  const textOf = (row) => row.cells[column].textContent;
+  const direction = order === "ascending" ? 1 : -1;
+  const filledRows = [...body.rows].filter((row) => textOf(row) !== "");
+  const emptyRows = [...body.rows].filter((row) => textOf(row) === "");
+  filledRows.sort((first, second) => direction * compareCells(textOf(first), textOf(second), column));
+  body.append(...filledRows, ...emptyRows);
+}
+
+// The first click on a heading puts the best method first, and each further click reverses the order.
+function setUpSorting() {
+  const reversed = { ascending: "descending", descending: "ascending" };
+  const headings = selectAll("th");
+  headings.forEach((heading, column) => {
+    heading.addEventListener("click", () => {
+      const currentOrder = heading.getAttribute("aria-sort");
+      const order = currentOrder ? reversed[currentOrder] : heading.dataset.bestFirst;
+      for (const other of headings) other.removeAttribute("aria-sort");
+      heading.setAttribute("aria-sort", order);
+      sortTable(column, order);
     });
-    body.append(...rows);
-  };
-});
+  });
+}
+
+setUpFrameChooser();
+setUpSliders();
+setUpLegend();
+setUpSorting();

@@ -1,4 +1,7 @@
-"""Each kind of recording as numbered frames, and as short excerpts where it is too long to read through."""
+"""Opens a bag, a video, a photo or a folder of photos as a `Source` of frames for `uw-enhance compare`.
+
+A source can be read from start to end. A bag or a video can also seek, for when it is too long to read through.
+"""
 
 import contextlib
 import functools
@@ -22,94 +25,122 @@ from uw_enhance_ros.media.photos.photo import Photo
 from uw_enhance_ros.media.video import open_video
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
 from uw_enhance_ros.messages.fields import MessageError
-from uw_enhance_ros.offline.run import kind_of
+from uw_enhance_ros.offline.kinds import Kind, input_kind
 
 if TYPE_CHECKING:
     from uw_enhance_ros.media.bags.reader import Bag
 
+_FRAMES_PER_SEEK = 2  # A sample, and the frame after it
+_MAX_PIXEL_ASPECT = 4  # A larger ratio comes from a damaged header, and would only use up memory.
 
-class Entry(NamedTuple):
-    label: str
-    position: float  # Seconds from the start, or a picture's number
-    load: Callable[[], Array]
+
+class LazyFrame(NamedTuple):
+    """A frame that need not be decoded unless it is wanted."""
+
+    label: str  # Its time or its file name, for the reader of the report
+    position: float  # Seconds from the start, or a photo's number
+    load: Callable[[], Array]  # Raises MediaError or MessageError
+
+
+Seek = Callable[[float, float], list[LazyFrame]]
+"""Takes a time and a tolerance, in seconds, and returns up to two consecutive frames from that time.
+
+They may be earlier by up to the tolerance, if a key frame lies there. The times of successive calls must not decrease.
+"""
 
 
 @dataclass
 class Source:
+    """A recording that is read once, either through `frames` or through `seek`."""
+
     title: str
-    count: int
-    entries: Iterator[Entry]
-    pictures: list[Path] = field(default_factory=list)  # Empty for a bag or a video
-    notes: list[str] = field(default_factory=list)
-    seconds: float = 0.0
-    # Takes times, and by how much a key frame may precede each. Gives up to two frames in a row for each time.
-    excerpts: Callable[[Sequence[float], float], Iterator[list[Entry]]] | None = None
+    frame_count: int
+    frames: Iterator[LazyFrame]
+    photos: Sequence[Path] = ()  # Empty for a bag or a video
+    duration_s: float = 0.0
+    seek: Seek | None = None  # None for photos
+    warnings: list[str] = field(default_factory=list)  # The list grows while the recording is read.
 
 
-def open_source(stack: contextlib.ExitStack, path: Path, topic: str, decoding: Decoding, scratch: Path) -> Source:
-    kind, name = kind_of(path), path.resolve().name
-    if (found := tree.walk(path)) and path not in found.albums:
-        raise MediaError(f"{path} holds several inputs. Name one, such as {[*found.recordings, *found.albums][0]}.")
-    if kind == "bag":
-        return _of_bag(stack, stack.enter_context(open_bag(path, scratch)), name, topic, decoding)
-    if kind == "video":
-        return _of_video(stack, path, name)
-    paths = images_in(path) if kind == "folder" else [path]
-    entries = (Entry(p.name, n + 1, functools.partial(photo, p, decoding)) for n, p in enumerate(paths))
-    return Source(name, len(paths), entries, paths)
+def open_source(stack: contextlib.ExitStack, path: Path, topic: str, settings: Decoding, scratch: Path) -> Source:
+    """Opens a recording, which `stack` closes. `topic` may be empty, and a compressed bag is unpacked in `scratch`."""
+    kind = input_kind(path)
+    name = path.resolve().name
+    contents = tree.walk(path)
+    if contents and path not in contents.albums:
+        example = [*contents.recordings, *contents.albums][0]
+        raise MediaError(f"{path} holds several inputs. Name one, such as {example}.")
+    if kind is Kind.BAG:
+        return _bag_source(stack, stack.enter_context(open_bag(path, scratch)), name, topic, settings)
+    if kind is Kind.VIDEO:
+        return _video_source(stack, path, name)
+    photos = images_in(path) if kind is Kind.PHOTO_FOLDER else [path]
+    frames = (
+        LazyFrame(photo.name, number, functools.partial(load_photo, photo, settings))
+        for number, photo in enumerate(photos, start=1)
+    )
+    return Source(name, len(photos), frames, photos=photos)
 
 
-def photo(path: Path, decoding: Decoding) -> Array:
-    return Decoder().decode(Photo(path).message, decoding)
+def load_photo(path: Path, settings: Decoding) -> Array:
+    return Decoder().decode(Photo(path).message, settings)
 
 
-def _timed(seconds: float, load: Callable[[], Array]) -> Entry:
-    return Entry(f"{seconds:.1f} s", seconds, load)
+def _frame_at(seconds: float, load: Callable[[], Array]) -> LazyFrame:
+    return LazyFrame(f"{seconds:.1f} s", seconds, load)
 
 
-def _of_video(stack: contextlib.ExitStack, path: Path, name: str) -> Source:
+def _video_source(stack: contextlib.ExitStack, path: Path, name: str) -> Source:
     video = open_video(path)
 
-    def entry(time: float, frame: Array) -> Entry:
-        width = min(max(round(frame.shape[1] * video.pixel_aspect), 1), 4 * frame.shape[1])
-        return _timed(time, lambda: cv2.resize(frame, (width, len(frame))))
+    def with_square_pixels(seconds: float, frame: Array) -> LazyFrame:
+        height, stored_width = frame.shape[:2]
+        width = min(max(round(stored_width * video.pixel_aspect), 1), _MAX_PIXEL_ASPECT * stored_width)
+        return _frame_at(seconds, lambda: cv2.resize(frame, (width, height)))
 
-    def excerpts(times: Sequence[float], slack: float) -> Iterator[list[Entry]]:
-        for time in times:
-            with contextlib.closing(video.read(Part(time), slack=slack)) as shots:
-                yield list(itertools.starmap(entry, itertools.islice(shots, 2)))
+    def seek(seconds: float, tolerance_s: float) -> list[LazyFrame]:
+        with contextlib.closing(video.read(Part(seconds), slack=tolerance_s)) as timed_frames:
+            return list(itertools.starmap(with_square_pixels, itertools.islice(timed_frames, _FRAMES_PER_SEEK)))
 
-    entries = itertools.starmap(entry, stack.enter_context(contextlib.closing(video.read())))
-    return Source(name, video.extent.frames, entries, seconds=video.extent.seconds, excerpts=excerpts)
+    frames = itertools.starmap(with_square_pixels, stack.enter_context(contextlib.closing(video.read())))
+    return Source(name, video.extent.frames, frames, duration_s=video.extent.seconds, seek=seek)
 
 
-def _of_bag(stack: contextlib.ExitStack, bag: "Bag", name: str, topic: str, decoding: Decoding) -> Source:
-    camera, frames = cameras.one(bag, topic, decoding), Frames(decoding)
+def _bag_source(stack: contextlib.ExitStack, bag: "Bag", name: str, topic: str, settings: Decoding) -> Source:
+    camera = cameras.one(bag, topic, settings)
+    decoder = Frames(settings)
     messages = stack.enter_context(contextlib.closing(bag.messages(camera.images)))
 
-    def seconds(message: Message) -> float:
+    def seconds_of(message: Message) -> float:
         return (message.time - bag.start) / 1e9
 
-    def entry(taken: Taken) -> Entry:
-        return _timed(seconds(taken.message), functools.partial(_frame, taken))
+    def already_decoded(decoded: Taken) -> LazyFrame:
+        return _frame_at(seconds_of(decoded.message), functools.partial(_frame_or_error, decoded))
 
-    def undecoded(message: Message) -> Entry:
-        return _timed(seconds(message), lambda: _frame(frames.add(message)[0]))
+    def decoded_on_demand(message: Message) -> LazyFrame:
+        return _frame_at(seconds_of(message), lambda: _frame_or_error(decoder.add(message)[0]))
 
-    def excerpts(times: Sequence[float], slack: float) -> Iterator[list[Entry]]:
-        for time in times:
-            rest = messages if camera.video else bag.messages(camera.images, bag.start + round(time * 1e9))
-            for message in rest if camera.video and time else ():
-                if (frames.skip(message) and seconds(message) >= time - slack) or seconds(message) >= time:
-                    break
-            decoded = (taken for message in rest for taken in frames.add(message) if taken.frame is not None)
-            yield list(map(entry, itertools.islice(decoded, 2)))
+    def skip_packets_until(seconds: float, tolerance_s: float) -> None:
+        """Video cannot be entered at any message, so its packets are passed over in order, mostly undecoded."""
+        for message in messages:
+            is_key_frame = decoder.skip(message)
+            if seconds_of(message) >= (seconds - tolerance_s if is_key_frame else seconds):
+                return
 
-    entries = map(entry, frames.of(messages)) if camera.video else map(undecoded, messages)
-    return Source(f"{camera.topic} in {name}", camera.frames, entries, [], bag.notes, bag.duration, excerpts)
+    def seek(seconds: float, tolerance_s: float) -> list[LazyFrame]:
+        if camera.video and seconds > 0:
+            skip_packets_until(seconds, tolerance_s)
+        following = messages if camera.video else bag.messages(camera.images, bag.start + round(seconds * 1e9))
+        usable = (decoded for message in following for decoded in decoder.add(message) if decoded.frame is not None)
+        return [already_decoded(decoded) for decoded in itertools.islice(usable, _FRAMES_PER_SEEK)]
+
+    # Each video packet has to be decoded for the sake of the next, whereas an image can be left until it is wanted.
+    frames = map(already_decoded, decoder.of(messages)) if camera.video else map(decoded_on_demand, messages)
+    title = f"{camera.topic} in {name}"
+    return Source(title, camera.frames, frames, duration_s=bag.duration, seek=seek, warnings=bag.notes)
 
 
-def _frame(taken: Taken) -> Array:
-    if taken.frame is None:
-        raise MessageError(taken.problem)
-    return taken.frame
+def _frame_or_error(decoded: Taken) -> Array:
+    if decoded.frame is None:
+        raise MessageError(decoded.problem)
+    return decoded.frame

@@ -1,3 +1,0 @@
-"""The exit codes of `uw-enhance`."""
-
-FAILED, MISTAKE, INTERRUPTED = 1, 2, 130

@@ -1,0 +1,83 @@
+"""Refuses a job before it writes anything, if its options do not suit its input or its outputs would do harm.
+
+Every check raises a MediaError that names the mistake and the way out.
+"""
+
+from pathlib import Path
+
+from uw_enhance_ros.media import staging
+from uw_enhance_ros.media.bags import files
+from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES
+from uw_enhance_ros.media.video import WRITTEN
+from uw_enhance_ros.offline.job import Job
+from uw_enhance_ros.offline.kinds import KIND_SPECIFIC_OPTIONS, Kind
+
+_OUTPUT_SUFFIXES = {Kind.VIDEO: tuple(WRITTEN), Kind.PHOTO: IMAGE_SUFFIXES}
+_BAG_SUFFIXES = (".db3", ".mcap", ".bag")
+
+
+def check_job(job: Job, kind: Kind) -> None:
+    """Makes the checks that need no open input. A bag also needs `check_bag_output`, once its storage is known."""
+    _check_options(job, kind)
+    for target in filter(None, (job.output, job.metrics)):
+        staging.check_apart(target, [files.root(job.input)])
+    for target in filter(None, (*job.output_paths(), job.metrics)):
+        staging.check_free(target, force=job.force)
+    if job.metrics and not job.record:  # The table of a batch was checked when the batch was planned.
+        _check_metrics_path(job, job.metrics)
+    _check_output_suffix(job, kind)
+    if kind is not Kind.BAG:
+        _check_output_type(job, is_folder=kind is Kind.PHOTO_FOLDER)
+
+
+def check_bag_output(job: Job, storage: str, *, ros1: bool) -> None:
+    """Checks that the output's name suits the input's `storage`, which is "db3", "mcap" or "bag" and is kept."""
+    storage_suffix = f".{storage}"
+    output_suffix = job.output.suffix.lower()
+    if output_suffix in (*_BAG_SUFFIXES, *IMAGE_SUFFIXES) and output_suffix != storage_suffix:
+        remedy = f"End its name with {storage_suffix}"
+        if not ros1:
+            remedy += ", or name a folder"
+        raise MediaError(f"The output keeps the input's storage, so it cannot be {job.output.name}. {remedy}.")
+    _check_output_type(job, is_folder=not ros1 and output_suffix != storage_suffix)
+
+
+def metrics_are_in_output(job: Job) -> bool:
+    """Tells whether the metrics table is to lie directly in the output, which then has to be a folder."""
+    return job.metrics is not None and job.metrics.resolve().parent == job.output.resolve()
+
+
+def _check_options(job: Job, kind: Kind) -> None:
+    for option in KIND_SPECIFIC_OPTIONS:
+        if getattr(job, option.field) and kind not in option.kinds:
+            suited = list(option.kinds)
+            if Kind.BAG in suited and Kind.BAG_TO_VIDEO in suited:  # "A bag" says both.
+                suited.remove(Kind.BAG_TO_VIDEO)
+            choices = " or a ".join(each.value for each in suited)
+            raise MediaError(f"{option.flag} is for a {choices}, and {job.input} is a {kind.value}. Leave it out.")
+    # In a batch, the flag may be meant for the other inputs.
+    if job.crf and job.output.suffix.lower() == ".avi" and not job.record:
+        raise MediaError("An .avi is lossless, so --crf has no effect. Leave it out, or write .mp4.")
+
+
+def _check_metrics_path(job: Job, metrics: Path) -> None:
+    """The table may lie directly in an output folder, but may not be the output itself or lie deeper within it."""
+    staging.check_kind(metrics, folder=False)
+    if metrics.resolve().is_relative_to(job.output.resolve()) and not metrics_are_in_output(job):
+        raise staging.collision(metrics)
+
+
+def _check_output_suffix(job: Job, kind: Kind) -> None:
+    suffix = job.output.suffix.lower()
+    if kind in _OUTPUT_SUFFIXES and suffix not in _OUTPUT_SUFFIXES[kind]:
+        suffixes = ", ".join(_OUTPUT_SUFFIXES[kind])
+        raise MediaError(f"{job.input} is taken for a {kind.value}, so end the output's name with {suffixes}.")
+    if kind is Kind.PHOTO_FOLDER and suffix in (*WRITTEN, *IMAGE_SUFFIXES, *_BAG_SUFFIXES):
+        raise MediaError(f"{job.input} is a folder of pictures, so the output is a folder too, not {job.output.name}.")
+
+
+def _check_output_type(job: Job, *, is_folder: bool) -> None:
+    staging.check_kind(job.output, folder=is_folder)
+    if not is_folder and metrics_are_in_output(job):
+        raise MediaError(f"--metrics {job.metrics} lies inside {job.output}, which is a file. Put it elsewhere.")

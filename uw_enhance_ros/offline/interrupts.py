@@ -1,0 +1,38 @@
+"""Turns the signals that end an offline run into one KeyboardInterrupt, so that unfinished outputs get removed."""
+
+import signal
+import sys
+import threading
+from typing import Any
+
+_interrupted = threading.Event()
+
+
+def install_signal_handlers() -> None:
+    """Makes SIGTERM and SIGHUP act as Ctrl-C does, and ignores all three after the first, while the run cleans up.
+
+    A signal that the process was told to ignore, as under nohup, stays ignored. Call this only in a process of our own.
+    """
+    ending_signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    handled = [number for number in ending_signals if signal.getsignal(number) != signal.SIG_IGN]
+
+    def interrupt(_number: int, _frame: object) -> None:
+        for number in handled:
+            signal.signal(number, lambda *_: None)  # With SIG_IGN, Python would complain of a signal that is pending.
+        _interrupted.set()
+        raise KeyboardInterrupt
+
+    def report_unraisable(unraisable: Any) -> None:
+        if unraisable.exc_type is not KeyboardInterrupt:  # raise_if_interrupted() takes care of that one.
+            sys.__unraisablehook__(unraisable)
+
+    sys.unraisablehook = report_unraisable
+    for number in handled:
+        signal.signal(number, interrupt)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, handled)  # The parent process may have left them blocked.
+
+
+def raise_if_interrupted() -> None:
+    """Raises the KeyboardInterrupt again if there was one. An import or a finaliser can swallow the first."""
+    if _interrupted.is_set():
+        raise KeyboardInterrupt

@@ -1,0 +1,63 @@
+"""Tells the kinds of input apart, and says which options of `uw-enhance run` apply to which kind."""
+
+import enum
+from pathlib import Path
+from typing import NamedTuple
+
+from uw_enhance_ros.media.bags import is_bag
+from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES, refuse_camera_raw
+from uw_enhance_ros.media.video import WRITTEN
+
+
+class Kind(enum.Enum):
+    """What a job works on. The values are the words that messages use."""
+
+    BAG = "bag"
+    BAG_TO_VIDEO = "bag that becomes a video"
+    VIDEO = "video"
+    PHOTO = "picture"
+    PHOTO_FOLDER = "folder"
+
+
+class Option(NamedTuple):
+    field: str  # Of a `Job`
+    flag: str
+    kinds: tuple[Kind, ...]  # The kinds that it applies to
+
+
+_TIMED_KINDS = (Kind.VIDEO, Kind.BAG, Kind.BAG_TO_VIDEO)
+KIND_SPECIFIC_OPTIONS = (
+    Option("topics", "--topic", (Kind.BAG, Kind.BAG_TO_VIDEO)),
+    Option("replace", "--replace", (Kind.BAG,)),
+    Option("side_by_side", "--side-by-side", (Kind.VIDEO, Kind.PHOTO, Kind.PHOTO_FOLDER, Kind.BAG_TO_VIDEO)),
+    Option("rate", "--rate", (Kind.PHOTO_FOLDER,)),
+    Option("start", "--start", _TIMED_KINDS),
+    Option("end", "--end", _TIMED_KINDS),
+    Option("crf", "--crf", _TIMED_KINDS),
+    Option("uniform", "--uniform", (Kind.PHOTO_FOLDER,)),
+    Option("no_stereo", "--no-stereo", (Kind.BAG,)),
+)
+
+
+def input_kind(path: Path) -> Kind:
+    """Returns the kind of an input, which is never BAG_TO_VIDEO. A file that is nothing else is taken for a video.
+
+    Raises MediaError for a path that is missing, a device or a camera's raw file.
+    """
+    if not path.exists():
+        raise MediaError(f"{path} does not exist. Check the path.")
+    if not (path.is_dir() or path.is_file()):
+        raise MediaError(f"{path} is a device or a pipe. Give a bag, a video, a picture or a folder.")
+    if is_bag(path):
+        return Kind.BAG
+    refuse_camera_raw(path)
+    if path.is_dir():
+        return Kind.PHOTO_FOLDER
+    return Kind.PHOTO if path.suffix.lower() in IMAGE_SUFFIXES else Kind.VIDEO
+
+
+def job_kind(input_path: Path, output_path: Path) -> Kind:
+    """Returns the input's kind, or BAG_TO_VIDEO for a bag whose output is named like a video."""
+    kind = input_kind(input_path)
+    return Kind.BAG_TO_VIDEO if kind is Kind.BAG and output_path.suffix.lower() in WRITTEN else kind
