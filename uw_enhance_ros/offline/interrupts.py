@@ -29,7 +29,6 @@ def install_signal_handlers() -> None:
     sys.unraisablehook = report_unraisable
     for number in handled:
         signal.signal(number, interrupt)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, handled)  # The parent process may have left them blocked.
 
 
 def raise_if_interrupted() -> None:

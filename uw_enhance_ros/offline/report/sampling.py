@@ -86,7 +86,8 @@ class References:
         if source.frame_count != references.frame_count:
             raise MediaError(
                 f"{source.title} has {source.frame_count} frames and the reference {references.title} has "
-                f"{references.frame_count}. Give a reference for each frame, by the same file name or in the same order."
+                f"{references.frame_count}. Give a reference for each frame, by the same file name or in the "
+                "same order."
             )
         if source.frame_count > 1 and source.photos and references.photos:
             source.warnings.append(
