@@ -59,6 +59,7 @@ setup(
     ],
     install_requires=[
         "av>=8.1",
+        "mcap>=1.6,<2",
         "numpy>=1.21",
         "opencv-python-headless>=4.5.4",
         "Pillow>=9",

@@ -11,7 +11,7 @@ from support import ffmpeg
 from support.pictures import difference, murky, noise
 from uw_enhance_ros.messages.fields import Frame, Header, Packet
 from uw_enhance_ros.messages.video import bitstream
-from uw_enhance_ros.messages.video.continuity import Continuity
+from uw_enhance_ros.messages.video.continuity import ContinuityChecker
 from uw_enhance_ros.messages.video.live_decoder import LiveDecoder
 from uw_enhance_ros.messages.video.live_encoder import LiveEncoder
 
@@ -72,8 +72,8 @@ def test_frames_that_are_withheld_after_a_lost_key_frame_are_accounted_for_thoug
     ],
 )
 def test_a_whole_stream_of_any_make_raises_no_alarm(tmp_path, codec, options):
-    units, continuity = ffmpeg.access_units(tmp_path, codec, *options.split()), Continuity()
-    assert all(continuity.follows(unit, codec) for unit in units) and continuity.described
+    units, continuity = ffmpeg.access_units(tmp_path, codec, *options.split()), ContinuityChecker()
+    assert all(continuity.follows(unit, codec) for unit in units) and continuity.sps
     results = decoded(units, codec, range(20))
     assert len(sound(results)) == len(results) >= 17
 

@@ -29,7 +29,7 @@ def by_pillow(**options):
 
 
 def without_tables(data):
-    return data[: data.index(b"\xff\xc4")] + data[data.index(jpeg.SCAN) :]
+    return data[: data.index(b"\xff\xc4")] + data[data.index(jpeg.START_OF_SCAN) :]
 
 
 def decoded(data, label="jpeg"):
@@ -47,7 +47,7 @@ WHOLE = {
     "4:4:4": by_pillow(subsampling=0),
     "progressive": by_pillow(progressive=True),
     "usb": without_tables(coded()),
-    "padded": coded()[:-2] + bytes(100) + jpeg.END + bytes(1000),
+    "padded": coded()[:-2] + bytes(100) + jpeg.END_OF_IMAGE + bytes(1000),
     "padded runs": coded(FRAME, cv2.IMWRITE_JPEG_RST_INTERVAL, 5).replace(b"\xff\xd3", bytes(12) + b"\xff\xd3"),
     "stray bytes": coded()[:20] + b"junk" + coded()[20:],
     "odd version": coded()[:11] + b"\2" + coded()[12:],
@@ -60,7 +60,7 @@ def test_a_whole_jpeg_is_no_damaged_one_with_or_without_its_end_marker(name, cap
     data = WHOLE[name]
     expected = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     capfd.readouterr()
-    for form in data, data[: data.rindex(jpeg.END)]:
+    for form in data, data[: data.rindex(jpeg.END_OF_IMAGE)]:
         frame, damaged = decoded(form)
         np.testing.assert_array_equal(frame, expected)
         assert not damaged and not capfd.readouterr().err
@@ -140,7 +140,7 @@ def test_a_png_chunk_that_claims_gigabytes_never_reaches_opencv(monkeypatch):
     assert (decoded(bytes(data) + b"padding after the end")[0] == FRAME).all()
     data[data.index(b"IDAT") - 4] = 0x7F
     monkeypatch.setattr(cv2, "imdecode", lambda *_: pytest.fail("OpenCV would fill 2 GB first"))
-    assert compressed.by_opencv(bytes(data)) is None
+    assert compressed.decode_with_opencv(bytes(data)) is None
 
 
 def test_libpng_has_nothing_to_say_about_a_bad_comment_or_bad_pixels(capfd):

@@ -1,21 +1,25 @@
-"""The error for a file that cannot be used, and errors in words."""
+"""The error for an input or output that cannot be used, and the wording of errors for the user."""
 
 from uw_enhance_ros.parameters import ParameterError
 
 
 class MediaError(Exception):
-    """An input or output that cannot be used. The message names the cause and the fix."""
+    """An input or output cannot be used. The message names the cause and the fix."""
 
 
-def pip_hint(requirement: str) -> str:
-    """A command that works on Ubuntu 24.04 too."""
+def pip_hint(*requirements: str) -> str:
+    """Word a pip command that also works on Ubuntu 24.04, whose pip otherwise refuses to install outside a venv."""
+    arguments = " ".join(f"'{requirement}'" for requirement in requirements)
     return (
-        f"Run: PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --user '{requirement}' "
+        f"Run: PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install --user {arguments} "
         "(in a virtual environment, leave out --user)."
     )
 
 
 def sentence(error: BaseException) -> str:
+    """Describe an exception in one line for the user. An unexpected one keeps the name of its class."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    return str(error) if isinstance(error, MediaError | ParameterError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, MediaError | ParameterError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"

@@ -1,4 +1,4 @@
-"""Opens a video, an image or a folder of images as a sequence of frames."""
+"""Opens a video, an image or a folder of images as a sequence of frames, for source_node and the benchmarks."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 
 def open_footage(path: Path) -> "Video | Stills":
+    """Either result has `frames()`, which yields BGR or mono frames, and a `rate` in Hz. Raises MediaError."""
     if not path.exists():
         raise MediaError(f"{path} does not exist. Check the path.")
     if path.is_dir():

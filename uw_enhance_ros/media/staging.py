@@ -1,4 +1,8 @@
-"""An output appears whole or not at all, and never at an input's cost."""
+"""Writes outputs so that each appears completely or not at all, and never overwrites an input.
+
+The `check_` functions run before a job starts, and raise MediaError. The job then writes inside `staged`, to a hidden
+folder on the same file system, from which the result is renamed into place.
+"""
 
 import contextlib
 import os
@@ -10,112 +14,118 @@ from pathlib import Path
 
 from uw_enhance_ros.media.errors import MediaError
 
-PARTIAL = ".partial-"
+_STAGING_PREFIX = ".partial-"
+_MKDIR_ATTEMPTS = 5
 
 
 def exists(path: Path) -> bool:
-    """An empty folder is no output yet."""
+    """Tell whether an output is there already. A folder that holds nothing but staging folders does not count."""
     if path.is_dir():
-        return any(not entry.name.startswith(PARTIAL) for entry in path.iterdir())
+        return any(not entry.name.startswith(_STAGING_PREFIX) for entry in path.iterdir())
     return os.path.lexists(path)
 
 
 def check_apart(target: Path, inputs: Iterable[Path]) -> None:
-    """Links are followed, also those in an input folder."""
-    out = target.resolve()
+    """Refuse an output that is an input, contains one or lies inside one. Links in an input folder count too."""
+    real_target = target.resolve()
     for source in inputs:
-        members = [path for path in source.iterdir() if path.is_symlink()] if source.is_dir() else []
-        for real in (path.resolve() for path in (source, *members)):
-            same = out.exists() and real.exists() and out.samefile(real)
-            if same or real.is_relative_to(out) or out.is_relative_to(real):
+        links = [path for path in source.iterdir() if path.is_symlink()] if source.is_dir() else []
+        for path in (source, *links):
+            real_input = path.resolve()
+            is_same_file = real_target.exists() and real_input.exists() and real_target.samefile(real_input)
+            if is_same_file or real_input.is_relative_to(real_target) or real_target.is_relative_to(real_input):
                 raise MediaError(f"Writing {target} would change the input {source}. Choose an output apart from it.")
 
 
-def collision(metrics: Path) -> MediaError:
-    return MediaError(f"--metrics {metrics} collides with an output. Give it a name of its own.")
-
-
 def check_free(target: Path, *, force: bool) -> None:
+    """Refuse an output that exists, unless `force` is set, and one that cannot be a file or a folder."""
     if exists(target) and not force:
         raise MediaError(f"{target} exists. Choose another name, or give --force to replace it.")
-    if not (above := next(parent for parent in target.absolute().parents if parent.exists())).is_dir():
-        raise MediaError(f"{target} would lie inside {above}, which is a file. Choose another name.")
+    nearest_parent = next(parent for parent in target.absolute().parents if parent.exists())
+    if not nearest_parent.is_dir():
+        raise MediaError(f"{target} would lie inside {nearest_parent}, which is a file. Choose another name.")
     if target.exists() and not (target.is_file() or target.is_dir()):
         raise MediaError(f"{target} is a device or a pipe. Name a file or a folder.")
 
 
-@contextlib.contextmanager
-def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
-    """Gives a path of the same name in a hidden folder, to write a file or a folder to.
-
-    It moves to `target` when the block ends well. In a folder that exists, the files named in
-    `outdated` go, those of the same names are replaced, and the rest stay.
-    """
-    target = target.resolve()
-    made = [parent for parent in target.parents if not parent.exists()]
-    # Inside a folder that exists, which may be the root of another disk.
-    home = target if target.is_dir() else target.parent
-    stage = _hidden_folder(home)
-    try:
-        new = stage / target.name
-        yield new
-        for path in sorted(new.iterdir()) if new.is_dir() else [new]:
-            with path.open("rb") as file:
-                os.fsync(file.fileno())  # Some file systems only now report that they are full.
-        with _undisturbed():
-            _move(new, target, outdated)
-    finally:
-        with _undisturbed():
-            shutil.rmtree(stage, ignore_errors=True)
-            with contextlib.suppress(OSError):  # Only those that are still empty
-                for parent in made:
-                    parent.rmdir()
-
-
-def _hidden_folder(home: Path, tries: int = 5) -> Path:
-    """A job that fails beside this one removes the empty folders that it made, and `home` may be among them."""
-    try:
-        home.mkdir(parents=True, exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix=PARTIAL, dir=home))
-    except (FileNotFoundError, FileExistsError):
-        if tries == 1:
-            raise
-        return _hidden_folder(home, tries - 1)
-
-
 def check_kind(target: Path, *, folder: bool) -> None:
+    """Refuse to replace a file by a folder, or a folder by a file."""
     if target.exists() and target.is_dir() != folder:
         found, needed = ("file", "folder") if folder else ("folder", "file")
         raise MediaError(f"{target} is a {found}, but this output is a {needed}. Choose another name.")
 
 
-def _move(new: Path, target: Path, outdated: Collection[str]) -> None:
-    if not (new.is_dir() and target.is_dir()):
-        new.replace(target)
-        return
-    names = {path.name for path in new.iterdir()}
-    for path in sorted(target.iterdir()):
-        if path.name in names and path.is_dir():
-            check_kind(path, folder=False)
-    for path in target.iterdir():
-        if path.name not in names and path.name in outdated and not path.is_dir():
-            path.unlink()
-    for name in sorted(names, key=lambda name: name.endswith(".yaml")):  # A bag's metadata last
-        (new / name).replace(target / name)
+def collision(metrics: Path) -> MediaError:
+    """Make the error for a metrics table that has the path of another output."""
+    return MediaError(f"--metrics {metrics} collides with an output. Give it a name of its own.")
 
 
 @contextlib.contextmanager
-def _undisturbed() -> Iterator[None]:
-    """Ctrl-C waits until the block has ended."""
-    caught: list[int] = []
-    handlers = {}
-    with contextlib.suppress(ValueError):  # Only the main thread has handlers, and only it is interrupted.
+def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
+    """Yield a path with the target's name in a hidden folder, for the caller to write a file or a folder to.
+
+    If the block ends without an exception, the result moves to `target`. Where that is an existing folder, files of
+    the same names are replaced, the files named in `outdated` are deleted, and all others stay.
+    """
+    target = target.resolve()
+    created_parents = [parent for parent in target.parents if not parent.exists()]
+    # An existing folder may be the root of another disk, so the staging folder goes inside it.
+    staging_folder = _make_staging_folder(target if target.is_dir() else target.parent)
+    try:
+        result = staging_folder / target.name
+        yield result
+        for path in sorted(result.iterdir()) if result.is_dir() else [result]:
+            with path.open("rb") as file:
+                os.fsync(file.fileno())  # Some file systems report only now that they are full.
+        with _signals_deferred():
+            _move_into_place(result, target, outdated)
+    finally:
+        with _signals_deferred():
+            shutil.rmtree(staging_folder, ignore_errors=True)
+            with contextlib.suppress(OSError):  # rmdir fails on the first parent that is not empty.
+                for parent in created_parents:
+                    parent.rmdir()
+
+
+def _make_staging_folder(parent: Path, attempts: int = _MKDIR_ATTEMPTS) -> Path:
+    """A parallel job that fails removes the empty folders that it created. `parent` may be one, hence the retries."""
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=_STAGING_PREFIX, dir=parent))
+    except (FileNotFoundError, FileExistsError):
+        if attempts == 1:
+            raise
+        return _make_staging_folder(parent, attempts - 1)
+
+
+def _move_into_place(result: Path, target: Path, outdated: Collection[str]) -> None:
+    if not (result.is_dir() and target.is_dir()):
+        result.replace(target)
+        return
+    new_names = {path.name for path in result.iterdir()}
+    for path in sorted(target.iterdir()):
+        if path.name in new_names and path.is_dir():
+            check_kind(path, folder=False)
+    for path in target.iterdir():
+        if path.name not in new_names and path.name in outdated and not path.is_dir():
+            path.unlink()
+    # A bag's metadata.yaml moves last, so that it never lists a file that is not there yet.
+    for name in sorted(new_names, key=lambda name: name.endswith(".yaml")):
+        (result / name).replace(target / name)
+
+
+@contextlib.contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Hold back SIGINT and SIGTERM until the block has ended."""
+    received: list[int] = []
+    previous_handlers = {}
+    with contextlib.suppress(ValueError):  # Only the main thread can set handlers, and only it is interrupted.
         for number in (signal.SIGINT, signal.SIGTERM):
-            handlers[number] = signal.signal(number, lambda received, _frame: caught.append(received))
+            previous_handlers[number] = signal.signal(number, lambda caught, _frame: received.append(caught))
     try:
         yield
     finally:
-        for number, handler in handlers.items():
+        for number, handler in previous_handlers.items():
             signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])
+        if received:
+            signal.raise_signal(received[0])

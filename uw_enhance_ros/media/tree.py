@@ -1,4 +1,4 @@
-"""What a camera card or a folder of dives holds."""
+"""Searches a folder tree, such as a camera's card, for the videos, bags and photos that a batch run can enhance."""
 
 import os
 from collections import Counter
@@ -7,58 +7,79 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from uw_enhance_ros.media import subtitles, video
-from uw_enhance_ros.media.bags import files
-from uw_enhance_ros.media.photos.files import CAMERA_RAW, DEVELOP_FIRST, is_image, natural_key
+from uw_enhance_ros.media.bags import files as bag_files
+from uw_enhance_ros.media.photos.files import CAMERA_RAW_ADVICE, CAMERA_RAW_SUFFIXES, is_image, natural_key
 
-_OF_THE_SYSTEM = ("System Volume Information", "$RECYCLE.BIN", "lost+found")
-_PREVIEWS = (".lrv", ".lrf")
+_SYSTEM_FOLDERS = ("System Volume Information", "$RECYCLE.BIN", "lost+found")
+_PREVIEW_SUFFIXES = (".lrv", ".lrf")  # Action cameras write a low-resolution copy of each video.
+_THUMBNAIL_SUFFIX = ".thm"
+_MAX_LISTED_SUFFIXES = 8
 
 
 @dataclass
 class Tree:
+    """What was found in a folder and below it."""
+
     recordings: list[Path] = field(default_factory=list)  # Videos and bags
-    albums: list[Path] = field(default_factory=list)  # Folders with pictures
-    skipped: list[Path] = field(default_factory=list)
+    albums: list[Path] = field(default_factory=list)  # Folders that hold photos
+    skipped: list[Path] = field(default_factory=list)  # All other files, and the folders that could not be entered
 
 
 def walk(root: Path) -> Tree | None:
-    """None for what is one input: a file, a bag, or a folder with pictures and nothing else to enhance."""
-    if not root.is_dir() or ((root / files.METADATA).is_file() and files.is_bag(root)):
+    """Search `root`. Return None if it is a single input: a file, a bag, or a folder with only photos to enhance."""
+    if not root.is_dir() or ((root / bag_files.METADATA).is_file() and bag_files.is_bag(root)):
         return None
     tree = Tree()
-    _add(root, tree, (root.resolve(),))
-    return None if tree.recordings == [root] or (not tree.recordings and tree.albums in ([], [root])) else tree
+    _search(root, tree, ancestors=(root.resolve(),))
+    is_one_bag = tree.recordings == [root]
+    is_one_photo_folder = not tree.recordings and tree.albums in ([], [root])
+    return None if is_one_bag or is_one_photo_folder else tree
 
 
-def _add(folder: Path, tree: Tree, above: tuple[Path, ...]) -> None:
-    entries = sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=natural_key)
+def _search(folder: Path, tree: Tree, ancestors: tuple[Path, ...]) -> None:
+    entries = sorted((path for path in folder.iterdir() if not path.name.startswith(".")), key=natural_key)
     videos = [path for path in entries if path.suffix.lower() in video.SUFFIXES and path.is_file()]
-    folders = [path for path in entries if path.is_dir() and path.name not in _OF_THE_SYSTEM]
-    if files.is_one_bag(folder) and ((folder / files.METADATA).is_file() or not (videos or folders)):
+    subfolders = [path for path in entries if path.is_dir() and path.name not in _SYSTEM_FOLDERS]
+    has_metadata = (folder / bag_files.METADATA).is_file()
+    if bag_files.is_one_bag(folder) and (has_metadata or not (videos or subfolders)):
         tree.recordings.append(folder)
         return
-    bags = [path for path in files.stored(folder) if files.is_packed(path) or files.by_contents(path)]
-    pictures = list(filter(is_image, entries))
+
+    storage_files = bag_files.storage_files(folder)
+    bags = [path for path in storage_files if bag_files.is_zstd_file(path) or bag_files.storage_by_magic(path)]
+    photos = [path for path in entries if is_image(path)]
+    subtitle_files = [path for video_path in videos for path in subtitles.beside(video_path)]
     tree.recordings += [*videos, *bags]
-    tree.albums += [folder] * bool(pictures)
-    taken = {*videos, *bags, *pictures, *folders, *(path for each in videos for path in subtitles.beside(each))}
-    tree.skipped += [path for path in entries if path not in taken]
-    for inner in folders:
-        if inner.resolve() in above or not os.access(inner, os.R_OK | os.X_OK):  # A link that leads back up
-            tree.skipped.append(inner)
+    if photos:
+        tree.albums.append(folder)
+    used = {*videos, *bags, *photos, *subfolders, *subtitle_files}
+    tree.skipped += [path for path in entries if path not in used]
+
+    for subfolder in subfolders:
+        is_link_loop = subfolder.resolve() in ancestors
+        if is_link_loop or not os.access(subfolder, os.R_OK | os.X_OK):
+            tree.skipped.append(subfolder)
         else:
-            _add(inner, tree, (*above, inner.resolve()))
+            _search(subfolder, tree, (*ancestors, subfolder.resolve()))
 
 
 def is_side_file(path: Path, inputs: Iterable[Path]) -> bool:
-    """What a shell's * brings along with a camera's videos."""
-    if path.suffix.lower() in _PREVIEWS:
+    """Recognise a preview, thumbnail or subtitle file, which a shell's * puts among the inputs with the videos."""
+    suffix = path.suffix.lower()
+    if suffix in _PREVIEW_SUFFIXES:  # Without any other video, the user means the preview itself.
         return any(other.suffix.lower() in video.SUFFIXES for other in inputs)
-    return path.suffix.lower() in (".thm", *subtitles.SUFFIXES) and path.is_file()
+    return suffix in (_THUMBNAIL_SUFFIX, *subtitles.SUFFIXES) and path.is_file()
 
 
 def about_skipped(skipped: Iterable[Path]) -> str:
-    kinds = Counter(path.suffix or path.name for path in skipped)
-    listed = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common(8)) + ", ..." * (len(kinds) > 8)
-    raw = any(kind.lower() in CAMERA_RAW for kind in kinds)
-    return f"Skipped {kinds.total()} other files or folders: {listed}." + f" {DEVELOP_FIRST}" * raw if kinds else ""
+    """Sum up the skipped paths by suffix, in a line for the user. Return "" if there are none."""
+    counts = Counter(path.suffix or path.name for path in skipped)
+    if not counts:
+        return ""
+    listed = [f"{count} {suffix}" for suffix, count in counts.most_common(_MAX_LISTED_SUFFIXES)]
+    if len(counts) > _MAX_LISTED_SUFFIXES:
+        listed.append("...")
+    text = f"Skipped {counts.total()} other files or folders: {', '.join(listed)}."
+    if any(suffix.lower() in CAMERA_RAW_SUFFIXES for suffix in counts):
+        text += f" {CAMERA_RAW_ADVICE}"
+    return text

@@ -1,4 +1,4 @@
-"""A frame as a message."""
+"""Turns an enhanced frame into the fields of an Image or a CompressedImage, ready to be serialized."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,8 @@ from uw_enhance_ros.parameters import parameter
 
 @dataclass(frozen=True)
 class Output:
+    """The parameters that say how to encode outgoing frames."""
+
     output_encoding: str = parameter(
         "auto", "auto gives bgr8 for colour and mono8 for mono.", choices=("auto", "bgr8", "rgb8", "mono8")
     )
@@ -19,6 +21,10 @@ class Output:
 
 
 def converted(frame: Array, encoding: str) -> tuple[Array, str]:
+    """Give a BGR or mono frame the number of channels that `encoding` calls for, and resolve "auto".
+
+    Returns the frame and the encoding's name. A colour frame stays in BGR order, even for rgb8.
+    """
     if encoding == "mono8" or (encoding == "auto" and frame.ndim == 2):
         return grey(frame), "mono8"
     if frame.ndim == 2:
@@ -27,6 +33,7 @@ def converted(frame: Array, encoding: str) -> tuple[Array, str]:
 
 
 def to_image(header: Header, frame: Array, settings: Output) -> Image:
+    """Make an uncompressed message of a BGR or mono frame. Its data may be a view of the frame."""
     frame, encoding = converted(frame, settings.output_encoding)
     if encoding == "rgb8":
         frame = cv2.cvtColor(frame, cv2.COLOR_BGR2RGB)
@@ -34,20 +41,22 @@ def to_image(header: Header, frame: Array, settings: Output) -> Image:
 
 
 def as_image(pixels: Array, encoding: str) -> Image:
-    """Little-endian samples as they are, without a stamp."""
+    """Wrap little-endian samples that already have this encoding in a message with an empty header."""
+    height, width = pixels.shape[:2]
     data = np.ascontiguousarray(pixels).reshape(-1).view(np.uint8).data
-    return Image(Header(), pixels.shape[0], pixels.shape[1], encoding, 0, len(data) // len(pixels), data)
+    return Image(Header(), height, width, encoding, is_bigendian=0, step=len(data) // height, data=data)
 
 
 def to_compressed(header: Header, frame: Array, settings: Output, *, png: bool = False) -> CompressedImage:
-    """With the format text that compressed_image_transport writes and expects."""
+    """Make a JPEG or PNG message, with the format text that compressed_image_transport writes and expects."""
     frame, encoding = converted(frame, settings.output_encoding)
-    codec, options = ("png", []) if png else ("jpeg", [cv2.IMWRITE_JPEG_QUALITY, settings.jpeg_quality])
+    codec = "png" if png else "jpeg"
+    options = [] if png else [cv2.IMWRITE_JPEG_QUALITY, settings.jpeg_quality]
     try:
-        done, data = cv2.imencode("." + codec, frame, options)
+        succeeded, data = cv2.imencode("." + codec, frame, options)
     except cv2.error:
-        done = False
-    if not done:
+        succeeded = False
+    if not succeeded:
         raise MessageError(f"A frame of {frame.shape[1]} x {frame.shape[0]} does not fit in a {codec} file.")
-    payload = "mono8" if frame.ndim == 2 else "bgr8"
-    return CompressedImage(header, f"{encoding}; {codec} compressed {payload}", data.tobytes())
+    payload_encoding = "mono8" if frame.ndim == 2 else "bgr8"
+    return CompressedImage(header, f"{encoding}; {codec} compressed {payload_encoding}", data.tobytes())

@@ -1,26 +1,45 @@
-"""The fields of the image messages, free of any ROS library."""
+"""The fields of ROS image and video messages as plain tuples, and the errors for a message that is unusable.
 
+These stand in for the classes of sensor_msgs, so that the same code serves nodes and bags without a ROS library.
+"""
+
+import enum
 from typing import NamedTuple
 
 from uw_enhance_ros.imaging.arrays import Array
 
 Bytes = bytes | memoryview
-MAX_PIXELS = 64_000_000
+MAX_PIXELS = 64_000_000  # Per frame. The limit keeps a wrong header from exhausting the memory.
+_MAX_QUOTED_CHARACTERS = 60
 
 
 class MessageError(ValueError):
-    """A message that holds no usable picture. The text says why, and what to change."""
+    """A message holds no usable picture. The text says why, and what to change."""
 
 
 class MalformedError(MessageError):
-    """One that no setting would mend. The text only says why."""
+    """A message is broken in a way that no setting can fix, so the text only says why."""
+
+
+class Transport(str, enum.Enum):
+    """The message type that carries a camera's frames, by its name in image_transport."""
+
+    RAW = "raw"  # sensor_msgs/Image
+    COMPRESSED = "compressed"  # sensor_msgs/CompressedImage
+    FFMPEG = "ffmpeg"  # ffmpeg_image_transport_msgs/FFMPEGPacket
+    FOXGLOVE = "foxglove"  # foxglove_msgs/CompressedVideo
+
+    def __str__(self) -> str:
+        return self.value
 
 
 class Header(NamedTuple):
+    """The fields of a std_msgs/Header. `frame_id` stays bytes, so that it is passed on even if it is not UTF-8."""
+
     sec: int = 0
     nanosec: int = 0
     frame_id: bytes = b""
-    seq: int = 0  # ROS 1 only
+    seq: int = 0  # Only ROS 1 has this field.
 
     @property
     def nanoseconds(self) -> int:
@@ -32,16 +51,20 @@ class Header(NamedTuple):
 
 
 class Image(NamedTuple):
+    """The fields of a sensor_msgs/Image."""
+
     header: Header
     height: int
     width: int
     encoding: str
     is_bigendian: int
-    step: int
+    step: int  # Bytes per row, with its padding
     data: Bytes
 
 
 class CompressedImage(NamedTuple):
+    """The fields of a sensor_msgs/CompressedImage."""
+
     header: Header
     format: str
     data: Bytes
@@ -51,29 +74,31 @@ Picture = Image | CompressedImage
 
 
 class Packet(NamedTuple):
-    """A frame of H.264 or H.265 video."""
+    """One coded frame (an access unit) of H.264 or H.265, from any message type that can carry one."""
 
     header: Header
     format: str
     data: Bytes
-    width: int = 0  # This and the rest: FFMPEGPacket only
+    # Only an FFMPEGPacket has the remaining fields.
+    width: int = 0
     height: int = 0
     pts: int = 0
     flags: int = 0
 
 
 class Frame(NamedTuple):
-    """A packet's picture, with that packet's header."""
+    """The decoded picture of a video packet, with that packet's header."""
 
     header: Header
-    format: str
-    pixels: Array
-    seconds: float  # When it is due
-    damaged: bool = False
-    spent: float = 0.0  # Seconds of decoding
+    format: str  # The codec
+    pixels: Array  # (height, width, 3) of uint8, BGR
+    seconds: float  # The presentation time. It differs from the header's stamp only where frames are reordered.
+    damaged: bool = False  # The picture may show the effects of lost or damaged data.
+    spent: float = 0.0  # Seconds that decoding took
 
 
 def check_size(width: int, height: int) -> None:
+    """Raise MessageError for a picture that is empty or has more than MAX_PIXELS."""
     if width <= 0 or height <= 0:
         raise MalformedError(f"The image is empty: {width} x {height} pixels.")
     if width * height > MAX_PIXELS:
@@ -84,5 +109,5 @@ def check_size(width: int, height: int) -> None:
 
 
 def quoted(text: str) -> str:
-    """Text from a message, made fit for a log line."""
-    return repr(text[:60])
+    """Shorten, escape and quote text from a message, so that it is safe in a log line."""
+    return repr(text[:_MAX_QUOTED_CHARACTERS])

@@ -1,7 +1,11 @@
-"""Serialized image and video messages, in ROS 2's CDR and ROS 1's format.
+"""Serializes and deserializes image and video messages, in the formats of ROS 2 (CDR) and of ROS 1.
 
-Reading gives a view of the pixels and writing copies them once, where building a message object
-would copy them several times.
+Nodes and bags exchange serialized messages with this package. Reading one gives a view of its pixels, and writing one
+copies them once, where a message object of rclpy would copy them several times.
+
+In both formats the fields follow each other in the order of the .msg file, and a string or an array is preceded by its
+length as a uint32. ROS 1 is little-endian and has no padding. CDR (OMG DDS-XTypes 1.3, section 7.4, version 1) starts
+with an encapsulation header that gives the byte order, aligns each number to its own size, and ends strings with a NUL.
 """
 
 import struct
@@ -15,98 +19,151 @@ from uw_enhance_ros.messages.fields import (
     MessageError,
     Packet,
     Picture,
+    Transport,
 )
 from uw_enhance_ros.messages.video import bitstream
 
-_LITTLE_ENDIAN_CDR = b"\0\1\0\0"
+# The encapsulation header is two bytes that name the representation, and two bytes of options.
+_CDR_BE = b"\0\0"
+_CDR_LE = b"\0\1"
+_ENCAPSULATION_BYTES = 4
+# The format characters of `struct`
+_INT32 = "i"
+_UINT32 = "I"
+_UINT64 = "Q"
 
 
 class _Reader:
+    """Reads one field after another. Raises MalformedError if the message ends early."""
+
     def __init__(self, serialized: Bytes, ros1: bool) -> None:
         view = memoryview(serialized)
-        if not ros1 and (len(view) < 4 or view[0] != 0 or view[1] > 1):
-            raise MalformedError(f"The message is not plain CDR: it starts with {bytes(view[:4]).hex()!r}.")
+        if not ros1 and (len(view) < _ENCAPSULATION_BYTES or view[:2] not in (_CDR_LE, _CDR_BE)):
+            start = bytes(view[:_ENCAPSULATION_BYTES]).hex()
+            raise MalformedError(f"The message is not plain CDR: it starts with {start!r}.")
         self._ros1 = ros1
-        self._order = "<" if ros1 or view[1] else ">"
-        self._view = view if ros1 else view[4:]
-        self._at = 0
+        self._byte_order = _byte_order(view, ros1)
+        self._body = view if ros1 else view[_ENCAPSULATION_BYTES:]
+        self._offset = 0
 
-    def take(self, count: int) -> memoryview:
-        start, self._at = self._at, self._at + count
-        if self._at > len(self._view):
-            raise MalformedError(f"The message is cut short: {len(self._view)} bytes of at least {self._at}.")
-        return self._view[start : self._at]
+    def octets(self, count: int) -> memoryview:
+        start = self._offset
+        self._offset += count
+        if self._offset > len(self._body):
+            raise MalformedError(f"The message is cut short: {len(self._body)} bytes of at least {self._offset}.")
+        return self._body[start : self._offset]
 
-    def number(self, code: str = "I") -> int:
+    def number(self, code: str = _UINT32) -> int:
         size = struct.calcsize(code)
         if not self._ros1:
-            self._at += -self._at % size
-        return int(struct.unpack(self._order + code, self.take(size))[0])
+            self._offset += -self._offset % size
+        return int(struct.unpack(self._byte_order + code, self.octets(size))[0])
 
-    def sequence(self) -> memoryview:
-        return self.take(self.number())
+    def byte_array(self) -> memoryview:
+        return self.octets(self.number())
 
     def string(self) -> bytes:
-        text = bytes(self.sequence())
-        return text if self._ros1 else text.removesuffix(b"\0")
+        string = bytes(self.byte_array())
+        return string if self._ros1 else string.removesuffix(b"\0")
 
     def text(self) -> str:
         return self.string().decode(errors="replace")
 
-    def header(self, *, numbered: bool = True) -> Header:
-        seq = self.number() if self._ros1 and numbered else 0
-        return Header(self.number("i"), self.number(), self.string(), seq)
+    def header(self, *, has_seq: bool = True) -> Header:
+        seq = self.number() if self._ros1 and has_seq else 0
+        return Header(sec=self.number(_INT32), nanosec=self.number(), frame_id=self.string(), seq=seq)
 
 
 class _Writer:
-    def __init__(self, header: Header, ros1: bool, *, numbered: bool = True) -> None:
+    """Appends one field after another to `buffer`, in little-endian order, beginning with the header."""
+
+    def __init__(self, header: Header, ros1: bool, *, has_seq: bool = True) -> None:
         self._ros1 = ros1
-        self.out = bytearray(struct.pack("<I", header.seq) * numbered if ros1 else _LITTLE_ENDIAN_CDR)
-        self.out += struct.pack("<iI", header.sec, header.nanosec)
+        self.buffer = bytearray() if ros1 else bytearray(_CDR_LE.ljust(_ENCAPSULATION_BYTES, b"\0"))
+        if ros1 and has_seq:
+            self.number(header.seq)
+        self.number(header.sec, _INT32)
+        self.number(header.nanosec)
         self.string(header.frame_id)
 
-    def number(self, value: int, code: str = "I") -> None:
-        padding = 0 if self._ros1 else (len(_LITTLE_ENDIAN_CDR) - len(self.out)) % struct.calcsize(code)
-        self.out += bytes(padding) + struct.pack("<" + code, value)
+    def number(self, value: int, code: str = _UINT32) -> None:
+        if not self._ros1:
+            offset = len(self.buffer) - _ENCAPSULATION_BYTES
+            self.buffer += bytes(-offset % struct.calcsize(code))
+        self.buffer += struct.pack("<" + code, value)
 
-    def sequence(self, data: Bytes) -> None:
+    def byte_array(self, data: Bytes) -> None:
         self.number(len(data))
-        self.out += data
+        self.buffer += data
 
-    def string(self, text: bytes) -> None:
-        self.sequence(text if self._ros1 else text + b"\0")
+    def string(self, string: bytes) -> None:
+        self.byte_array(string if self._ros1 else string + b"\0")
+
+
+def _byte_order(serialized: Bytes, ros1: bool) -> str:
+    return ">" if not ros1 and serialized[:2] == _CDR_BE else "<"
 
 
 def read(serialized: Bytes, *, compressed: bool, ros1: bool = False) -> Picture:
-    """The fields of a serialized Image or CompressedImage."""
+    """Deserialize a sensor_msgs/Image or CompressedImage. Its `data` is a view of `serialized`."""
     reader = _Reader(serialized, ros1)
     header = reader.header()
     if compressed:
-        return CompressedImage(header, reader.text(), reader.sequence())
-    height, width, encoding = (reader.number(), reader.number(), reader.text())
-    return Image(header, height, width, encoding, reader.take(1)[0], reader.number(), reader.sequence())
+        return CompressedImage(header, format=reader.text(), data=reader.byte_array())
+    return Image(
+        header,
+        height=reader.number(),
+        width=reader.number(),
+        encoding=reader.text(),
+        is_bigendian=reader.octets(1)[0],
+        step=reader.number(),
+        data=reader.byte_array(),
+    )
 
 
 def read_any(serialized: Bytes, transport: str, *, ros1: bool = False) -> Picture | Packet:
-    """`transport` is raw, or one of those of `read_packet`."""
-    if transport not in ("raw", "compressed"):
-        return read_packet(serialized, transport, ros1=ros1)
-    fields = read(serialized, compressed=transport == "compressed", ros1=ros1)
-    return Packet(*fields) if isinstance(fields, CompressedImage) and bitstream.is_video(fields) else fields
+    """Deserialize the message of any `Transport`. A CompressedImage that holds H.264 or H.265 becomes a `Packet`."""
+    if transport == Transport.FOXGLOVE:
+        return _deserialize_compressed_video(_Reader(serialized, ros1))
+    if transport == Transport.FFMPEG:
+        if ros1:
+            raise MessageError("ROS 1's FFMPEGPacket cannot be read. Record the camera's raw or compressed topic.")
+        return _deserialize_ffmpeg_packet(_Reader(serialized, ros1))
+    message = read(serialized, compressed=transport == Transport.COMPRESSED, ros1=ros1)
+    if isinstance(message, CompressedImage) and bitstream.is_video(message):
+        return Packet(message.header, message.format, message.data)
+    return message
+
+
+def _deserialize_compressed_video(reader: _Reader) -> Packet:
+    header = reader.header(has_seq=False)  # The message has a timestamp and a frame_id in place of a Header.
+    return Packet(header, data=reader.byte_array(), format=reader.text())
+
+
+def _deserialize_ffmpeg_packet(reader: _Reader) -> Packet:
+    header = reader.header()
+    width = reader.number()
+    height = reader.number()
+    encoding = reader.text()
+    pts = reader.number(_UINT64)
+    flags, _is_bigendian = reader.octets(2)
+    return Packet(header, encoding, reader.byte_array(), width, height, pts, flags)
 
 
 def header_of(serialized: Bytes, *, ros1: bool = False) -> Header:
-    """Of any message that starts with one."""
+    """Deserialize only the header, of any message type that starts with one."""
     return _Reader(serialized, ros1).header()
 
 
 def restamped(serialized: Bytes, header: Header, *, ros1: bool = False) -> bytes:
-    """A message that starts with a header, with the stamp of `header`."""
-    order = "<" if ros1 or serialized[1] else ">"
-    return b"".join((serialized[:4], struct.pack(order + "iI", header.sec, header.nanosec), serialized[12:]))
+    """Copy a message of any type that starts with a header, and give it the stamp of `header`."""
+    stamp = struct.pack(_byte_order(serialized, ros1) + _INT32 + _UINT32, header.sec, header.nanosec)
+    start = _ENCAPSULATION_BYTES  # In ROS 1, `seq` takes the same four bytes.
+    return b"".join((serialized[:start], stamp, serialized[start + len(stamp) :]))
 
 
 def write(message: Picture, *, ros1: bool = False) -> bytes:
+    """Serialize a sensor_msgs/Image or CompressedImage."""
     writer = _Writer(message.header, ros1)
     if isinstance(message, CompressedImage):
         writer.string(message.format.encode())
@@ -114,40 +171,26 @@ def write(message: Picture, *, ros1: bool = False) -> bytes:
         writer.number(message.height)
         writer.number(message.width)
         writer.string(message.encoding.encode())
-        writer.out.append(message.is_bigendian)
+        writer.buffer.append(message.is_bigendian)
         writer.number(message.step)
     writer.number(len(message.data))
-    return b"".join((writer.out, message.data))
-
-
-def read_packet(serialized: Bytes, transport: str, *, ros1: bool = False) -> Packet:
-    """Of a CompressedImage (compressed), an FFMPEGPacket (ffmpeg) or a CompressedVideo (foxglove)."""
-    reader = _Reader(serialized, ros1)
-    header = reader.header(numbered=transport != "foxglove")
-    if transport == "compressed":
-        return Packet(header, reader.text(), reader.sequence())
-    if transport == "foxglove":
-        data = reader.sequence()
-        return Packet(header, reader.text(), data)
-    if ros1:
-        raise MessageError("ROS 1's FFMPEGPacket cannot be read. Record the camera's raw or compressed topic.")
-    width, height, label, pts = reader.number(), reader.number(), reader.text(), reader.number("Q")
-    flags, _is_bigendian = reader.take(2)
-    return Packet(header, label, reader.sequence(), width, height, pts, flags)
+    return b"".join((writer.buffer, message.data))  # The pixels bypass the buffer, so they are copied only once.
 
 
 def write_packet(packet: Packet, transport: str, *, ros1: bool = False) -> bytes:
-    if transport == "compressed":
-        return write(CompressedImage(*packet[:3]), ros1=ros1)
-    writer = _Writer(packet.header, ros1, numbered=False)
-    if transport == "foxglove":
-        writer.sequence(packet.data)
+    """Serialize a video packet as the message of a `Transport` other than raw."""
+    if transport == Transport.COMPRESSED:
+        return write(CompressedImage(packet.header, packet.format, packet.data), ros1=ros1)
+    writer = _Writer(packet.header, ros1, has_seq=False)
+    if transport == Transport.FOXGLOVE:
+        writer.byte_array(packet.data)
         writer.string(packet.format.encode())
     else:
         writer.number(packet.width)
         writer.number(packet.height)
         writer.string(packet.format.encode())
-        writer.number(packet.pts, "Q")
-        writer.out += bytes([packet.flags, False])
-        writer.sequence(packet.data)
-    return bytes(writer.out)
+        writer.number(packet.pts, _UINT64)
+        is_bigendian = 0
+        writer.buffer += bytes([packet.flags, is_bigendian])
+        writer.byte_array(packet.data)
+    return bytes(writer.buffer)

@@ -1,4 +1,4 @@
-"""Finds the cameras in a bag."""
+"""Finds the cameras in a bag: the image topics that can be enhanced, each with its camera_info."""
 
 import contextlib
 import functools
@@ -9,121 +9,148 @@ from uw_enhance_ros.media.bags.frames import Frames, fields_of, transport_of
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.messages.decoder import Decoding, holds_depth
-from uw_enhance_ros.messages.fields import MessageError, Packet
+from uw_enhance_ros.messages.fields import MessageError, Packet, Transport
 from uw_enhance_ros.parameters import suggestion
 
 if TYPE_CHECKING:
     from uw_enhance_ros.media.bags.reader import Bag
 
-ENDINGS = ("compressed", "ffmpeg", "foxglove", "h264", "h265")  # Of a topic, after that of the raw image
-_INFO = "sensor_msgs/CameraInfo"
+# A compressed topic is named after the raw one, with one of these as a further level.
+ENDINGS = ("compressed", "ffmpeg", "foxglove", "h264", "h265")
 
 
 class Camera(NamedTuple):
-    """An image topic, and the camera_info beside it."""
+    """An image topic of a bag. In ROS 1 a topic has one channel for each publisher, hence the tuples."""
 
     topic: str
-    images: tuple[Channel, ...]
-    infos: tuple[Channel, ...]
-    frames: int
-    video: bool = False  # Its messages are H.264 or H.265 packets.
-    mono: bool = False
-
-    @property
-    def transport(self) -> str:
-        return transport_of(self.images[0])
+    transport: Transport
+    images: tuple[Channel, ...]  # The channels of `topic`
+    infos: tuple[Channel, ...]  # The channels of the camera_info beside it
+    frames: int  # The number of its messages
+    video: bool  # Its messages are H.264 or H.265 packets.
+    mono: bool
 
     @property
     def compressed(self) -> bool:
-        """As JPEG or PNG."""
-        return self.transport == "compressed" and not self.video
+        """Whether its messages are still images such as JPEG or PNG."""
+        return self.transport is Transport.COMPRESSED and not self.video
 
     @property
     def base(self) -> str:
-        """The topic without its transport."""
-        base, _, ending = self.topic.rpartition("/")
-        return base if base and ending in (ENDINGS if self.video else ENDINGS[: self.compressed]) else self.topic
+        """The topic without the level that names its transport: /camera/image for /camera/image/compressed."""
+        parent, _, last_level = self.topic.rpartition("/")
+        names_transport = last_level in ENDINGS if self.video else self.compressed and last_level == "compressed"
+        return parent if parent and names_transport else self.topic
 
 
-def info_as_cdr(message: Message) -> bytes:
-    """A camera_info as ROS 2 sends it."""
-    if message.channel.serialization != "ros1":
-        return bytes(message.data)
-    return bytes(_standard_types().ros1_to_cdr(message.data, "sensor_msgs/msg/CameraInfo"))
-
-
-@functools.cache
-def _standard_types() -> Any:
-    from rosbags.typesys import Stores, get_typestore
-
-    return get_typestore(Stores.ROS2_HUMBLE)
+class _UnusableTopicError(Exception):
+    """An image topic cannot be enhanced. The text says why."""
 
 
 def beside(topic: str, name: str) -> str:
-    return "".join(topic.rpartition("/")[:2]) + name
+    """Replace the last level of a topic: beside("/camera/image", "camera_info") is "/camera/camera_info"."""
+    namespace, slash, _ = topic.rpartition("/")
+    return namespace + slash + name
 
 
-def find(bag: "Bag", topics: Sequence[str], decoding: Decoding) -> tuple[list[Camera], dict[str, str]]:
-    """The cameras on `topics`, or all; and why each other image topic was skipped. Never no camera."""
-    candidates: dict[str, list[Channel]] = {}
-    for channel in bag.counts:
-        others = candidates.get(channel.topic, [channel])
-        if transport_of(channel) and _type(channel) == _type(others[0]):
-            candidates.setdefault(channel.topic, []).append(channel)
+def find(bag: "Bag", topics: Sequence[str], settings: Decoding) -> tuple[list[Camera], dict[str, str]]:
+    """Return the cameras on `topics`, or all if none are given, and the reason for each image topic that is skipped.
 
-    cameras, skipped = [], {}
-    for topic in dict.fromkeys(_named(bag, name, list(candidates)) for name in topics) or sorted(candidates):
-        images = tuple(candidates[topic])
-        camera = Camera(topic, images, (), sum(bag.counts[channel] for channel in images))
-        reason, camera = _examine(bag, camera, decoding, named=bool(topics))
-        if not reason:
-            info = beside(camera.base, "camera_info")
-            infos = [c for c, count in bag.counts.items() if count and (c.topic, _type(c)) == (info, _INFO)]
-            cameras.append(camera._replace(infos=tuple(infos)))
-        elif topics:
-            raise MediaError(f"{topic} in {bag.path} cannot be enhanced. {reason} {bag.listing()}")
-        else:
-            skipped[topic] = reason
+    Raises MediaError if a given topic cannot be used, or if no camera is left.
+    """
+    channels_by_topic: dict[str, list[Channel]] = {}
+    for channel in filter(transport_of, bag.counts):
+        channels = channels_by_topic.setdefault(channel.topic, [])
+        if not channels or channel.short_type == channels[0].short_type:  # Of several types, the first counts.
+            channels.append(channel)
+
+    named_topics = dict.fromkeys(_resolve_topic(bag, name, list(channels_by_topic)) for name in topics)
+    cameras = []
+    skipped = {}
+    for topic in named_topics or sorted(channels_by_topic):
+        try:
+            cameras.append(_probe(bag, tuple(channels_by_topic[topic]), settings, is_named=bool(topics)))
+        except _UnusableTopicError as reason:
+            if topics:
+                raise MediaError(f"{topic} in {bag.path} cannot be enhanced. {reason} {bag.listing()}") from None
+            skipped[topic] = str(reason)
     if not cameras:
         reasons = [f"{topic}: {reason}" for topic, reason in skipped.items()]
         raise MediaError(" ".join([f"{bag.path} has no colour or mono images.", *bag.notes, *reasons, bag.listing()]))
     return cameras, skipped
 
 
-def one(bag: "Bag", topic: str, decoding: Decoding) -> Camera:
-    """The camera on `topic`, or else the one with the most frames; raw before compressed, video last."""
-    cameras, _ = find(bag, [topic] if topic else [], decoding)
-    return max(cameras, key=lambda c: ("enhanced" not in c.topic, not c.video, c.frames, not c.compressed))
+def one(bag: "Bag", topic: str, settings: Decoding) -> Camera:
+    """Return the camera on `topic`, or if that is empty, the bag's main camera. Raises MediaError.
+
+    The main camera is not an enhanced topic and not video, if possible. Then the most frames win, and then raw ones.
+    """
+
+    def rank(camera: Camera) -> tuple[bool, bool, int, bool]:
+        return "enhanced" not in camera.topic, not camera.video, camera.frames, not camera.compressed
+
+    cameras, _ = find(bag, [topic] if topic else [], settings)
+    return max(cameras, key=rank)
 
 
-def _named(bag: "Bag", name: str, known: Sequence[str]) -> str:
+def info_as_cdr(message: Message) -> bytes:
+    """Return a camera_info message as ROS 2 serializes it, even if it is from a ROS 1 bag."""
+    if message.channel.serialization != "ros1":
+        return bytes(message.data)
+    return bytes(_ros2_typestore().ros1_to_cdr(message.data, "sensor_msgs/msg/CameraInfo"))
+
+
+@functools.cache
+def _ros2_typestore() -> Any:
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS2_HUMBLE)
+
+
+def _resolve_topic(bag: "Bag", name: str, image_topics: Sequence[str]) -> str:
+    """Find the topic that the user means, who may have left out the leading slash or the transport."""
     for spelling in (name, "/" + name.strip("/"), name.strip("/")):
         for topic in (spelling, *(f"{spelling}/{ending}" for ending in ENDINGS)):
-            if topic in known:
+            if topic in image_topics:
                 return topic
-    raise MediaError(f"{bag.path} has no image topic {name}.{suggestion(name, known)} {bag.listing()}")
+    raise MediaError(f"{bag.path} has no image topic {name}.{suggestion(name, image_topics)} {bag.listing()}")
 
 
-def _examine(bag: "Bag", camera: Camera, decoding: Decoding, *, named: bool) -> tuple[str, Camera]:
-    """Why the camera cannot be used, if so; and the camera with what its first frame tells."""
-    reason = ""
-    with contextlib.closing(bag.messages(camera.images)) as messages:
-        for taken in Frames(decoding).of(messages):
-            # An override that is meant for a mislabelled camera must not turn depth into a picture.
-            if _is_depth(taken.message) and (not named or decoding.input_encoding == "auto"):
-                return "It holds depth images.", camera
-            if taken.frame is not None:
-                return "", camera._replace(video=isinstance(taken.fields, Packet), mono=taken.frame.ndim == 2)
-            reason = reason or f"None of its frames can be decoded. {taken.problem}"
-    return reason or "It has no messages.", camera
+def _probe(bag: "Bag", channels: tuple[Channel, ...], settings: Decoding, *, is_named: bool) -> Camera:
+    """Describe the camera on these channels by its first frame that can be decoded. Raises _UnusableTopicError."""
+    # input_encoding is meant for one mislabelled camera. It turns depth into a picture only on a topic that is named.
+    may_override_depth = is_named and settings.input_encoding != "auto"
+    first_problem = None
+    with contextlib.closing(bag.messages(channels)) as messages:
+        for decoded in Frames(settings).of(messages):
+            if _is_depth(decoded.message) and not may_override_depth:
+                raise _UnusableTopicError("It holds depth images.")
+            if decoded.frame is not None:
+                is_video = isinstance(decoded.fields, Packet)
+                return _describe(bag, channels, is_video=is_video, is_mono=decoded.frame.ndim == 2)
+            first_problem = first_problem or decoded.problem
+    if first_problem is None:
+        raise _UnusableTopicError("It has no messages.")
+    raise _UnusableTopicError(f"None of its frames can be decoded. {first_problem}")
+
+
+def _describe(bag: "Bag", channels: tuple[Channel, ...], *, is_video: bool, is_mono: bool) -> Camera:
+    transport = transport_of(channels[0])
+    assert transport
+    frames = sum(bag.counts[channel] for channel in channels)
+    camera = Camera(channels[0].topic, transport, channels, (), frames, is_video, is_mono)
+    info_topic = beside(camera.base, "camera_info")
+    infos = (
+        channel
+        for channel, count in bag.counts.items()
+        if count and channel.topic == info_topic and channel.short_type == "sensor_msgs/CameraInfo"
+    )
+    return camera._replace(infos=tuple(infos))
 
 
 def _is_depth(message: Message) -> bool:
-    with contextlib.suppress(MessageError):
+    try:
         fields = fields_of(message)
-        return not isinstance(fields, Packet) and holds_depth(fields)
-    return False
-
-
-def _type(channel: Channel) -> str:
-    return channel.type.replace("/msg/", "/")
+    except MessageError:
+        return False
+    return not isinstance(fields, Packet) and holds_depth(fields)

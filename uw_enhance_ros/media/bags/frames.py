@@ -1,98 +1,113 @@
-"""One camera's messages as frames, whether they are images or video packets."""
+"""Decodes the messages of one camera in a bag into frames, whether they are images or video packets."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.messages import video, wire
 from uw_enhance_ros.messages.decoder import Decoder, Decoding
-from uw_enhance_ros.messages.fields import MessageError, Packet, Picture
+from uw_enhance_ros.messages.fields import MessageError, Packet, Picture, Transport
 from uw_enhance_ros.messages.video import bitstream
 
-_TRANSPORTS = {
-    "sensor_msgs/Image": "raw",
-    "sensor_msgs/CompressedImage": "compressed",
-    "ffmpeg_image_transport_msgs/FFMPEGPacket": "ffmpeg",
-    "foxglove_msgs/CompressedVideo": "foxglove",
+_TRANSPORT_BY_TYPE = {
+    "sensor_msgs/Image": Transport.RAW,
+    "sensor_msgs/CompressedImage": Transport.COMPRESSED,
+    "ffmpeg_image_transport_msgs/FFMPEGPacket": Transport.FFMPEG,
+    "foxglove_msgs/CompressedVideo": Transport.FOXGLOVE,
 }
-_MOST_HELD = 600  # Packets
+_MAX_SKIPPED_PACKETS = 600  # More than these are decoded at once, to bound the memory.
 
 
-def transport_of(channel: Channel) -> str:
-    """Empty for a topic that holds no pictures."""
-    if (channel.type, channel.serialization) == ("foxglove.CompressedVideo", "cdr"):  # As BlueOS records it
-        return "foxglove"
-    return _TRANSPORTS.get(channel.type.replace("/msg/", "/"), "")
+def transport_of(channel: Channel) -> Transport | None:
+    """Tell how a channel carries frames, or return None if it does not."""
+    if (channel.type, channel.serialization) == ("foxglove.CompressedVideo", "cdr"):  # BlueOS records it so.
+        return Transport.FOXGLOVE
+    return _TRANSPORT_BY_TYPE.get(channel.short_type)
 
 
 def fields_of(message: Message) -> Picture | Packet:
-    """Raises MessageError."""
-    return wire.read_any(message.data, transport_of(message.channel), ros1=message.channel.serialization == "ros1")
+    """Deserialize a camera's message. Raises MessageError."""
+    transport = transport_of(message.channel)
+    if not transport:
+        raise MessageError(f"A {message.channel.type} holds no image.")
+    return wire.read_any(message.data, transport, ros1=message.channel.serialization == "ros1")
 
 
 class Taken(NamedTuple):
-    """A message and its frame. Without a frame, `problem` says why, and `fields` may be missing too."""
+    """A bag's message with the result of decoding it."""
 
     message: Message
-    fields: Any
-    frame: Any
-    key: bool = False
+    fields: Any  # The message as an Image, a CompressedImage or a Packet. It can be None if there is no frame.
+    frame: Any  # A BGR or mono array. If it is None, `problem` says why.
+    key: bool = False  # It is a key frame of a video.
     problem: str = ""
-    stamp: int = 0  # When the frame is due, in nanoseconds
+    stamp: int = 0  # The frame's presentation time, in nanoseconds
 
 
 class Frames:
-    """Video can give a frame some messages late, and gives none for a message that holds only parameters."""
+    """Decodes one camera's messages, in the order of the bag.
 
-    def __init__(self, decoding: Decoding) -> None:
-        self.images, self._decoding = Decoder(), decoding
-        self.packets: Any = None  # A PacketDecoder, from the first packet on
-        self._held: list[tuple[Message, Packet]] = []
-        self._primed = False
+    An image gives its result at once. Video can give it some messages later, and gives none for a message that holds
+    only parameter sets.
+    """
+
+    def __init__(self, settings: Decoding) -> None:
+        self.images = Decoder()  # For Image and CompressedImage
+        self.packets: Any = None  # A PacketDecoder. It needs PyAV, so it is created only for the first video packet.
+        self._settings = settings
+        self._skipped: list[Packet] = []  # Packets that were skipped since the last random access point
+        self._has_parameter_sets = False
 
     def of(self, messages: Iterable[Message]) -> Iterator[Taken]:
+        """Decode all of these messages, and flush the decoder at their end."""
         for message in messages:
             yield from self.add(message)
         yield from self.flush()
 
     def add(self, message: Message) -> list[Taken]:
+        """Take the next message, and return the results that are ready."""
         try:
             fields = fields_of(message)
             if not isinstance(fields, Packet):
-                frame: Array = self.images.decode(fields, self._decoding)
+                frame = self.images.decode(fields, self._settings)
                 return [Taken(message, fields, frame, stamp=fields.header.nanoseconds)]
-            self._catch_up()
-            return self._taken(self._decoder().decode(fields, (message, fields)))
+            self._decode_skipped()
+            return _with_messages(self._packet_decoder().decode(fields, (message, fields)))
         except MessageError as error:
             return [Taken(message, None, None, problem=str(error))]
 
     def skip(self, message: Message) -> bool:
-        """For a frame that is not wanted, but that later ones may depend on. Tells whether video can start at it."""
+        """Take a message whose frame is not wanted. Return whether it is a random access point of a video.
+
+        A video packet is kept, and is decoded only if a wanted frame follows before the next random access point.
+        """
         try:
-            if not isinstance(packet := fields_of(message), Packet):
+            packet = fields_of(message)
+            if not isinstance(packet, Packet):
                 return False
             contents = bitstream.contents(packet.data, bitstream.codec_of(packet))
             if contents.entry:
-                self._held.clear()
-            self._held.append((message, packet))
-            # Some cameras send their parameters only once.
-            if not contents.picture or (contents.entry and not self._primed) or len(self._held) > _MOST_HELD:
-                self._primed |= contents.entry
-                self._catch_up()
+                self._skipped.clear()
+            self._skipped.append(packet)
+            # Some cameras send their parameter sets only once, alone or with the first key frame.
+            may_hold_only_copy = not contents.picture or (contents.entry and not self._has_parameter_sets)
+            if may_hold_only_copy or len(self._skipped) > _MAX_SKIPPED_PACKETS:
+                self._has_parameter_sets |= contents.entry
+                self._decode_skipped()
             return contents.entry
         except MessageError:
             return False
 
     def flush(self) -> list[Taken]:
-        return self._taken(self.packets.flush()) if self.packets else []
+        """Return the results that the video decoder still holds."""
+        return _with_messages(self.packets.flush()) if self.packets else []
 
-    def _catch_up(self) -> None:
-        held, self._held = self._held, []
-        for _, packet in held:
-            self._decoder().decode(packet, None)
+    def _decode_skipped(self) -> None:
+        skipped, self._skipped = self._skipped, []
+        for packet in skipped:
+            self._packet_decoder().decode(packet, None)
 
-    def _decoder(self) -> Any:
+    def _packet_decoder(self) -> Any:
         if not self.packets:
             video.require()
             from uw_enhance_ros.messages.video.decoder import PacketDecoder
@@ -100,5 +115,12 @@ class Frames:
             self.packets = PacketDecoder()
         return self.packets
 
-    def _taken(self, results: Iterable[Any]) -> list[Taken]:
-        return [Taken(r.tag[0], r.tag[1], r.frame, r.key, r.problem, r.stamp) for r in results if r.tag]
+
+def _with_messages(results: Iterable[Any]) -> list[Taken]:
+    """Convert a PacketDecoder's results. A wanted packet's tag is its message and fields. A skipped one has none."""
+    converted = []
+    for result in results:
+        if result.tag:
+            message, fields = result.tag
+            converted.append(Taken(message, fields, result.frame, result.is_key_frame, result.problem, result.stamp_ns))
+    return converted

@@ -1,83 +1,161 @@
-"""Keeps what rosbags would drop of MCAP: times of publishing, sequence numbers, and foreign schemas."""
+"""Reads and writes an intact MCAP storage file, with the official `mcap` package (https://mcap.dev/spec).
+
+rosbags can do MCAP too, but its public classes drop each message's publish time and sequence number, a channel's own
+metadata, and schemas that are not from ROS. The official writer keeps all of them, and is as fast for raw frames.
+
+The official reader parses the summary and decompresses the chunks, but the records within a chunk are walked here. That
+avoids a copy of each frame. It also raises an error where a chunk has a hole of zeros, which the official reader takes
+for unknown records and skips. The reading functions raise errors of any kind for a damaged file, and the caller then
+salvages it.
+"""
 
 import heapq
-import struct
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
 
-from rosbags.rosbag2.storage_mcap import Channel as McapChannel
-from rosbags.rosbag2.storage_mcap import McapWriter, Schema, decompress, write_channel, write_schema
+from mcap import records
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
+from mcap.reader import SeekingReader
+from mcap.stream_reader import get_chunk_data_stream
+from mcap.summary import Summary as McapSummary
+from mcap.writer import CompressionType, Writer
 
-from uw_enhance_ros.media.bags.model import Channel, Message, Record
+from uw_enhance_ros.media.bags import qos
+from uw_enhance_ros.media.bags.decompression import DamageError
+from uw_enhance_ros.media.bags.model import BagFormat, Channel, Compression, Message, Record, Summary, TimeSpan
+from uw_enhance_ros.media.bags.salvage.mcap import (
+    MESSAGE_HEADER,
+    NO_SCHEMA,
+    NO_SCHEMA_ID,
+    QOS_KEY,
+    RECORD_HEADER,
+    TYPE_HASH_KEY,
+    Schema,
+    to_channel,
+)
+from uw_enhance_ros.media.bags.salvage.scan import MAX_RECORD_BYTES
 
-_MESSAGE = 5
-_RECORD, _FIELDS = struct.Struct("<BQ"), struct.Struct("<HIQQ")
-_CHUNK_BYTES = 1 << 20
-
-
-def by_time(reader: Any, wanted: Collection[int], since: int) -> Iterator[Record]:
-    """`reader` is an open McapReader. Chunks may overlap in time."""
-    waiting: list[tuple[int, int, int, Record]] = []
-    chunks = (chunk for chunk in reader.chunks if chunk.message_end_time >= since)
-    for order, chunk in enumerate(sorted(chunks, key=lambda chunk: chunk.message_start_time)):
-        while waiting and waiting[0][0] <= chunk.message_start_time:
-            yield heapq.heappop(waiting)[-1]
-        if not chunk.channel_count or any(number in wanted for number in chunk.channel_count):
-            for index, record in enumerate(_messages(reader.bio, chunk)):
-                if record.channel in wanted and record.time >= since:
-                    heapq.heappush(waiting, (record.time, order, index, record))
-    yield from (entry[-1] for entry in sorted(waiting))
-
-
-def _messages(file: Any, chunk: Any) -> Iterator[Record]:
-    file.seek(chunk.chunk_start_offset + _RECORD.size + 24)
-    (checksum,) = struct.unpack_from("<I", file.read(16 + len(chunk.compression)))
-    body = memoryview(
-        decompress(file.read(chunk.compressed_size), chunk.compression, chunk.uncompressed_size, checksum)
-    )
-    at = 0
-    while at < len(body):
-        opcode, length = _RECORD.unpack_from(body, at)
-        start, at = at + _RECORD.size, at + _RECORD.size + length
-        if not opcode or at > len(body):
-            raise ValueError("no record")
-        if opcode == _MESSAGE:
-            number, sequence, time, published = _FIELDS.unpack_from(body[start:at])
-            data = body[start + _FIELDS.size : at]
-            # A small message would keep its whole chunk in memory.
-            yield Record(number, time, data if 4 * length > len(body) else bytes(data), (sequence, published))
+# A message that fills less of its chunk than this is copied, since a view would keep the whole chunk in memory.
+_MIN_CHUNK_FRACTION_FOR_VIEW = 0.25
 
 
-class _Raw(str):
-    """Text that rosbags writes as the bytes that it was read from."""
+def read_summary(path: Path) -> Summary:
+    """Read the summary section at the file's end, and check that it agrees with itself."""
+    with path.open("rb") as file:
+        summary = _read_summary_section(file)
+    schemas = {NO_SCHEMA_ID: NO_SCHEMA} | {s.id: Schema(s.name, s.encoding, s.data) for s in summary.schemas.values()}
+    channels = {
+        channel.id: to_channel(channel.topic, channel.message_encoding, channel.metadata, schemas[channel.schema_id])
+        for channel in summary.channels.values()
+    }
+    statistics = summary.statistics
+    if not statistics or statistics.channel_count != len(channels):
+        raise DamageError("the summary lacks its statistics or some channels")
+    counts = Counter({channel_id: statistics.channel_message_counts.get(channel_id, 0) for channel_id in channels})
+    if counts.total() != statistics.message_count:
+        raise DamageError("the message counts do not add up")
+    chunks = summary.chunk_indexes
+    time_span = TimeSpan(min(c.message_start_time for c in chunks), max(c.message_end_time for c in chunks))
+    compression = Compression(max(chunk.compression for chunk in chunks))  # Any codec's name sorts after "".
+    return Summary(channels, counts, time_span, compression, attachment_count=statistics.attachment_count)
 
-    def encode(self, encoding: str = "utf-8", errors: str = "surrogateescape") -> bytes:
-        return super().encode(encoding, errors)
+
+def read_records(path: Path, channel_ids: Collection[int], start_time: int | None) -> Iterator[Record]:
+    """Yield the messages of these channels by log time, from `start_time` on.
+
+    Chunks may overlap in time, so a message waits in a heap until no later chunk can hold an earlier one.
+    """
+    start_time = start_time or 0
+    heap: list[tuple[int, int, Record]] = []  # The log time, a serial number that breaks ties, and the message
+    serial = 0
+    with path.open("rb") as file:
+        chunks = [chunk for chunk in _read_summary_section(file).chunk_indexes if chunk.message_end_time >= start_time]
+        for chunk in sorted(chunks, key=lambda chunk: chunk.message_start_time):
+            while heap and heap[0][0] <= chunk.message_start_time:
+                yield heapq.heappop(heap)[-1]
+            # A file without message indexes does not say which channels a chunk holds.
+            if chunk.message_index_offsets and chunk.message_index_offsets.keys().isdisjoint(channel_ids):
+                continue
+            for record in _read_chunk(file, chunk):
+                if record.channel_id in channel_ids and record.time >= start_time:
+                    serial += 1
+                    heapq.heappush(heap, (record.time, serial, record))
+    while heap:
+        yield heapq.heappop(heap)[-1]
 
 
-class Writer(McapWriter):
-    def connect(self, number: int, channel: Channel, qos: str) -> None:
-        fields = channel.type, channel.language, _Raw(channel.definition)
-        schema = next((known for known in self.schemas if known[1:] == fields), None)
-        if not schema:
-            self.schemas.append(schema := Schema(len(self.schemas) + 1, *fields))
-            write_schema(self.chunk.bio, schema)
-        pairs = [("offered_qos_profiles", qos), *[("topic_type_hash", channel.digest)] * bool(channel.digest)]
-        texts = [text.encode() for pair in (*pairs, *channel.extra) for text in pair]
-        metadata = b"".join(struct.pack("<I", len(text)) + text for text in texts)
-        self.channels.append(McapChannel(number, channel.type, channel.topic, channel.serialization, metadata))
-        self.channel_stats[number] = 0
-        write_channel(self.chunk.bio, self.channels[-1], self.schemas)
+def _read_summary_section(file: BinaryIO) -> McapSummary:
+    summary = SeekingReader(file, record_size_limit=MAX_RECORD_BYTES).get_summary()
+    if not summary or not summary.chunk_indexes:
+        raise DamageError("the file has no chunk index")
+    return summary
 
-    def add(self, number: int, message: Message) -> None:
-        chunk, time = self.chunk, message.time
-        for span in (self, chunk):
-            span.message_start_time = min(span.message_start_time, time)
-            span.message_end_time = max(span.message_end_time, time)
-        self.channel_stats[number] += 1
-        chunk.msgs[number].append((time, chunk.bio.tell()))
-        sequence, published = message.sent or (0, time)
-        fields = _FIELDS.pack(number, sequence, time, published)
-        chunk.bio.writelines([_RECORD.pack(_MESSAGE, len(fields) + len(message.data)), fields, message.data])
-        if chunk.bio.tell() > _CHUNK_BYTES:
-            self.close_chunk()
+
+def _read_chunk(file: BinaryIO, index: records.ChunkIndex) -> Iterator[Record]:
+    file.seek(index.chunk_start_offset + RECORD_HEADER.size)
+    chunk = records.Chunk.read(ReadDataStream(file))
+    if len(chunk.data) != index.compressed_size:
+        raise DamageError("the chunk's size is not the one in its index")
+    stream, size = get_chunk_data_stream(chunk, validate_crc=True)
+    body = memoryview(stream.read(size))
+    end = 0
+    while end < size:
+        opcode, length = RECORD_HEADER.unpack_from(body, end)
+        start = end + RECORD_HEADER.size
+        end = start + length
+        if opcode == 0 or end > size:
+            raise DamageError("there is no record here")
+        if opcode == Opcode.MESSAGE:
+            channel_id, sequence, log_time, publish_time = MESSAGE_HEADER.unpack_from(body[start:end])
+            view = body[start + MESSAGE_HEADER.size : end]
+            data = view if length > _MIN_CHUNK_FRACTION_FOR_VIEW * size else bytes(view)
+            yield Record(channel_id, log_time, data, sequence, publish_time)
+
+
+class McapWriter:
+    """Writes a new file. Call `start`, `write` for each message, `finish`, and always `close`."""
+
+    def __init__(self, path: Path, bag_format: BagFormat) -> None:
+        self._metadata_version = bag_format.metadata_version
+        self._file = path.open("xb")
+        is_compressed = bag_format.compression in (Compression.ZSTD, Compression.LZ4)
+        compression = CompressionType.ZSTD if is_compressed else CompressionType.NONE
+        # The checksums are optional, and would add two thirds to the time for writing a raw frame.
+        self._writer = Writer(self._file, compression=compression, enable_crcs=False)
+        self._channel_ids: dict[Channel, int] = {}
+
+    def start(self, channels: Sequence[Channel]) -> None:
+        self._writer.start(profile="ros2")
+        schema_ids: dict[Schema, int] = {}
+        for channel in channels:
+            schema = Schema(channel.type, channel.schema_encoding, channel.definition.encode(errors="surrogateescape"))
+            if schema not in schema_ids:
+                schema_ids[schema] = self._writer.register_schema(schema.name, schema.encoding, schema.data)
+            metadata = {QOS_KEY: qos.for_metadata_version(channel.qos, self._metadata_version)}
+            if channel.type_hash:
+                metadata[TYPE_HASH_KEY] = channel.type_hash
+            metadata.update(channel.other_metadata)
+            self._channel_ids[channel] = self._writer.register_channel(
+                channel.topic, channel.serialization, schema_ids[schema], metadata
+            )
+
+    def write(self, message: Message) -> None:
+        self._writer.add_message(
+            self._channel_ids[message.channel],
+            log_time=message.time,
+            data=message.data,  # type: ignore[arg-type]  # A memoryview serves as well as bytes, and saves a copy.
+            publish_time=message.time if message.publish_time is None else message.publish_time,
+            sequence=message.sequence,
+        )
+
+    def finish(self, metadata_yaml: str) -> None:
+        """Store rosbag2's copy of the bag's metadata after the last chunk, and write the summary."""
+        self._writer.flush()  # type: ignore[no-untyped-call]
+        self._writer.add_metadata("rosbag2", {"serialized_metadata": metadata_yaml})
+        self._writer.finish()  # type: ignore[no-untyped-call]
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,57 +1,73 @@
-"""Reads and writes a ROS 2 bag's metadata.yaml."""
+"""Reads and writes the metadata.yaml of a ROS 2 bag, with the keys that rosbag2 uses."""
 
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
+from uw_enhance_ros.media.bags import qos
 from uw_enhance_ros.media.bags.files import METADATA, plain_name
-from uw_enhance_ros.media.bags.model import Channel, Form
+from uw_enhance_ros.media.bags.model import (
+    HUMBLE_METADATA_VERSION,
+    BagFormat,
+    Channel,
+    Compression,
+    Storage,
+    TimeSpan,
+)
 
-ROOT = "rosbag2_bagfile_information"
-_UNSET = {"sec": 0, "nsec": 0}
+ROOT_KEY = "rosbag2_bagfile_information"
+_LATEST_VERSION = 9
+# A storage file can be there compressed, and SQLite can leave its write-ahead log and shared memory beside one.
+_STORAGE_FILE_ENDINGS = ("", ".zstd", "-wal", "-shm")
+_NO_LINE_WRAPPING = 1 << 20  # A line width for YAML
+
+# The offered_qos_profiles of a topic that we add to a bag
 RELIABLE = yaml.safe_dump(
     [
-        {"history": 1, "depth": 10, "reliability": 1, "durability": 2, "liveliness": 1}
-        | {name: dict(_UNSET) for name in ("deadline", "lifespan", "liveliness_lease_duration")}
-        | {"avoid_ros_namespace_conventions": False}
+        {
+            "history": 1,  # Keep last
+            "depth": 10,
+            "reliability": 1,  # Reliable
+            "durability": 2,  # Volatile
+            "liveliness": 1,  # Automatic
+            "deadline": {"sec": 0, "nsec": 0},
+            "lifespan": {"sec": 0, "nsec": 0},
+            "liveliness_lease_duration": {"sec": 0, "nsec": 0},
+            "avoid_ros_namespace_conventions": False,
+        }
     ]
 )
-# Up to version 8 a policy is its place in these lists; from 9 on, its name.
-_POLICIES = {
-    "history": ["system_default", "keep_last", "keep_all", "unknown"],
-    "reliability": ["system_default", "reliable", "best_effort", "unknown", "best_available"],
-    "durability": ["system_default", "transient_local", "volatile", "unknown", "best_available"],
-    "liveliness": ["system_default", "automatic", "manual_by_node", "manual_by_topic", "unknown", "best_available"],
-}
 
 
 class Metadata(NamedTuple):
-    version: int = 8
+    """What a metadata.yaml states. The defaults stand for a file that is missing or damaged."""
+
+    version: int = HUMBLE_METADATA_VERSION  # The nearest version that can be written
     files: tuple[str, ...] = ()
     channels: tuple[Channel, ...] = ()
-    counts: Mapping[str, int] = {}
-    total: int | None = None
-    custom: tuple[tuple[str, str], ...] = ()
+    counts: Mapping[str, int] = {}  # The number of messages on each topic
+    message_count: int | None = None
+    custom_data: tuple[tuple[str, str], ...] = ()
 
 
 def read(folder: Path, notes: list[str]) -> Metadata:
-    """The storage files are the truth, so metadata that is missing or damaged only earns a note."""
+    """Read a bag's metadata. A bag can be read without it, so a problem is only appended to `notes`."""
     try:
-        info = yaml.safe_load((folder / METADATA).read_bytes())[ROOT]
-        topics = info["topics_with_message_count"]
-        counts: dict[str, int] = {}
-        for entry in topics:
-            name = str(entry["topic_metadata"]["name"])
-            counts[name] = counts.get(name, 0) + int(entry["message_count"])
+        information = yaml.safe_load((folder / METADATA).read_bytes())[ROOT_KEY]
+        topics = information["topics_with_message_count"]
+        counts: Counter[str] = Counter()
+        for topic in topics:
+            counts[str(topic["topic_metadata"]["name"])] += int(topic["message_count"])
         return Metadata(
-            max(8, min(int(info["version"]), 9)),
-            tuple(map(str, info["relative_file_paths"])),
-            tuple(_channel(entry["topic_metadata"]) for entry in topics),
-            counts,
-            int(info["message_count"]),
-            tuple((str(key), str(value)) for key, value in (info.get("custom_data") or {}).items()),
+            version=max(HUMBLE_METADATA_VERSION, min(int(information["version"]), _LATEST_VERSION)),
+            files=tuple(map(str, information["relative_file_paths"])),
+            channels=tuple(_to_channel(topic["topic_metadata"]) for topic in topics),
+            counts=counts,
+            message_count=int(information["message_count"]),
+            custom_data=tuple((str(key), str(value)) for key, value in (information.get("custom_data") or {}).items()),
         )
     except FileNotFoundError:
         notes.append(f"The bag has no {METADATA}, as after a power loss. Its storage files are read without it.")
@@ -60,86 +76,65 @@ def read(folder: Path, notes: list[str]) -> Metadata:
     return Metadata()
 
 
-def own_files(folder: Path) -> set[str]:
-    """The names of the files that belong to the bag in this folder, if there is one."""
-    listed = read(folder, []).files if folder.is_dir() else ()
-    return {plain_name(Path(name)) + end for name in listed for end in ("", ".zstd", "-wal", "-shm")}
-
-
-def _channel(topic: Mapping[str, Any]) -> Channel:
-    qos = topic.get("offered_qos_profiles") or ""
+def _to_channel(topic_metadata: Mapping[str, Any]) -> Channel:
+    profiles = topic_metadata.get("offered_qos_profiles") or ""  # Up to version 8 this is text, and then a list.
     return Channel(
-        str(topic["name"]),
-        str(topic["type"]),
-        digest=str(topic.get("type_description_hash") or ""),
-        serialization=str(topic["serialization_format"]),
-        qos=qos if isinstance(qos, str) else yaml.safe_dump(qos, sort_keys=False),
+        topic=str(topic_metadata["name"]),
+        type=str(topic_metadata["type"]),
+        type_hash=str(topic_metadata.get("type_description_hash") or ""),
+        serialization=str(topic_metadata["serialization_format"]),
+        qos=profiles if isinstance(profiles, str) else yaml.safe_dump(profiles, sort_keys=False),
     )
 
 
-def qos_for(version: int, text: str) -> str:
-    """The profiles in the spelling of this version: the same text, if they are in it."""
-    profiles = _profiles(text)
-    respelt = [dict(profile) for profile in profiles]
-    for profile in respelt:
-        for policy, names in _POLICIES.items():
-            value = profile.get(policy)
-            if version < 9 and value in names:
-                profile[policy] = names.index(value)
-            elif version >= 9 and isinstance(value, int) and 0 <= value < len(names):
-                profile[policy] = names[value]
-    return text if profiles and respelt == profiles else yaml.safe_dump(respelt, sort_keys=False) if profiles else ""
+def own_files(folder: Path) -> set[str]:
+    """Name the storage files that a bag in this folder may have, so that they can be removed when it is replaced."""
+    listed = read(folder, []).files if folder.is_dir() else ()
+    return {plain_name(Path(name)) + ending for name in listed for ending in _STORAGE_FILE_ENDINGS}
 
 
-def is_latched(qos: str) -> bool:
-    return any(profile.get("durability") in (1, "transient_local") for profile in _profiles(qos))
-
-
-def _profiles(text: str) -> list[dict[str, Any]]:
-    try:
-        profiles = yaml.safe_load(text)
-    except (yaml.YAMLError, ValueError):
-        return []
-    return [profile for profile in profiles if isinstance(profile, dict)] if isinstance(profiles, list) else []
-
-
-def describe(form: Form, file: str, counts: Mapping[Channel, int], start: int, end: int) -> dict[str, Any]:
-    """What goes under ROOT, for a bag of one file."""
-    span = {
-        "starting_time": {"nanoseconds_since_epoch": start},
-        "duration": {"nanoseconds": max(0, end - start)},
-        "message_count": sum(counts.values()),
-    }
+def describe(bag_format: BagFormat, file_name: str, counts: Mapping[Channel, int], span: TimeSpan) -> dict[str, Any]:
+    """Build what goes under ROOT_KEY, for a bag with one storage file."""
+    version = bag_format.metadata_version
     topics = []
     for channel, count in counts.items():
-        qos = qos_for(form.version, channel.qos)
-        topic = {
+        profiles = qos.for_metadata_version(channel.qos, version)
+        is_list = version >= qos.FIRST_VERSION_WITH_NAMES
+        topic_metadata = {
             "name": channel.topic,
             "type": channel.type,
             "serialization_format": channel.serialization,
-            "offered_qos_profiles": _profiles(qos) if form.version >= 9 else qos,
-            "type_description_hash": channel.digest,
+            "offered_qos_profiles": qos.parse_profiles(profiles) if is_list else profiles,
+            "type_description_hash": channel.type_hash,
         }
-        topics.append({"topic_metadata": topic, "message_count": count})
-    mode = form.compression if form.compression in ("file", "message") else ""
+        topics.append({"topic_metadata": topic_metadata, "message_count": count})
+    extent = {
+        "starting_time": {"nanoseconds_since_epoch": span.first},
+        "duration": {"nanoseconds": max(0, span.last - span.first)},
+        "message_count": sum(counts.values()),
+    }
+    compression = bag_format.compression
+    is_compressed_by_rosbag2 = compression in (Compression.FILE, Compression.MESSAGE)
     return {
-        "version": form.version,
-        "storage_identifier": "mcap" if form.storage == "mcap" else "sqlite3",
-        **span,
+        "version": version,
+        "storage_identifier": "mcap" if bag_format.storage is Storage.MCAP else "sqlite3",
+        **extent,
         "topics_with_message_count": topics,
-        "compression_format": "zstd" if mode else "",
-        "compression_mode": mode.upper(),
-        "relative_file_paths": [file + ".zstd" if mode == "file" else file],
-        "files": [{"path": file, **span}],
-        "custom_data": dict(form.custom) or None,
+        "compression_format": "zstd" if is_compressed_by_rosbag2 else "",
+        "compression_mode": compression.value.upper() if is_compressed_by_rosbag2 else "",
+        "relative_file_paths": [f"{file_name}.zstd" if compression is Compression.FILE else file_name],
+        "files": [{"path": file_name, **extent}],
+        "custom_data": dict(bag_format.custom_data) or None,
         "ros_distro": "",
     }
 
 
-class _Dumper(yaml.SafeDumper):
+class _DumperWithoutAliases(yaml.SafeDumper):
+    """Writes a repeated value out in full, as rosbag2 does, and not as a YAML anchor with references."""
+
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
 
-def dump(document: Mapping[str, Any]) -> str:
-    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=1 << 20)
+def to_yaml(document: Mapping[str, Any]) -> str:
+    return yaml.dump(document, Dumper=_DumperWithoutAliases, sort_keys=False, width=_NO_LINE_WRAPPING)

@@ -1,31 +1,38 @@
-"""A bag as one stream of messages."""
+"""Reads a whole bag as one stream of messages, whatever its storage, and however it is split or compressed.
+
+The storage files are the authority on what the bag holds. Its metadata.yaml only adds details, and is checked against
+them.
+"""
 
 import contextlib
 import tempfile
 from collections import Counter
-from collections.abc import Collection, Generator
+from collections.abc import Collection, Generator, Sequence
 from pathlib import Path
 
 from uw_enhance_ros.media.bags import files, metadata
-from uw_enhance_ros.media.bags.model import Channel, Form, Message
-from uw_enhance_ros.media.bags.packing import ZSTD_MAGIC, DamageError, unpack
-from uw_enhance_ros.media.bags.salvage.scan import LARGEST
+from uw_enhance_ros.media.bags.decompression import ZSTD_MAGIC, DamageError, decompress
+from uw_enhance_ros.media.bags.model import BagFormat, Channel, Compression, Definition, Message, Storage
+from uw_enhance_ros.media.bags.salvage.scan import MAX_RECORD_BYTES
 from uw_enhance_ros.media.bags.storage import StorageFile
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.messages.fields import Bytes
 
 
 class Bag(contextlib.AbstractContextManager["Bag"]):
-    """`counts` has every channel, `start` is in nanoseconds and `duration` in seconds.
+    """An open bag. Raises MediaError. Copies of its files go to a temporary folder in `scratch` until it is closed."""
 
-    `notes` says what is damaged or does not add up.
-    """
+    form: BagFormat
+    start: int  # The time of the first message, in nanoseconds
+    duration: float  # Seconds
 
     def __init__(self, path: Path, scratch: Path | None = None) -> None:
         self.path = files.root(path)
-        self.notes: list[str] = []
-        self.counts: Counter[Channel] = Counter()
-        self._scratch, self._folders = scratch, contextlib.ExitStack()
+        self.notes: list[str] = []  # Warnings about damage and inconsistencies. Reading messages can add more.
+        self.counts: Counter[Channel] = Counter()  # The number of messages of every channel, even if that is 0
+        self._scratch = scratch
+        self._scratch_folders = contextlib.ExitStack()
+        self._files: list[tuple[StorageFile, dict[int, Channel]]] = []  # Each has the bag's channels by its own ids.
         try:
             self._open()
         except BaseException:
@@ -36,92 +43,117 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
         self.close()
 
     def close(self) -> None:
-        self._folders.close()
+        self._scratch_folders.close()
 
     def messages(
         self, channels: Collection[Channel] | None = None, since: int | None = None
     ) -> Generator[Message, None, None]:
-        """Those of `channels`, or all, that were recorded from `since` on; file after file."""
-        for file, numbered in self._files:
-            wanted = {n: channel for n, channel in numbered.items() if channels is None or channel in channels}
-            for number, time, data, sent in file.records(wanted, since):
-                packed = self.form.compression == "message"
-                yield Message(wanted[number], time, _unpacked(data) if packed else data, sent)
+        """Yield the messages of `channels`, or of all, from the time `since` in nanoseconds on, file after file."""
+        for file, channel_by_id in self._files:
+            wanted = {key: channel for key, channel in channel_by_id.items() if channels is None or channel in channels}
+            for channel_id, time, data, sequence, publish_time in file.records(wanted, since):
+                if self.form.compression is Compression.MESSAGE:
+                    data = _decompress_message(data)
+                yield Message(wanted[channel_id], time, data, sequence, publish_time)
 
     def listing(self) -> str:
-        """The topics, for a user who has to choose."""
+        """List the topics with their types and counts, for an error that asks the user to choose one."""
         topics: Counter[tuple[str, str]] = Counter()
         for channel, count in self.counts.items():
             topics[channel.topic, channel.type] += count
-        lines = [f"\n  {topic}  {kind}  ({count} messages)" for (topic, kind), count in sorted(topics.items())]
+        lines = [f"\n  {topic}  {name}  ({count} messages)" for (topic, name), count in sorted(topics.items())]
         return "Its topics:" + "".join(lines) if lines else "It has no topics."
 
     def _open(self) -> None:
-        stated, paths = metadata.Metadata(), [self.path]
         if self.path.is_dir():
-            notes: list[str] = []
-            stated = metadata.read(self.path, notes)
-            paths = files.in_folder(self.path, stated.files, notes)
-            self.notes += notes
-        stored = [StorageFile(path, self._new_folder, self.notes) for path in paths]
-        if not stored[0].kind or not (stated.channels or any(file.channels for file in stored)):
+            stated = metadata.read(self.path, self.notes)
+            paths = files.files_of_bag(self.path, stated.files, self.notes)
+        else:
+            stated = metadata.Metadata()
+            paths = [self.path]
+        storage = files.storage_of(paths[0])
+        opened = (
+            [StorageFile(path, storage, self._make_scratch_folder, self.notes) for path in paths] if storage else []
+        )
+        if not storage or not (stated.channels or any(file.summary.channels for file in opened)):
             raise MediaError(f"{self.path} holds nothing that can be read: it is empty, damaged or no bag.")
 
-        self.form = Form(stored[0].kind, stated.version, max(f.compression for f in stored), stated.custom)
+        self._merge_channels(storage, opened, stated.channels)
+        self._check_counts(stated)
+        times = [time for file in opened if file.summary.counts.total() for time in file.summary.time_span or ()] or [0]
+        self.start = min(times)
+        self.duration = (max(times) - min(times)) / 1e9
+
+        # Detecting the compression reads a message, and that needs a format.
+        self.form = BagFormat(storage, stated.version, Compression.NONE, stated.custom_data, self._other_definitions())
+        self.form = self.form._replace(compression=self._detect_compression(paths))
+
+    def _merge_channels(self, storage: Storage, opened: Sequence[StorageFile], stated: Sequence[Channel]) -> None:
+        """Make one channel of the descriptions that the files and the metadata give of a topic."""
+
+        def identity(channel: Channel) -> object:
+            return channel if storage is Storage.ROS1 else (channel.topic, channel.short_type)
+
         merged: dict[object, Channel] = {}
-        for channel in [*(c for file in stored for c in file.channels.values()), *stated.channels]:
-            known = merged.setdefault(self._key(channel), channel)
-            merged[self._key(channel)] = known._replace(definition=known.definition or channel.definition)
-        for channel in stated.channels:  # A player takes these from the metadata too.
-            known = merged[self._key(channel)]
-            merged[self._key(channel)] = known._replace(
-                qos=channel.qos or known.qos, digest=channel.digest or known.digest
+        for file in opened:
+            for channel in file.summary.channels.values():
+                known = merged.get(identity(channel), channel)
+                merged[identity(channel)] = known._replace(definition=known.definition or channel.definition)
+        for channel in stated:  # A player takes the QoS and the hash from the metadata, so these win.
+            known = merged.get(identity(channel), channel)
+            merged[identity(channel)] = known._replace(
+                qos=channel.qos or known.qos, type_hash=channel.type_hash or known.type_hash
             )
-        self._files = [(file, {n: merged[self._key(c)] for n, c in file.channels.items()}) for file in stored]
+
         self.counts.update(dict.fromkeys(merged.values(), 0))
-        for file, numbered in self._files:
-            for number, channel in numbered.items():
-                self.counts[channel] += file.counts[number]
-        self._compare(stated)
-        times = [time for file in stored if file.counts.total() for time in file.span] or [0]
-        self.start, self.duration = min(times), (max(times) - min(times)) / 1e9
-        defined = {channel.type for channel in self.counts if channel.definition}
-        others = {d.type: d for file in stored for d in file.definitions if d.type not in defined}
-        self.form = self.form._replace(definitions=tuple(others.values()))
+        for file in opened:
+            channel_by_id = {key: merged[identity(channel)] for key, channel in file.summary.channels.items()}
+            self._files.append((file, channel_by_id))
+            for channel_id, channel in channel_by_id.items():
+                self.counts[channel] += file.summary.counts[channel_id]
 
-        with contextlib.closing(self.messages()) as messages:
-            first = next(messages, None)
-        if first and first.channel.serialization == "cdr" and first.data[:4] == ZSTD_MAGIC:
-            self.form = self.form._replace(compression="message")
-        elif any(map(files.is_packed, paths)):
-            self.form = self.form._replace(compression="file")
-
-    def _key(self, channel: Channel) -> object:
-        return channel if self.form.ros1 else (channel.topic, channel.type.replace("/msg/", "/"))
-
-    def _compare(self, stated: metadata.Metadata) -> None:
-        if stated.total is None:
+    def _check_counts(self, stated: metadata.Metadata) -> None:
+        if stated.message_count is None:
             return
         found: Counter[str] = Counter()
         for channel, count in self.counts.items():
             found[channel.topic] += count
-        pairs = {topic: (stated.counts.get(topic, 0), count) for topic, count in found.items()}
-        pairs["the whole bag"] = stated.total, found.total()
-        if wrong := [f"{name} has {held}, not {said}" for name, (said, held) in pairs.items() if said != held]:
-            self.notes.append(f"The message counts disagree with {files.METADATA}: {'; '.join(wrong)}.")
+        comparisons = [(topic, count, stated.counts.get(topic, 0)) for topic, count in found.items()]
+        comparisons.append(("the whole bag", found.total(), stated.message_count))
+        differences = [f"{name} has {actual}, not {said}" for name, actual, said in comparisons if actual != said]
+        if differences:
+            self.notes.append(f"The message counts disagree with {files.METADATA}: {'; '.join(differences)}.")
 
-    def _new_folder(self) -> Path:
-        return Path(self._folders.enter_context(tempfile.TemporaryDirectory(prefix=".unpacked-", dir=self._scratch)))
+    def _other_definitions(self) -> tuple[Definition, ...]:
+        """Collect the definitions that no channel carries, so that a copy of the bag can keep them."""
+        carried = {channel.type for channel in self.counts if channel.definition}
+        definitions = (definition for file, _ in self._files for definition in file.summary.definitions)
+        return tuple({each.type: each for each in definitions if each.type not in carried}.values())
+
+    def _detect_compression(self, paths: Sequence[Path]) -> Compression:
+        """Judge by the data, since the metadata may be missing."""
+        of_chunks = max((file.summary.compression for file, _ in self._files), key=lambda each: each.value)
+        with contextlib.closing(self.messages()) as messages:
+            first = next(messages, None)
+        if first and first.channel.serialization == "cdr" and first.data[: len(ZSTD_MAGIC)] == ZSTD_MAGIC:
+            return Compression.MESSAGE
+        if self.form.storage is not Storage.ROS1 and any(map(files.is_zstd_file, paths)):
+            return Compression.FILE
+        return of_chunks
+
+    def _make_scratch_folder(self) -> Path:
+        folder = tempfile.TemporaryDirectory(prefix=".unpacked-", dir=self._scratch)
+        return Path(self._scratch_folders.enter_context(folder))
 
 
-def _unpacked(data: Bytes) -> Bytes:
-    """A message that cannot be unpacked stays as it is."""
-    whole = bytearray()
+def _decompress_message(data: Bytes) -> Bytes:
+    """A message that is damaged, or that would grow beyond all reason, is returned as it is."""
+    decompressed = bytearray()
     try:
-        for piece in unpack([bytes(data)], "zstd"):
-            whole += piece
-            if len(whole) > LARGEST:
+        for block in decompress([bytes(data)], Compression.ZSTD):
+            decompressed += block
+            if len(decompressed) > MAX_RECORD_BYTES:
                 return data
     except DamageError:
         return data
-    return bytes(whole)
+    return bytes(decompressed)

@@ -1,182 +1,152 @@
-"""One storage file: read by rosbags where it is whole, and salvaged where it is not."""
+"""Reads one storage file of a bag: by its index where that works, and by scanning the file where it is damaged.
+
+The damage may show only halfway through a read. The scan then takes over, and skips what has been yielded already.
+"""
 
 import contextlib
 import itertools
-import re
 import shutil
 import sqlite3
 import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
+from typing import Protocol
 
-from rosbags.rosbag1 import Reader as Ros1Reader
-from rosbags.rosbag2.metadata import dump_qos_v8
-from rosbags.rosbag2.storage_mcap import McapReader
-from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
-
-from uw_enhance_ros.media.bags import files, mcap
-from uw_enhance_ros.media.bags.model import Channel, Definition, Record
-from uw_enhance_ros.media.bags.packing import PIECE, DamageError, unpack
-from uw_enhance_ros.media.bags.salvage.db3 import Db3Scanner, geometry
+from uw_enhance_ros.media.bags import db3, dependencies, files, ros1
+from uw_enhance_ros.media.bags.decompression import BLOCK_BYTES, DamageError, decompress
+from uw_enhance_ros.media.bags.model import Compression, Record, Storage, Summary, TimeSpan
+from uw_enhance_ros.media.bags.salvage.db3 import Db3Scanner
 from uw_enhance_ros.media.bags.salvage.mcap import McapScanner
 from uw_enhance_ros.media.bags.salvage.ros1 import Ros1Scanner
 from uw_enhance_ros.media.bags.salvage.scan import Scanner
 
-_SCANNERS: dict[str, type[Scanner]] = {"db3": Db3Scanner, "mcap": McapScanner, "bag": Ros1Scanner}
-_LATEST_TIME = {"db3": 2**63, "mcap": 2**63, "bag": 2**32 * 10**9}
+_SCANNERS: dict[Storage, type[Scanner]] = {
+    Storage.SQLITE3: Db3Scanner,
+    Storage.MCAP: McapScanner,
+    Storage.ROS1: Ros1Scanner,
+}
+# The times, in nanoseconds, that each storage can be written with. Any other time is the result of damage.
+_VALID_TIMES = {
+    Storage.SQLITE3: range(-(2**63), 2**63),
+    Storage.MCAP: range(2**63),
+    Storage.ROS1: range(2**32 * 10**9),
+}
 
 
-def as_uri(path: Path) -> Path:
-    """rosbags puts a database's path into a URI as it is, where ?, # and % mean something else."""
-    return Path(quote(bytes(path)))
+class _IndexedReader(Protocol):
+    """The functions that the modules `db3`, `mcap` and `ros1` have in common."""
+
+    def read_summary(self, path: Path) -> Summary: ...
+
+    def read_records(self, path: Path, channel_ids: Collection[int], start_time: int | None) -> Iterator[Record]: ...
 
 
 class StorageFile:
-    """`scratch` gives a folder for copies. What a user should know goes into `notes`."""
+    """A storage file, whose `summary` tells what it holds. The file itself is never written to.
 
-    def __init__(self, path: Path, scratch: Callable[[], Path], notes: list[str]) -> None:
-        self.kind, self._name, self._notes = files.storage_of(path), path.name, notes
-        self._path = self._prepared(path, scratch)
-        self._scanner: Scanner | None = None
-        self.channels: dict[int, Channel] = {}
-        self.counts: Counter[int] = Counter()
-        self.definitions: list[Definition] = []
-        self.span: tuple[int, ...] = ()  # The times of the first and the last message
-        self.compression = self._ros1_codec() if self.kind == "bag" else ""
+    `make_scratch_folder` is called where a copy of it is needed. Warnings for the user are appended to `notes`.
+    """
+
+    def __init__(self, path: Path, storage: Storage, make_scratch_folder: Callable[[], Path], notes: list[str]) -> None:
+        self.storage = storage
+        self._name = path.name
+        self._notes = notes
+        self._reader = _indexed_reader(storage, path)
+        self._path = self._make_readable(path, make_scratch_folder)
+        self._scanner: Scanner | None = None  # It is set once the index has failed.
         try:
-            with self._indexed() as reader:
-                self._survey(reader)
-        except Exception:  # rosbags meets damage with errors of every kind.
-            self._salvage()
+            self.summary = self._reader.read_summary(self._path)
+        except Exception:  # The libraries raise errors of every kind for a damaged file.
+            self._salvage(indexed=None)
+        if self.summary.attachment_count:
+            notes.append(f"{self._name} has attachments ({self.summary.attachment_count}), which are not copied.")
 
-    def records(self, wanted: Collection[int], since: int | None = None) -> Iterator[Record]:
-        """The messages of these channels, by time; of a damaged file, as they were written."""
-        given: Counter[tuple[int, int, int]] = Counter()
+    def records(self, channel_ids: Collection[int], start_time: int | None = None) -> Iterator[Record]:
+        """Yield these channels' messages from `start_time` on: by time, or in a damaged file, as they were written."""
+        already_yielded: Counter[tuple[int, int, int]] = Counter()
         if not self._scanner:
             count = 0
-            with contextlib.suppress(Exception):  # An index can be sound where the data is not.
-                for record in self._by_index(wanted, since):
+            with contextlib.suppress(Exception):  # An index can be intact where the data is not.
+                for record in self._indexed_records(channel_ids, start_time):
                     yield record
                     count += 1
-                if since is not None or count == sum(self.counts[number] for number in wanted):
+                if start_time is not None or count == sum(self.summary.counts[each] for each in channel_ids):
                     return
-            given.update(map(_identity, itertools.islice(self._by_index(wanted, since), count)))
-        scanner = self._scanner or self._salvage(known=True)
-        for record in filter(self._is_sound, scanner.records()):
-            if given and given[_identity(record)]:
-                given[_identity(record)] -= 1
-            elif record.channel in wanted and (since is None or record.time >= since):
+            # Those records are read again to identify them, which keeps the cost away from intact files.
+            yielded = itertools.islice(self._indexed_records(channel_ids, start_time), count)
+            already_yielded.update(map(_fingerprint, yielded))
+
+        scanner = self._scanner or self._salvage(indexed=self.summary)
+        for record in filter(self._is_valid, scanner.records()):
+            if already_yielded and already_yielded[_fingerprint(record)]:
+                already_yielded[_fingerprint(record)] -= 1
+            elif record.channel_id in channel_ids and (start_time is None or record.time >= start_time):
                 yield record
 
-    def _prepared(self, path: Path, scratch: Callable[[], Path]) -> Path:
-        """A file that can be read as it is. The input is never written to."""
-        log = path.with_name(path.name + "-wal")
-        if files.is_packed(path):
-            copy = scratch() / path.stem
-            with path.open("rb") as packed, copy.open("wb") as plain:
+    def _make_readable(self, path: Path, make_scratch_folder: Callable[[], Path]) -> Path:
+        """Return the path, or that of a copy which is decompressed or has SQLite's write-ahead log merged in."""
+        if files.is_zstd_file(path):
+            copy = make_scratch_folder() / path.stem
+            with path.open("rb") as source, copy.open("wb") as target:
                 try:
-                    plain.writelines(unpack(iter(lambda: packed.read(PIECE), b""), "zstd"))
+                    target.writelines(decompress(iter(lambda: source.read(BLOCK_BYTES), b""), Compression.ZSTD))
                 except DamageError:
                     self._notes.append(f"{path.name} is cut short or damaged, and is unpacked as far as it goes.")
             return copy
+        log = path.with_name(path.name + "-wal")
         if log.is_file() and log.stat().st_size:
-            copy = Path(shutil.copyfile(path, scratch() / path.name))
+            copy = Path(shutil.copyfile(path, make_scratch_folder() / path.name))
             shutil.copyfile(log, copy.with_name(log.name))
             with contextlib.suppress(sqlite3.DatabaseError), contextlib.closing(sqlite3.connect(copy)) as database:
-                database.execute("PRAGMA journal_mode = DELETE")
+                database.execute("PRAGMA journal_mode = DELETE")  # Leaving WAL mode merges the log.
             self._notes.append(f"{path.name} was not closed. Its last messages are taken from {log.name}.")
             return copy
         return path
 
-    @contextlib.contextmanager
-    def _indexed(self) -> Iterator[Any]:
-        if self.kind == "db3" and geometry(self._path)[1] != self._path.stat().st_size:
-            raise DamageError("SQLite would fill a cut page with zeros, and pass over pages that it never counted")
-        kind: Any = {"db3": Sqlite3Reader, "mcap": McapReader, "bag": Ros1Reader}[self.kind]
-        reader = kind(as_uri(self._path) if self.kind == "db3" else self._path)
-        reader.open()
-        try:
-            yield reader
-        finally:
-            reader.close()
+    def _indexed_records(self, channel_ids: Collection[int], start_time: int | None) -> Iterator[Record]:
+        for record in self._reader.read_records(self._path, channel_ids, start_time):
+            if not self._is_valid(record):
+                raise DamageError("a message has no valid time or data")
+            yield record
 
-    def _survey(self, reader: Any) -> None:
-        if self.kind == "mcap":
-            statistics = reader.statistics
-            if extras := statistics.attachement_count:
-                self._notes.append(f"{self._name} has attachments ({extras}), which are not copied.")
-            if not reader.chunks:
-                raise DamageError("without chunks there is no index")
-            self.compression = max(chunk.compression for chunk in reader.chunks)
-            summary = McapScanner(self._path)  # rosbags keeps only a part of each channel.
-            if any(summary.records(reader.data_end)) or statistics.channel_count != len(summary.channels):
-                raise DamageError("the summary is not whole")
-            self.channels = summary.channels
-            self.counts.update({number: statistics.channel_message_counts.get(number, 0) for number in self.channels})
-            if self.counts.total() != statistics.message_count:
-                raise DamageError("the statistics are not whole")
-            self.span = min(c.message_start_time for c in reader.chunks), max(c.message_end_time for c in reader.chunks)
-            return
-        if self.kind == "db3":
-            self.definitions = [Definition(d["name"], d["encoding"], d["msgdef"], d["digest"]) for d in reader.msgtypes]
-        times = reader.metadata if self.kind == "db3" else reader
-        self.span = times.start_time, times.end_time - 1
-        for found in reader.connections:
-            channel = Channel(found.topic, found.msgtype, found.msgdef.data, found.digest)
-            if not all(isinstance(text, str) for text in (found.topic, found.msgtype)):
-                raise DamageError("a topic without its name or type")
-            if self.kind == "bag":
-                channel = channel._replace(serialization="ros1", caller=found.ext.callerid, latching=found.ext.latching)
-            else:
-                qos = dump_qos_v8(found.ext.offered_qos_profiles)
-                channel = channel._replace(serialization=found.ext.serialization_format, qos=qos)
-            self.channels[found.id], self.counts[found.id] = channel, found.msgcount
+    def _is_valid(self, record: Record) -> bool:
+        """A damaged row of SQLite can hold a value of any type."""
+        has_right_types = isinstance(record.data, bytes | memoryview) and isinstance(record.time, int)
+        return has_right_types and record.time in _VALID_TIMES[self.storage]
 
-    def _by_index(self, wanted: Collection[int], since: int | None) -> Iterator[Record]:
-        with self._indexed() as reader:
-            if self.kind == "mcap":
-                records = mcap.by_time(reader, wanted, since or 0)
-            else:
-                connections = [connection for connection in reader.connections if connection.id in wanted]
-                found = reader.messages(connections, since) if connections else []
-                records = (Record(connection.id, time, data) for connection, time, data in found)
-            for record in records:
-                if not self._is_sound(record):
-                    raise DamageError("no message")
-                yield record
+    def _salvage(self, indexed: Summary | None) -> Scanner:
+        """Scan the whole file, and summarise what is left. `indexed` is what the index said, if it could be read."""
+        scanner = self._scanner = _SCANNERS[self.storage](self._path)
+        all_counts: Counter[int] = Counter()
+        span = None
+        for record in filter(self._is_valid, scanner.records()):
+            all_counts[record.channel_id] += 1
+            first, last = span or (record.time, record.time)
+            span = TimeSpan(min(first, record.time), max(last, record.time))
+        channels = indexed.channels if indexed else scanner.channels
+        counts = Counter({channel_id: all_counts[channel_id] for channel_id in channels})
+        self.summary = Summary(channels, counts, span, scanner.compression, list(scanner.definitions.values()))
 
-    def _is_sound(self, record: Record) -> bool:
-        earliest = -(2**63) if self.kind == "db3" else 0
-        typed = isinstance(record.data, bytes | memoryview) and isinstance(record.time, int)
-        return typed and earliest <= record.time < _LATEST_TIME[self.kind]
-
-    def _salvage(self, *, known: bool = False) -> Scanner:
-        """With `known`, the index has named the channels before it failed."""
-        self._scanner = scanner = _SCANNERS[self.kind](self._path)
-        counts: Counter[int] = Counter()
-        span: tuple[int, ...] = ()
-        for record in filter(self._is_sound, scanner.records()):
-            counts[record.channel] += 1
-            span = min([*span, record.time]), max([*span, record.time])
-        self.span, self.definitions = span, self.definitions or list(scanner.definitions.values())
-        expected = self.counts.total() if known else 0
-        self.channels = self.channels if known else scanner.channels
-        self.counts = Counter({number: counts[number] for number in self.channels})
-        self.compression = self.compression or scanner.compression
-        found, nameless = self.counts.total(), counts.total() - self.counts.total()
-        if scanner.damaged or nameless or found < expected or not self.channels:
-            text = f"{self._name} is cut short or damaged. {found} messages can still be read"
-            self._notes.append(text + (f", and {nameless} more have lost their topic." if nameless else "."))
+        readable = counts.total()
+        without_channel = all_counts.total() - readable
+        expected = indexed.counts.total() if indexed else 0
+        if scanner.damaged or without_channel or readable < expected or not channels:
+            ending = f", and {without_channel} more have lost their topic." if without_channel else "."
+            self._notes.append(f"{self._name} is cut short or damaged. {readable} messages can still be read{ending}")
         return scanner
 
-    def _ros1_codec(self) -> str:
-        with self._path.open("rb") as file:
-            found = re.search(rb"\0compression=(lz4|bz2)", file.read(8192))
-        return found[1].decode() if found else ""
+
+def _indexed_reader(storage: Storage, path: Path) -> _IndexedReader:
+    if storage is Storage.SQLITE3:
+        return db3
+    if storage is Storage.ROS1:
+        return ros1
+    dependencies.require("mcap", path)
+    from uw_enhance_ros.media.bags import mcap
+
+    return mcap
 
 
-def _identity(record: Record) -> tuple[int, int, int]:
-    return record.channel, record.time, zlib.crc32(record.data)
+def _fingerprint(record: Record) -> tuple[int, int, int]:
+    return record.channel_id, record.time, zlib.crc32(record.data)

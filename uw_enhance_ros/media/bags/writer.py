@@ -1,144 +1,99 @@
-"""Writes a bag through rosbags.
-
-For ROS 2 that is its storage layer. Its Writer above that insists on a definition and a hash for
-each type, which a bag from Humble does not have and which must not be made up.
-"""
+"""Writes a whole bag: its storage file, through `db3`, `mcap` or `ros1`, and for ROS 2 its folder and metadata.yaml."""
 
 import contextlib
-import functools
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import lz4.frame
-from rosbags.interfaces import Connection, ConnectionExtRosbag2, MessageDefinition, MessageDefinitionFormat
-from rosbags.rosbag1 import Writer as Ros1Writer
-from rosbags.rosbag2.enums import CompressionMode
-from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
-
-from uw_enhance_ros.media.bags import mcap, metadata
+from uw_enhance_ros.media.bags import metadata, ros1
+from uw_enhance_ros.media.bags.db3 import Db3Writer
+from uw_enhance_ros.media.bags.decompression import zstd
 from uw_enhance_ros.media.bags.files import METADATA
-from uw_enhance_ros.media.bags.model import Channel, Form, Message
-from uw_enhance_ros.media.bags.packing import zstd
-from uw_enhance_ros.media.bags.storage import as_uri
+from uw_enhance_ros.media.bags.model import BagFormat, Channel, Compression, Message, Storage, TimeSpan
 
-_IDL = "=" * 80 + "\nIDL: "
-_DRAIN_BYTES = 32 << 20
+if TYPE_CHECKING:
+    from uw_enhance_ros.media.bags.mcap import McapWriter
+
+_WRITEBACK_INTERVAL_BYTES = 32 << 20
+_EMPTY_TIME_SPAN = TimeSpan(first=2**63 - 1, last=0)
 
 
-def write_bag(path: Path, form: Form, channels: Sequence[Channel], messages: Iterable[Message]) -> None:
-    """A bare file if `path` ends as the storage's files do, and for ROS 1; otherwise a folder.
+def write_bag(path: Path, bag_format: BagFormat, channels: Sequence[Channel], messages: Iterable[Message]) -> None:
+    """Write a bag folder, or a single file if `path` has the storage's suffix or the bag is for ROS 1.
 
-    `path` is in a folder of its own, such as `staging.staged` gives.
+    `path` must lie in a folder that holds nothing else, such as `staging.staged` provides.
     """
-    messages = _draining(messages, path.parent)
-    if form.ros1:
-        _write_ros1(path, form, channels, messages)
-    elif path.suffix.lower() != "." + form.storage:
-        _write_ros2(path, form, channels, messages)
+    messages = _with_writeback(messages, path.parent)
+    if bag_format.ros1:
+        ros1.write(path, bag_format.compression, channels, messages)
+    elif path.suffix.lower() == f".{bag_format.storage}":
+        if bag_format.compression in (Compression.FILE, Compression.MESSAGE):  # Only a metadata.yaml can declare these.
+            bag_format = bag_format._replace(compression=Compression.NONE)
+        _write_storage_file(path, bag_format, channels, messages)
     else:
-        # Only metadata.yaml could tell a player of these two kinds of compression.
-        form = form._replace(compression="") if form.compression in ("file", "message") else form
-        folder = path.with_name("_" + path.stem)
-        _write_ros2(folder, form, channels, messages, path.name).rename(path)
-        shutil.rmtree(folder)
+        _write_folder(path, bag_format, channels, messages)
 
 
-def _draining(messages: Iterable[Message], folder: Path) -> Iterator[Message]:
-    """Has the disk write while we work, instead of all at the end, and keeps the output out of the cache."""
-    held = 0
+def _with_writeback(messages: Iterable[Message], folder: Path) -> Iterator[Message]:
+    """Pass the messages on, and at intervals have the kernel write the folder's files out and drop them from its cache.
+
+    The disk then works while we compute, and not all at the end.
+    """
+    bytes_since_writeback = 0
     for message in messages:
         yield message
-        held += len(message.data)
-        if held > _DRAIN_BYTES:
-            held = 0
+        bytes_since_writeback += len(message.data)
+        if bytes_since_writeback > _WRITEBACK_INTERVAL_BYTES:
+            bytes_since_writeback = 0
             for path in filter(Path.is_file, folder.rglob("*")):
                 with path.open("rb") as file:
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def _write_ros1(path: Path, form: Form, channels: Sequence[Channel], messages: Iterable[Message]) -> None:
-    writer = Ros1Writer(path)
-    if form.compression:
-        writer.set_compression(Ros1Writer.CompressionFormat[form.compression.upper()])
-    if form.compression == "lz4":  # ROS 1's own reader takes no other kind of frame.
-        writer.compressor = functools.partial(
-            lz4.frame.compress, block_linked=False, content_checksum=True, store_size=False
-        )
-    with writer:
-        connections = {
-            c: writer.add_connection(
-                c.topic, c.type, msgdef=c.definition, md5sum=c.digest or "*", callerid=c.caller, latching=c.latching
-            )
-            for c in channels
-        }
-        for channel, time, data, _ in messages:
-            writer.write(connections[channel], time, data)
-
-
-def _write_ros2(
-    folder: Path, form: Form, channels: Sequence[Channel], messages: Iterable[Message], name: str = ""
-) -> Path:
+def _write_folder(
+    folder: Path, bag_format: BagFormat, channels: Sequence[Channel], messages: Iterable[Message]
+) -> None:
     folder.mkdir()
-    # `ros2 bag reindex` takes only numbered files.
-    file, storage = folder / f"{folder.name}_0.{form.storage}", _storage(folder, form)
+    path = folder / f"{folder.name}_0.{bag_format.storage}"  # `ros2 bag reindex` accepts only numbered files.
+    information = _write_storage_file(path, bag_format, channels, messages)
+    if bag_format.compression is Compression.FILE:
+        with path.open("rb") as source, zstd.open(f"{path}.zstd", "wb") as target:
+            shutil.copyfileobj(source, target)
+        path.unlink()
+    (folder / METADATA).write_text(metadata.to_yaml({metadata.ROOT_KEY: information}))
+
+
+def _write_storage_file(
+    path: Path, bag_format: BagFormat, channels: Sequence[Channel], messages: Iterable[Message]
+) -> dict[str, Any]:
+    """Write a storage file of ROS 2, and return the metadata that describes it."""
+    writer = _create_writer(path, bag_format)
     try:
-        connections = _connect(storage, form, channels)
-        counts, start, end = dict.fromkeys(channels, 0), 2**63 - 1, 0
+        writer.start(channels)
+        counts = dict.fromkeys(channels, 0)
+        first_time, last_time = _EMPTY_TIME_SPAN
         for message in messages:
-            channel, time, data, _ = message
-            data = zstd.compress(data) if form.compression == "message" else data
-            if form.storage == "mcap":
-                storage.add(connections[channel].id, message._replace(data=data))
-            else:
-                storage.write(connections[channel], time, data)
-            counts[channel] += 1
-            start, end = min(start, time), max(end, time)
-        information = metadata.describe(form, name or file.name, counts, start, end)
-        storage.close(form.version, metadata.dump(information))
+            if bag_format.compression is Compression.MESSAGE:
+                message = message._replace(data=zstd.compress(message.data))
+            writer.write(message)
+            counts[message.channel] += 1
+            first_time = min(first_time, message.time)
+            last_time = max(last_time, message.time)
+        information = metadata.describe(bag_format, path.name, counts, TimeSpan(first_time, last_time))
+        writer.finish(metadata.to_yaml(information))
     except BaseException:
-        with contextlib.suppress(Exception):
-            storage.abort()
+        with contextlib.suppress(Exception):  # On a full disk, closing fails too, and would hide the first error.
+            writer.close()
         raise
-    (folder / f"{folder.name}.{form.storage}").rename(file)
-    if form.compression == "file":
-        with file.open("rb") as plain, zstd.open(f"{file}.zstd", "wb") as packed:
-            shutil.copyfileobj(plain, packed)
-        file.unlink()
-    (folder / METADATA).write_text(metadata.dump({metadata.ROOT: information}))
-    return file
+    writer.close()
+    return information
 
 
-def _storage(folder: Path, form: Form) -> Any:
-    if form.storage == "mcap":
-        chunked = form.compression in ("zstd", "lz4")
-        return mcap.Writer(folder, CompressionMode.STORAGE if chunked else CompressionMode.NONE)
-    storage = Sqlite3Writer(as_uri(folder), CompressionMode.NONE)
-    # Large pages halve the time for frames. An unfinished file is thrown away, so it needs no journal.
-    storage.conn.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA page_size = 65536; VACUUM")
-    return storage
+def _create_writer(path: Path, bag_format: BagFormat) -> "Db3Writer | McapWriter":
+    if bag_format.storage is Storage.SQLITE3:
+        return Db3Writer(path, bag_format)
+    from uw_enhance_ros.media.bags.mcap import McapWriter  # Its package is optional. Reading the input has checked it.
 
-
-def _connect(storage: Any, form: Form, channels: Sequence[Channel]) -> dict[Channel, Connection]:
-    connections = {}
-    for number, channel in enumerate(channels, 1):
-        language = MessageDefinitionFormat.IDL if channel.definition.startswith(_IDL) else MessageDefinitionFormat.MSG
-        definition, extra = (
-            MessageDefinition(language, channel.definition),
-            ConnectionExtRosbag2(channel.serialization, []),
-        )
-        connections[channel] = Connection(
-            number, channel.topic, channel.type, definition, channel.digest, 0, extra, None
-        )
-    if form.storage == "mcap":
-        for channel, connection in connections.items():
-            storage.connect(connection.id, channel, metadata.qos_for(form.version, channel.qos))
-        return connections
-    for connection in {c.msgtype: c for c in connections.values() if c.msgdef.data}.values():
-        storage.add_msgtype(connection)
-    storage.conn.executemany("INSERT INTO message_definitions VALUES (NULL, ?, ?, ?, ?)", form.definitions)
-    for channel, connection in connections.items():
-        storage.add_connection(connection, metadata.qos_for(form.version, channel.qos))
-    return connections
+    return McapWriter(path, bag_format)

@@ -1,1 +1,1 @@
-"""Video over the network: from a camera by RTP or RTSP, and to a viewer by RTP."""
+"""Video over the network: source_node receives a camera by RTP or RTSP, and stream_node sends to a viewer by RTP."""

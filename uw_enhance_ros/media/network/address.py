@@ -1,4 +1,8 @@
-"""The URLs of streams, and how they are shown without their passwords."""
+"""Parses the stream URLs in the `source` and `stream_to` parameters, and keeps their passwords out of all output.
+
+Users paste passwords without escaping them, and mistype URLs. So the password is located by patterns of our own, before
+urllib sees the rest, and an error message never quotes a URL that could not be parsed.
+"""
 
 import contextlib
 import os
@@ -8,78 +12,97 @@ from urllib.parse import quote, urlsplit
 
 from uw_enhance_ros.parameters import ParameterError
 
-_LOOKS_LIKE = re.compile(r"\s*(\w{2,}:/|rts?ps?//|[^/]*:.*@)")
-_KEYED = re.compile(r"((?:pass|pwd|psw|token|auth|key|secret)\w*=)[^&]*", re.IGNORECASE)
-_HOST = r"(?:[\w-]+(?:\.[\w-]+)+|localhost|\[[\w:%]+\])(?::\d+)?(?:[/?]|$)"
-_NO_LOGIN = re.compile(rf"\s*\w+:/+{_HOST}")
-# A password may hold any character, so it reaches to the first @ before a plain host, or else to the last.
-_LOGIN = re.compile(rf"\s*(?:\w+:?/+|(?!\w+:/))[^:/\[]*:(.*?(?=@{_HOST})|.*)@", re.DOTALL)
-_PORTS = {"rtsp": 554, "rtsps": 322}
-ANYWHERE = ("", "0.0.0.0", "::")
+_RTSP_DEFAULT_PORTS = {"rtsp": 554, "rtsps": 322}
+_WILDCARD_HOSTS = ("", "0.0.0.0", "::")
+_LOOPBACK_PREFIXES = ("127.", "::1")
+
+# This matches "scheme:/", a known scheme that lacks its colon, or "user:password@" without any scheme.
+_LOOKS_LIKE_URL = re.compile(r"\s*(\w{2,}:/|rts?ps?//|[^/]*:.*@)")
+# Some cameras take the password in the path or the query, as in "password=secret". Group 1 is the key.
+_PASSWORD_PARAMETER = re.compile(r"((?:pass|pwd|psw|token|auth|key|secret)\w*=)[^&]*", re.IGNORECASE)
+# This matches what can only be a host: a dotted name, localhost or an IPv6 address, with an optional port.
+_UNMISTAKABLE_HOST = r"(?:[\w-]+(?:\.[\w-]+)+|localhost|\[[\w:%]+\])(?::\d+)?(?:[/?]|$)"
+_URL_WITHOUT_LOGIN = re.compile(rf"\s*\w+:/+{_UNMISTAKABLE_HOST}")
+# Group 1 is the password. It may hold any character, so it reaches to the first @ that precedes an unmistakable host,
+# or else to the last @.
+_URL_WITH_LOGIN = re.compile(rf"\s*(?:\w+:?/+|(?!\w+:/))[^:/\[]*:(.*?(?=@{_UNMISTAKABLE_HOST})|.*)@", re.DOTALL)
+_PORT_AND_PATH = re.compile(r"\d+[/?]")
 
 
 class Address(NamedTuple):
     scheme: str
     host: str
     port: int
-    url: str  # With its password
-    shown: str
+    url: str  # It has the password, percent-encoded, and is only for connecting.
+    shown: str  # The URL with *** for its password, for logs and statuses
 
     def __repr__(self) -> str:
         return self.shown
 
 
 def is_address(text: str) -> bool:
-    """As against a file. A mistyped URL is one too."""
-    return bool(_LOOKS_LIKE.match(text)) and not os.path.exists(text)
+    """Tell a URL from the path of a file. A mistyped URL counts as a URL, so that its password is hidden too."""
+    return bool(_LOOKS_LIKE_URL.match(text)) and not os.path.exists(text)
 
 
 def hidden(text: str) -> str:
-    """A URL without its password, which some cameras take as a key and a value."""
-    before, password, after = _around_password(text)
-    return before + "***" * bool(password) + _KEYED.sub(r"\1***", after)
+    """Replace each password in a URL by ***."""
+    before, password, after = _split_at_password(text)
+    after = _PASSWORD_PARAMETER.sub(r"\1***", after)
+    return f"{before}***{after}" if password else before + after
 
 
 def of_camera(text: str) -> Address:
+    """Parse the URL in `source`. Raises ParameterError."""
     examples = "rtp://0.0.0.0:5600, the address to listen on, or rtsp://HOST:PORT/PATH"
-    return _parse(text, ("rtp", *_PORTS), f"source must be a file, or an address such as {examples}")
+    return _parse(text, ("rtp", *_RTSP_DEFAULT_PORTS), f"source must be a file, or an address such as {examples}")
 
 
 def of_viewer(text: str) -> Address:
-    rule = "stream_to must be the viewer's address, such as rtp://192.168.2.1:5600"
-    if (address := _parse(text, ("rtp",), rule)).host in ANYWHERE:
-        raise ParameterError(f"{rule}, not {address.shown!r}.")
+    """Parse the URL in `stream_to`. Raises ParameterError."""
+    requirement = "stream_to must be the viewer's address, such as rtp://192.168.2.1:5600"
+    address = _parse(text, ("rtp",), requirement)
+    if address.host in _WILDCARD_HOSTS:
+        raise ParameterError(f"{requirement}, not {address.shown!r}.")
     return address
 
 
 def check_route(source: str, stream_to: str) -> None:
-    """Raises ParameterError for a bad address, and for a stream that would come in again. Either may be empty."""
-    camera, viewer = of_camera(source) if is_address(source) else None, of_viewer(stream_to) if stream_to else None
+    """Raise ParameterError for a bad URL, or if the outgoing stream would reach our own input. Either may be empty."""
+    camera = of_camera(source) if is_address(source) else None
+    viewer = of_viewer(stream_to) if stream_to else None
     if not (camera and viewer and camera.scheme == "rtp" and camera.port == viewer.port):
         return
-    heard, sent = ({"localhost": "127.0.0.1"}.get(host, host) for host in (camera.host, viewer.host))
-    if heard == sent or (heard in ANYWHERE and sent.startswith(("127.", "::1"))):
+    listening_on, sending_to = ("127.0.0.1" if host == "localhost" else host for host in (camera.host, viewer.host))
+    if listening_on == sending_to or (listening_on in _WILDCARD_HOSTS and sending_to.startswith(_LOOPBACK_PREFIXES)):
         raise ParameterError(f"stream_to is where source listens. Give it another port than {camera.port}.")
 
 
-def _parse(text: str, schemes: tuple[str, ...], rule: str) -> Address:
-    before, password, after = _around_password(text.strip())
-    with contextlib.suppress(ValueError):  # Its words may quote the password.
+def _parse(text: str, schemes: tuple[str, ...], requirement: str) -> Address:
+    text = text.strip()
+    before, password, after = _split_at_password(text)
+    with contextlib.suppress(ValueError):  # The text of urllib's error may quote the password.
         parts = urlsplit(before + after)
-        host, port = parts.hostname or "", _PORTS.get(parts.scheme) if parts.port is None else parts.port
-        host.encode("idna")
-        bare = not (parts.path.strip("/") or parts.query)
-        if parts.scheme in schemes and port and (bare if parts.scheme == "rtp" else host):
-            url = parts.scheme + (before + quote(password, safe="%") + after)[len(parts.scheme) :]
-            return Address(parts.scheme, host, port, url, hidden(text.strip()))
-    raise ParameterError(f"{rule}.")  # In a mistyped address, a password could be anywhere.
+        host = parts.hostname or ""
+        host.encode("idna")  # This raises a ValueError for a name that cannot be looked up.
+        port = _RTSP_DEFAULT_PORTS.get(parts.scheme) if parts.port is None else parts.port
+        has_path = bool(parts.path.strip("/") or parts.query)
+        is_well_formed = not has_path if parts.scheme == "rtp" else bool(host)
+        if parts.scheme in schemes and port and is_well_formed:
+            escaped = before + quote(password, safe="%") + after
+            url = parts.scheme + escaped[len(parts.scheme) :]  # FFmpeg needs the scheme in lower case.
+            return Address(parts.scheme, host, port, url, hidden(text))
+    raise ParameterError(f"{requirement}.")
 
 
-def _around_password(text: str) -> tuple[str, str, str]:
-    if _NO_LOGIN.match(text) or not (login := _LOGIN.match(text)):
+def _split_at_password(text: str) -> tuple[str, str, str]:
+    """Return the text before the login's password, the password, and the rest. Without one, all text is the rest."""
+    login = None if _URL_WITHOUT_LOGIN.match(text) else _URL_WITH_LOGIN.match(text)
+    if not login:
         return "", "", text
     start, end = login.span(1)
-    keyed = _KEYED.search(text, start)
-    if keyed and keyed.start() < end and re.match(r"\d+[/?]", text[start:]):  # A port, and an @ in a keyed password
+    # In "rtsp://camera:554/password=a@b", the colon begins a port and the @ belongs to a parameter.
+    parameter = _PASSWORD_PARAMETER.search(text, start)
+    if parameter and parameter.start() < end and _PORT_AND_PATH.match(text, start):
         return "", "", text
     return text[:start], text[start:end], text[end:]

@@ -1,45 +1,56 @@
-"""What the two kinds of network camera share."""
+"""The base class of the RTP and RTSP receivers: a thread that receives coded frames, and reconnects after a failure."""
 
 import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from uw_enhance_ros.media.network.address import Address
+from uw_enhance_ros.messages.video.bitstream import Codec
 
-_PARTING = 0.2  # Seconds. A call into FFmpeg or a name lookup cannot be broken off, and is left to end by itself.
+# A call into FFmpeg or a name lookup cannot be interrupted. After this long, the thread is left to end by itself.
+_JOIN_TIMEOUT_S = 0.2
+_RETRY_DELAY_S = 0.25
+_RETRY_DELAY_AFTER_UNEXPECTED_ERROR_S = 1.0
 
 
 class Arrival(NamedTuple):
-    codec: str
-    data: bytes  # Annex B
-    seconds: float | None  # By the camera's clock
-    whole: bool = True  # Otherwise data was lost in or before it.
+    """One coded frame, as it was received."""
+
+    codec: Codec
+    data: bytes  # In Annex B form
+    seconds: float | None  # Its time on the camera's clock, if that is known
+    whole: bool = True  # No data was lost in this frame or just before it.
 
 
 class LinkError(Exception):
-    """Why nothing can be received now, with the cure. `pause` is the seconds until the next try."""
+    """Nothing can be received at present. The text names the cause and the fix."""
 
-    def __init__(self, text: str, pause: float = 0.25) -> None:
+    def __init__(self, text: str, retry_delay_s: float = _RETRY_DELAY_S) -> None:
         super().__init__(text)
-        self.pause = pause
+        self.retry_delay_s = retry_delay_s
 
 
 class Receiver:
-    """Receives in a thread of its own, and tries again after any failure."""
+    """A subclass implements `_receive` and `why_silent`, and keeps the counters up to date."""
 
     def __init__(self, address: Address) -> None:
-        self.address, self.packets, self.lost, self.bytes = address, 0, 0, 0
-        self._failure, self._stopped = "", threading.Event()
+        self.address = address
+        self.packets = 0  # Packets received
+        self.bytes = 0  # Bytes received
+        self.lost = 0  # Packets lost, where the protocol shows that
+        self._failure = ""  # The text of the last error, until a frame arrives again
+        self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
 
-    def start(self, on_arrival: Callable[[Arrival], None]) -> None:
-        self._thread = threading.Thread(target=self._run, args=[on_arrival], name="receiver", daemon=True)
+    def start(self, on_frame: Callable[[Arrival], None]) -> None:
+        """Start receiving. `on_frame` is called in the receiver's thread."""
+        self._thread = threading.Thread(target=self._run, args=[on_frame], name="receiver", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         self._stopped.set()
         if self._thread:
-            self._thread.join(_PARTING)
+            self._thread.join(_JOIN_TIMEOUT_S)
 
     @property
     def has_failed(self) -> bool:
@@ -47,28 +58,29 @@ class Receiver:
 
     @property
     def why_silent(self) -> str:
+        """The likely cause and the fix, for a status to show while no frames arrive."""
         raise NotImplementedError
 
     @property
     def warning(self) -> str:
-        """A sentence on a fault that does not stop the frames, or nothing."""
+        """A description of a fault that does not stop the frames, or ""."""
         return ""
 
-    def _arrivals(self) -> Iterator[Arrival]:
-        """Until it is stopped. Raises LinkError."""
+    def _receive(self) -> Iterator[Arrival]:
+        """Connect, and yield frames until the receiver is closed. Raises LinkError."""
         raise NotImplementedError
 
-    def _run(self, on_arrival: Callable[[Arrival], None]) -> None:
+    def _run(self, on_frame: Callable[[Arrival], None]) -> None:
         while not self._stopped.is_set():
             try:
-                for arrival in self._arrivals():
+                for frame in self._receive():
                     if self._stopped.is_set():
                         return
                     self._failure = ""
-                    on_arrival(arrival)
+                    on_frame(frame)
             except LinkError as error:
                 self._failure = str(error)
-                self._stopped.wait(error.pause)
-            except Exception as error:  # Its words may quote the password.
+                self._stopped.wait(error.retry_delay_s)
+            except Exception as error:  # Its text may quote the password, so only its class is reported.
                 self._failure = f"Receiving failed with {type(error).__name__}. Check the camera's settings."
-                self._stopped.wait(1.0)
+                self._stopped.wait(_RETRY_DELAY_AFTER_UNEXPECTED_ERROR_S)

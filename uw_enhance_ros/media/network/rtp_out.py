@@ -1,35 +1,44 @@
-"""Sends H.264 as RTP to a viewer."""
+"""Sends encoded H.264 frames as RTP over UDP to a viewer, such as a pilot's ground station."""
 
 import socket
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 from uw_enhance_ros.media.network.address import Address
 from uw_enhance_ros.messages.video import rtp
 
-_LOOKUP_INTERVAL = 1.0  # Seconds
-_MOST_BLOCKED = 0.1  # Seconds that a datagram may wait for a full link
+_LOOKUP_INTERVAL_S = 1.0
+_SEND_TIMEOUT_S = 0.1  # How long a datagram may wait for room on a congested link
+
+
+class _Destination(NamedTuple):
+    udp: socket.socket
+    socket_address: Any
 
 
 class RtpSender:
-    """A name is looked up until it is found, in a thread of its own, and never after that."""
+    """A host name is looked up in a thread of its own until that succeeds, and never again after that."""
 
     def __init__(self, address: Address) -> None:
-        self.address, self.packets, self.bytes = address, 0, 0
-        self._packer, self._closed = rtp.Packer(), threading.Event()
-        self._link: tuple[socket.socket, Any] | None = None
-        if not self._look_up(socket.AI_NUMERICHOST):
-            threading.Thread(target=self._keep_looking, name="lookup", daemon=True).start()
+        self.address = address
+        self.packets = 0  # Packets sent
+        self.bytes = 0  # Bytes sent
+        self._packetizer = rtp.Packetizer()
+        self._closed = threading.Event()
+        self._destination: _Destination | None = None
+        if not self._resolve(socket.AI_NUMERICHOST):
+            threading.Thread(target=self._resolve_until_found, name="lookup", daemon=True).start()
 
-    def send(self, frame: bytes, seconds: float) -> str:
-        """Returns why it could not be sent whole, or nothing."""
-        if not self._link:
+    def send(self, access_unit: bytes, seconds: float) -> str:
+        """Send a frame in Annex B form, with its time. Return "", or the reason why not all of it could be sent."""
+        if not self._destination:
             return f"The name {self.address.host} is not known. Bring that computer up, or give its IP address."
-        udp, place = self._link
+        udp, socket_address = self._destination
         try:
-            for datagram in self._packer.pack(frame, seconds):
-                udp.sendto(datagram, place)
-                self.packets, self.bytes = self.packets + 1, self.bytes + len(datagram)
+            for datagram in self._packetizer.packetize(access_unit, seconds):
+                udp.sendto(datagram, socket_address)
+                self.packets += 1
+                self.bytes += len(datagram)
         except TimeoutError:
             return f"The link to {self.address.host} is full or cut. Check the tether, or lower bitrate."
         except OSError as error:
@@ -38,24 +47,25 @@ class RtpSender:
 
     def close(self) -> None:
         self._closed.set()
-        if self._link:
-            self._link[0].close()
+        if self._destination:
+            self._destination.udp.close()
 
-    def _keep_looking(self) -> None:
-        while not self._look_up() and not self._closed.wait(_LOOKUP_INTERVAL):
-            pass
+    def _resolve_until_found(self) -> None:
+        while not self._resolve():
+            if self._closed.wait(_LOOKUP_INTERVAL_S):
+                return
 
-    def _look_up(self, flags: int = 0) -> bool:
-        try:  # IPv4 first, since ground stations listen only on that.
-            family, *_, place = min(
-                socket.getaddrinfo(self.address.host, self.address.port, type=socket.SOCK_DGRAM, flags=flags)
-            )
+    def _resolve(self, flags: int = 0) -> bool:
+        """Look the host up and open a socket for it. Return whether that worked."""
+        try:
+            candidates = socket.getaddrinfo(self.address.host, self.address.port, type=socket.SOCK_DGRAM, flags=flags)
+            family, *_, socket_address = min(candidates)  # IPv4 sorts first, and ground stations listen only on that.
             udp = socket.socket(family, socket.SOCK_DGRAM)
         except OSError:
             return False
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-        udp.settimeout(_MOST_BLOCKED)
-        self._link = udp, place
-        if self._closed.is_set():
+        udp.settimeout(_SEND_TIMEOUT_S)
+        self._destination = _Destination(udp, socket_address)
+        if self._closed.is_set():  # `close` ran during the lookup.
             udp.close()
         return True

@@ -1,22 +1,28 @@
-"""Stamps that are as even as the camera's own clock, though its frames arrive unevenly."""
+"""Stamps a network camera's frames as evenly as its own clock ticks, although the frames arrive with jitter."""
 
-_DRIFT = 0.002  # By how much the two clocks may differ in pace
-_MOST_EARLY = 1.0  # Seconds before its arrival. Beyond this, one of the clocks has leapt.
+_MAX_DRIFT = 0.002  # Seconds per second by which the camera's clock and ours may diverge
+_MAX_JITTER_S = 1.0  # If a frame seems later than this, one of the clocks has jumped.
 
 
 class Stamper:
-    """Ties the camera's clock to ours by the frame that came quickest."""
+    """Maps the camera's clock to ours: stamp = camera time + offset.
+
+    The offset is the minimum of (arrival time - camera time), which belongs to the frame with the least delay. It may
+    creep upwards by _MAX_DRIFT, so that it follows a camera whose clock is slower than ours.
+    """
 
     def __init__(self) -> None:
         self._offset: float | None = None
-        self._last = 0.0
+        self._last_arrival_time = 0.0
 
-    def stamp(self, own: float | None, arrived: float) -> float:
-        """In seconds. It is never later than `arrived`."""
-        if own is None:
-            return arrived
-        delay, passed, self._last = arrived - own, max(0.0, arrived - self._last), arrived
-        if self._offset is None or delay > self._offset + _MOST_EARLY:
-            self._offset = delay
-        self._offset = min(self._offset + _DRIFT * passed, delay)
-        return own + self._offset
+    def stamp(self, camera_time: float | None, arrival_time: float) -> float:
+        """Return the frame's stamp, which is never later than its arrival. All times are in seconds."""
+        if camera_time is None:
+            return arrival_time
+        frame_offset = arrival_time - camera_time
+        elapsed = max(0.0, arrival_time - self._last_arrival_time)
+        self._last_arrival_time = arrival_time
+        if self._offset is None or frame_offset > self._offset + _MAX_JITTER_S:
+            self._offset = frame_offset
+        self._offset = min(self._offset + _MAX_DRIFT * elapsed, frame_offset)
+        return camera_time + self._offset

@@ -1,1 +1,1 @@
-"""The simulated dive, whose truth is known."""
+"""A simulated dive whose clean picture and camera motion are known. The demo, the tests and the benchmarks use it."""

@@ -1,4 +1,7 @@
-"""Video files. PyAV is imported only where one is opened or written."""
+"""Reads and writes video files.
+
+PyAV is optional, and every other module of this package imports it. So call `open_video`, or call `require` first.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,13 +13,18 @@ from uw_enhance_ros.messages.fields import MessageError
 if TYPE_CHECKING:
     from uw_enhance_ros.media.video.reader import Video
 
+# The suffixes that can be written, each with the name of FFmpeg's muxer for it
 WRITTEN = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".avi": "avi"}
-_ALSO_READ = ".webm .mts .m2ts .ts .mpg .mpeg .vob .mod .tod .wmv .asf .flv .3gp .ogv .mxf .dv .dav .y4m .mjpeg .mjpg"
-# What counts as a video in a folder. A file that is named on its own is judged by its contents.
-SUFFIXES = (*WRITTEN, *_ALSO_READ.split(), ".h264", ".264", ".h265", ".265", ".hevc")
+# The files that count as videos when a folder is searched. A file that the user names is judged by its contents.
+SUFFIXES = (
+    *WRITTEN,
+    *(".webm", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg", ".vob", ".mod", ".tod", ".wmv", ".asf", ".flv", ".3gp"),
+    *(".ogv", ".mxf", ".dv", ".dav", ".y4m", ".mjpeg", ".mjpg", ".h264", ".264", ".h265", ".265", ".hevc"),
+)
 
 
 def require() -> None:
+    """Raise MediaError, with the command that installs PyAV, if it is missing."""
     try:
         video.require()
     except MessageError as error:
@@ -24,6 +32,7 @@ def require() -> None:
 
 
 def open_video(path: Path) -> "Video":
+    """Open a video file for reading. Raises MediaError."""
     require()
     from uw_enhance_ros.media.video.reader import Video
 

@@ -1,68 +1,109 @@
-"""Counts the frames that a video has lost, and takes no dropout or odd header for damage."""
+"""Counts the frames that a damaged video file has lost, for the warning at the end of a run.
+
+A gap in time alone is no damage, since a camera may have paused or dropped frames. It counts only where the demuxer has
+also skipped bytes or flagged corruption, or where the file ends earlier than its header says.
+"""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 from uw_enhance_ros.media.part import Part
-from uw_enhance_ros.media.video.container import is_mp4, origin, seconds
+from uw_enhance_ros.media.video.container import (
+    is_matroska,
+    is_mp4,
+    start_seconds,
+    stated_duration_seconds,
+    to_seconds,
+)
 
-_OVERHEADS = {"matroska,webm": 256, "mpegts": 4096}  # Bytes between two frames that need no explaining
-_FLAGGED_EARLY = 3  # Packets by which a transport stream's report of a loss can precede it
+# A container may add this fixed amount and this factor to the payload between two frames. More means skipped bytes.
+_OVERHEAD_BYTES_BY_FORMAT = {"matroska,webm": 256, "mpegts": 4096}
+_OVERHEAD_FACTOR = 1.15
+_CORRUPT_FLAG_REACH_PACKETS = 3  # In a transport stream, the flag for a loss can come so many packets before the gap.
+_MATROSKA_END_TOLERANCE_FRAMES = 3
+_MP4_END_TOLERANCE_FRAMES = 0.25
 
 
+@dataclass
 class Damage:
-    def __init__(self) -> None:
-        self.undecodable = 0
-        self.missing = 0  # By the times around a stretch that cannot be read, and at a cut end
-        self.patched = 0
+    """The counts of frames, which the reader fills in as it goes."""
+
+    undecodable: int = 0  # Their packets were read, but gave no frame.
+    missing: int = 0  # Their packets are gone, so this count is estimated from the times.
+    concealed: int = 0  # They were decoded, but the decoder had to conceal errors in them.
 
     def sentence(self, name: str) -> str:
+        """Word a warning about the file of this name, or return "" if it is intact."""
+        facts = []
         lost = self.undecodable + self.missing
-        facts = [f"{'about ' * bool(self.missing)}{lost} frames could not be decoded, and are left out"] * bool(lost)
-        facts += [f"{self.patched} frames have flaws that the decoder patched"] * bool(self.patched)
+        if lost:
+            count = f"about {lost}" if self.missing else str(lost)
+            facts.append(f"{count} frames could not be decoded, and are left out")
+        if self.concealed:
+            facts.append(f"{self.concealed} frames have flaws that the decoder patched")
         return f"{name} is damaged or cut short: {'; '.join(facts)}." if facts else ""
 
 
-class Gaps:
-    """Watches the packets go by. Time that is skipped counts as lost only where bytes are skipped too."""
+class GapDetector:
+    """Watches the packets of a PyAV container, and adds to `damage.missing` the frames of `part` that are gone."""
 
-    def __init__(self, container: Any, stream: Any, interval: float, part: Part, damage: Damage) -> None:
-        self._container, self._stream, self._interval = container, stream, interval
-        self._part, self._damage = part, damage
-        self._matroska = "matroska" in container.format.name
-        self._overhead = _OVERHEADS.get(container.format.name, math.inf)
-        self._position = self._bytes = self._broken = 0
-        self._count = 0
-        self._due = self._video_end = self._end = 0.0
+    def __init__(self, container: Any, stream: Any, frame_interval: float, part: Part, damage: Damage) -> None:
+        self._container = container
+        self._stream = stream
+        self._frame_interval = frame_interval  # Seconds
+        self._part = part
+        self._damage = damage
+        self._is_matroska = is_matroska(container)
+        self._is_mp4 = is_mp4(container)
+        self._overhead_bytes = _OVERHEAD_BYTES_BY_FORMAT.get(container.format.name, math.inf)
+        self._video_packets = 0
+        self._last_position = 0  # The file offset of the last video packet
+        self._payload_bytes = 0  # Of all packets from that one on
+        self._suspect_packets = 0  # How many more video packets a corrupt flag casts doubt on
+        # These are times in seconds.
+        self._next_frame_due = 0.0
+        self._video_end = 0.0
+        self._end_of_all_streams = 0.0
 
     def watch(self, packet: Any, time: float) -> None:
-        end = time + max(seconds(packet, packet.duration or 0), self._interval)
+        """Take the next packet of any stream, with its presentation time in seconds."""
+        end = time + max(to_seconds(packet, packet.duration or 0), self._frame_interval)
         if packet.stream.index == self._stream.index:
-            # Frames are shown out of order, and only Matroska does not store when each is to be decoded.
-            due = time if self._matroska or packet.dts is None else seconds(packet, packet.dts)
-            skipped = (packet.pos or 0) - self._position > 1.15 * self._bytes + self._overhead
-            if self._count and (skipped or self._broken) and not is_mp4(self._container):
-                self._lose(self._due, due)
-            self._position, self._bytes = packet.pos or 0, 0
-            self._broken = _FLAGGED_EARLY if packet.is_corrupt else max(self._broken - 1, 0)
-            self._due = max(self._due, due + self._interval)
-            self._count, self._video_end = self._count + 1, max(self._video_end, end)
-        self._bytes, self._end = self._bytes + packet.size, max(self._end, end)
+            self._watch_video(packet, time)
+            self._video_end = max(self._video_end, end)
+        self._payload_bytes += packet.size
+        self._end_of_all_streams = max(self._end_of_all_streams, end)
+
+    def _watch_video(self, packet: Any, time: float) -> None:
+        # Presentation times are out of order, so the decoding time is used. Matroska does not store that.
+        if packet.dts is not None and not self._is_matroska:
+            time = to_seconds(packet, packet.dts)
+        position = packet.pos or 0
+        bytes_skipped = position - self._last_position > _OVERHEAD_FACTOR * self._payload_bytes + self._overhead_bytes
+        # An MP4 is read by its index, so none of its packets can be skipped.
+        if self._video_packets and (bytes_skipped or self._suspect_packets) and not self._is_mp4:
+            self._count_missing(self._next_frame_due, time)
+        self._video_packets += 1
+        self._last_position = position
+        self._payload_bytes = 0
+        self._suspect_packets = _CORRUPT_FLAG_REACH_PACKETS if packet.is_corrupt else max(self._suspect_packets - 1, 0)
+        self._next_frame_due = max(self._next_frame_due, time + self._frame_interval)
 
     def finish(self) -> None:
-        """At the file's end: is that earlier than its header says? A length that FFmpeg has guessed says nothing."""
+        """At the end of the file, compare its length with its header. A length that FFmpeg only guessed is ignored."""
         container, stream = self._container, self._stream
         if container.format.name == "avi":
-            self._lose(self._video_end, seconds(stream, stream.frames))
-        elif is_mp4(container) and self._count < stream.frames:
-            stated = seconds(stream, (stream.start_time or 0) + (stream.duration or 0)) - origin(container)
-            self._lose(self._video_end + self._interval / 4, stated)
-        elif self._matroska and stream.duration is None:
-            stated = (container.duration or 0) / 1e6 - origin(container)
-            if stated > self._end + 3 * self._interval:
-                self._lose(self._video_end, stated)
+            self._count_missing(self._video_end, to_seconds(stream, stream.frames))
+        elif self._is_mp4 and self._video_packets < stream.frames:
+            stated_end = to_seconds(stream, (stream.start_time or 0) + (stream.duration or 0))
+            actual_end = self._video_end + _MP4_END_TOLERANCE_FRAMES * self._frame_interval
+            self._count_missing(actual_end, stated_end - start_seconds(container))
+        elif self._is_matroska and stream.duration is None:  # FFmpeg sets the stream's duration only when it guesses.
+            stated_end = stated_duration_seconds(container) - start_seconds(container)
+            if stated_end > self._end_of_all_streams + _MATROSKA_END_TOLERANCE_FRAMES * self._frame_interval:
+                self._count_missing(self._video_end, stated_end)
 
-    def _lose(self, start: float, end: float) -> None:
-        self._damage.missing += max(
-            round((min(end, self._part.end) - max(start, self._part.start)) / self._interval), 0
-        )
+    def _count_missing(self, start: float, end: float) -> None:
+        overlap = min(end, self._part.end) - max(start, self._part.start)
+        self._damage.missing += max(round(overlap / self._frame_interval), 0)

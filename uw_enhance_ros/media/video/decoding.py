@@ -1,100 +1,134 @@
-"""A video stream's packets as frames at their times."""
+"""Decodes the packets of a video file's picture into PyAV frames, each with a trustworthy presentation time."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 
 from uw_enhance_ros.media.part import Part
-from uw_enhance_ros.media.video.container import seconds
+from uw_enhance_ros.media.video.container import to_seconds
 from uw_enhance_ros.media.video.damage import Damage
-from uw_enhance_ros.messages.video.decoder import limit
+from uw_enhance_ros.messages.video.libav import configure_decoder
 
-_NO_TIMES_OF_SHOWING = ("avi", "h264", "hevc", "m4v", "mpegvideo")
-_LEAST_STEP = 0.001  # Seconds. Matroska has no finer ones.
-_MOST_HELD = 600  # Packets
+_FORMATS_WITHOUT_PTS = ("avi", "h264", "hevc", "m4v", "mpegvideo")  # These store only the decoding order.
+_CODECS_THAT_DROP_SILENTLY = ("h264", "hevc")
+_MIN_FRAME_STEP_S = 0.001  # Matroska cannot store a smaller one.
+_MAX_PREROLL_PACKETS = 600
 
 
-class Decoding:
-    """Gives the frames of `part`. Before it, only what follows the last key frame is decoded.
+class TimedAvFrame(NamedTuple):
+    time: float  # Seconds from the start of the video
+    frame: Any  # An av.VideoFrame
 
-    If that key frame is at most `slack` seconds early, the part begins there.
+
+class _TimedPacket(NamedTuple):
+    time: float
+    packet: Any
+
+
+class StreamDecoder:
+    """Yields the frames of `part`, at times that always rise, and counts in `damage` those that fail.
+
+    Of the packets before the part, only those from the last key frame on (the pre-roll) are decoded. If that key frame
+    is at most `snap_seconds` early, the part is taken to begin there. `frame_interval` is in seconds too.
     """
 
-    def __init__(self, container: Any, stream: Any, interval: float, part: Part, slack: float, damage: Damage) -> None:
-        self._stream, self._interval, self._part, self._slack, self._damage = stream, interval, part, slack, damage
+    def __init__(
+        self, container: Any, stream: Any, frame_interval: float, part: Part, snap_seconds: float, damage: Damage
+    ) -> None:
+        self.reached_end = False  # A frame beyond the part has been seen.
+        self._stream = stream
+        self._frame_interval = frame_interval
+        self._part = part
+        self._snap_seconds = snap_seconds
+        self._damage = damage
         self._context = stream.codec_context
-        limit(self._context)
-        self._in_order = container.format.name in _NO_TIMES_OF_SHOWING
-        self._held: list[tuple[Any, float]] = []
-        self._lag: int | None = None
-        self._last = -math.inf
-        self._pending: tuple[float, Any] | None = None
-        self._errors = self._owed = 0
-        self._fields = False
-        self.ended = False
+        configure_decoder(self._context)
+        self._lacks_pts = container.format.name in _FORMATS_WITHOUT_PTS
+        self._decoder_delay_ticks: int | None = None
+        self._queue: list[_TimedPacket] = []
+        self._held_frame: TimedAvFrame | None = None
+        self._last_time = -math.inf
+        self._decode_errors = 0
+        self._frames_outstanding = 0  # The part's packets so far, less its frames so far
+        self._is_interlaced = False
 
-    def add(self, packet: Any, time: float) -> Iterator[tuple[float, Any]]:
-        if self._in_order:
-            packet.pts, time = packet.dts, seconds(packet, packet.dts)
-        early = time < self._part.start and self._part.start > 0
-        if early and packet.is_keyframe:
-            self._held.clear()
-        self._held.append((packet, time))
-        if not early or len(self._held) > _MOST_HELD:
-            yield from self._release()
+    def add(self, packet: Any, time: float) -> Iterator[TimedAvFrame]:
+        """Take the next packet with its presentation time in seconds, and yield the frames that are ready."""
+        if self._lacks_pts:
+            packet.pts = packet.dts
+            time = to_seconds(packet, packet.dts)
+        is_preroll = self._part.start > 0 and time < self._part.start
+        if is_preroll and packet.is_keyframe:
+            self._queue.clear()
+        self._queue.append(_TimedPacket(time, packet))
+        if not is_preroll or len(self._queue) > _MAX_PREROLL_PACKETS:
+            yield from self._decode_queue()
 
-    def finish(self) -> Iterator[tuple[float, Any]]:
-        if not self.ended:
-            yield from self._release()
+    def finish(self) -> Iterator[TimedAvFrame]:
+        """Yield the remaining frames, and complete the count of damage."""
+        if not self.reached_end:
+            yield from self._decode_queue()
             yield from self._decode(None)
-            yield from self._settle(math.inf)
-        # These two drop frames without a word. Others have packets that are not meant to give one, as fields are.
-        silent = self._context.name in ("h264", "hevc") and not self._fields
-        self._damage.undecodable += max(self._errors, self._owed * silent)
+            yield from self._release_held_frame(next_time=math.inf)
+        # With other codecs, and with fields, a packet without a frame of its own is normal.
+        expects_frame_per_packet = self._context.name in _CODECS_THAT_DROP_SILENTLY and not self._is_interlaced
+        silently_dropped = self._frames_outstanding if expects_frame_per_packet else 0
+        self._damage.undecodable += max(self._decode_errors, silently_dropped)
 
-    def _release(self) -> Iterator[tuple[float, Any]]:
-        held, self._held = self._held, []
-        if self._slack and held and 0 < self._part.start - held[0][1] <= self._slack:
-            self._part = self._part._replace(start=held[0][1])
-        self._slack = 0
-        for packet, time in held:
-            wanted = self._part.holds(time) and not getattr(packet, "is_discard", False)
-            self._owed += wanted
-            yield from self._decode(packet, wanted)
+    def _decode_queue(self) -> Iterator[TimedAvFrame]:
+        queue, self._queue = self._queue, []
+        if queue and 0 < self._part.start - queue[0].time <= self._snap_seconds:
+            self._part = self._part._replace(start=queue[0].time)
+        self._snap_seconds = 0
+        for time, packet in queue:
+            # An MP4's edit list marks packets that are to be decoded but not shown. Old PyAV lacks the attribute.
+            is_wanted = self._part.contains(time) and not getattr(packet, "is_discard", False)
+            if is_wanted:
+                self._frames_outstanding += 1
+            yield from self._decode(packet, is_wanted)
 
-    def _decode(self, packet: Any, wanted: bool = False) -> Iterator[tuple[float, Any]]:
+    def _decode(self, packet: Any, is_wanted: bool = False) -> Iterator[TimedAvFrame]:
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError:
-            self._errors += wanted
+            if is_wanted:
+                self._decode_errors += 1
             return
         for frame in frames:
-            time = self._time_of(frame)
-            yield from self._settle(time)
-            self._pending = time, frame
+            time = self._presentation_time(frame)
+            yield from self._release_held_frame(next_time=time)
+            self._held_frame = TimedAvFrame(time, frame)
 
-    def _settle(self, following: float) -> Iterator[tuple[float, Any]]:
-        """A frame waits for the next, which shows whether its time is a wild one."""
-        if self._pending:
-            (time, frame), self._pending = self._pending, None
-            if self._last < following < time:
-                time = following - min(self._interval, (following - self._last) / 2)
-            self._last = time = max(time, self._last + _LEAST_STEP)
-            self.ended |= time >= self._part.end
-            if self._part.holds(time):
-                self._owed -= 1
-                self._fields |= bool(frame.interlaced_frame)
-                self._damage.patched += frame.is_corrupt
-                yield time, frame
+    def _release_held_frame(self, next_time: float) -> Iterator[TimedAvFrame]:
+        """Each frame is held until the next one's time is known, since that shows whether its own is an outlier."""
+        if not self._held_frame:
+            return
+        time, frame = self._held_frame
+        self._held_frame = None
+        if self._last_time < next_time < time:
+            time = next_time - min(self._frame_interval, (next_time - self._last_time) / 2)
+        time = max(time, self._last_time + _MIN_FRAME_STEP_S)
+        self._last_time = time
+        if time >= self._part.end:
+            self.reached_end = True
+        if self._part.contains(time):
+            self._frames_outstanding -= 1
+            self._is_interlaced |= bool(frame.interlaced_frame)
+            if frame.is_corrupt:
+                self._damage.concealed += 1
+            yield TimedAvFrame(time, frame)
 
-    def _time_of(self, frame: Any) -> float:
+    def _presentation_time(self, frame: Any) -> float:
         ticks = frame.pts
-        if self._in_order:  # A frame then has the time of the packet that brought it out, less the decoder's delay.
-            if self._lag is None:
-                self._lag = 0 if None in (frame.dts, frame.pts) else frame.dts - frame.pts
-            ticks = None if frame.dts is None else frame.dts - self._lag
-        if ticks is None:
-            return max(self._pending[0], self._last) + self._interval if self._pending else 0.0
-        return seconds(self._stream, ticks)
+        if self._lacks_pts:
+            # A frame's dts is that of the packet which brought it out. Less the decoder's delay, that is its time.
+            if self._decoder_delay_ticks is None:
+                self._decoder_delay_ticks = 0 if None in (frame.dts, frame.pts) else frame.dts - frame.pts
+            ticks = None if frame.dts is None else frame.dts - self._decoder_delay_ticks
+        if ticks is not None:
+            return to_seconds(self._stream, ticks)
+        if self._held_frame:
+            return max(self._held_frame.time, self._last_time) + self._frame_interval
+        return 0.0

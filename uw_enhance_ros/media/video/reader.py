@@ -1,9 +1,13 @@
-"""A video file as frames at their times."""
+"""Reads a video file as upright BGR frames with their times, as a player would show them.
+
+This module joins the steps of the package: packets are read (`container`), put on one timeline (`timeline`), decoded
+(`decoding`), deinterlaced (`deinterlacer`), converted to BGR, and turned upright (`orientation`).
+"""
 
 import contextlib
 import functools
 import itertools
-from collections.abc import Collection, Generator, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,138 +17,184 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.part import WHOLE, Part
-from uw_enhance_ros.media.video import container as files
-from uw_enhance_ros.media.video import pictures
-from uw_enhance_ros.media.video.damage import Damage, Gaps
-from uw_enhance_ros.media.video.decoding import Decoding
+from uw_enhance_ros.media.video import orientation
+from uw_enhance_ros.media.video.container import (
+    is_matroska,
+    is_mp4,
+    main_stream,
+    opened,
+    read_packets,
+    start_seconds,
+    to_seconds,
+    unreadable_error,
+)
+from uw_enhance_ros.media.video.damage import Damage, GapDetector
+from uw_enhance_ros.media.video.decoding import StreamDecoder, TimedAvFrame
+from uw_enhance_ros.media.video.deinterlacer import Deinterlacer
+from uw_enhance_ros.media.video.timeline import Timeline
 from uw_enhance_ros.messages.video.colours import colours_of, to_array
 
-USUAL_RATE = Fraction(30)
-_INTERLEAVING = 2.0  # Seconds by which sound may be stored apart from its picture
-_PROBED = 100  # Packets
+USUAL_RATE = Fraction(30)  # Hz, for a video whose frame rate is neither stated nor measurable
+_MIN_FRAME_RATE_HZ = 0.01
+_MAX_FRAME_RATE_HZ = 1000
+_RATE_PROBE_PACKETS = 100
+_STATED_RATE_TOLERANCE = 0.05  # The stated frame rate is believed within this fraction of the measured one.
+_DROPOUT_FACTOR = 1.5  # An interval that is this many times the upper quartile is left out of the measurement.
+_MAX_JITTER_FRAMES = 0.2  # For a frame rate to count as constant
+_MAX_INTERLEAVE_S = 2.0  # How far audio may be stored from the picture that it belongs to
 
 
 class Shot(NamedTuple):
-    time: float  # Seconds
-    frame: Array
+    time: float  # Seconds from the start of the video
+    frame: Array  # (height, width, 3) of uint8, BGR
 
 
-class Carried(NamedTuple):
-    """A packet of another stream. It outlives its container, so it must not be asked for that stream."""
+class TrackPacket(NamedTuple):
+    """A packet of audio or subtitles. It outlives its container, so `packet.stream` must not be read."""
 
-    stream: int
+    stream_index: int
     packet: Any
 
 
 class Extent(NamedTuple):
+    """How much picture a video file holds."""
+
     frames: int
     seconds: float
-    bytes: int  # Of the picture alone
+    bytes: int  # Of the video stream alone
 
 
 class Video:
-    """`rate` is the usual one, and `pixel_aspect` that of the upright frames. Raises MediaError."""
+    """A video file that has been probed. Each read opens it afresh. Raises MediaError if it gives no frame."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.deinterlaced = False
-        with files.opened(path) as container:
-            self.rate = _rate(container)
-        with files.opened(path) as container:
-            stream = files.main_stream(container)
-            if not stream.codec_context or not (first := next(self._decoded(container, WHOLE, 0, Damage()), None)):
-                raise files.unreadable(path)
-            self.codec, self.pixels = stream.codec_context.name, first[1].width * first[1].height
-            self.colours = colours_of(first[1], stream.codec_context)
-            self._orientation = pictures.orientation(container, stream, first[1])
-            aspect = stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1
-            self.pixel_aspect = Fraction(aspect) ** (-1 if self._orientation[0, 1] else 1)
+        self.deinterlaced = False  # Whether any read so far has met interlaced frames
+        with opened(path) as container:
+            self.rate = _frame_rate(container)  # Hz. Where it varies, this is the usual rate.
+        with opened(path) as container:
+            stream = main_stream(container)
+            context = stream.codec_context
+            first = next(self._decode(container, WHOLE, Damage()), None) if context else None
+            if not isinstance(first, TimedAvFrame):
+                raise unreadable_error(path)
+            self.codec = context.name
+            self.pixels = first.frame.width * first.frame.height  # Per frame
+            self.colours = colours_of(first.frame, context)
+            self._display_matrix = orientation.display_matrix(container, stream, first.frame)
+            aspect = Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1)
+            # This is a pixel's width over its height, in the upright frame.
+            self.pixel_aspect = 1 / aspect if orientation.swaps_axes(self._display_matrix) else aspect
 
     @functools.cached_property
     def extent(self) -> Extent:
-        """Only MP4 states it reliably, so another file is read through."""
-        with files.opened(self.path) as container:
-            stream = files.main_stream(container)
+        """Only an MP4's header states this reliably, so any other file is read through once."""
+        with opened(self.path) as container:
+            stream = main_stream(container)
             bit_rate = stream.codec_context.bit_rate
-            if files.is_mp4(container) and stream.frames and stream.duration and bit_rate:
-                duration = files.seconds(stream, stream.duration)
+            if is_mp4(container) and stream.frames and stream.duration and bit_rate:
+                duration = to_seconds(stream, stream.duration)
                 return Extent(stream.frames, duration, round(bit_rate * duration / 8))
-            count, last, size = 0, 0.0, 0
-            for packet, time in self._video_packets(container):
-                count, last, size = count + 1, max(last, time), size + packet.size
-            return Extent(count, last + 1 / self.rate, size)
+            count = 0
+            size = 0
+            last_time = 0.0
+            for packet, time in self._timed_video_packets(container):
+                count += 1
+                size += packet.size
+                last_time = max(last_time, time)
+            return Extent(count, last_time + 1 / self.rate, size)
 
     def keeps_its_rate(self) -> bool:
-        """Whether every frame has a place of its own on the grid of `rate`. Reads the whole file."""
-        with files.opened(self.path) as container:
-            places = np.sort([time * float(self.rate) for _, time in self._video_packets(container)])
-        return bool(np.abs(places - places.round()).max() < 0.2 and (np.diff(places) > 0.5).all())
+        """Tell whether each frame's time is its own whole multiple of 1 / `rate`. This reads the whole file."""
+        with opened(self.path) as container:
+            positions = np.sort([time * float(self.rate) for _, time in self._timed_video_packets(container)])
+        is_on_grid = np.abs(positions - positions.round()).max() < _MAX_JITTER_FRAMES
+        return bool(is_on_grid and (np.diff(positions.round()) > 0).all())
 
     def frames(self) -> Generator[Array, None, None]:
-        with contextlib.closing(self.read()) as shots:
-            yield from (shot.frame for shot in shots)
+        """Yield all frames, without their times."""
+        with contextlib.closing(self.read()) as timed_frames:
+            yield from (timed.frame for timed in timed_frames)
 
     def read(
         self, part: Part = WHOLE, *, others: Collection[int] = (), damage: Damage | None = None, slack: float = 0
     ) -> Generator[Any, None, None]:
-        """The `Shot`s of a part, and between them what is `Carried` of the `others` streams.
+        """Yield a `Shot` for each frame of `part`, and a `TrackPacket` for each packet of the stream indices `others`.
 
-        What is lost is counted in `damage`. Where that saves decoding, it starts up to `slack` seconds early.
+        Lost frames are counted in `damage`. To save decoding, it may start up to `slack` seconds early, at a key frame.
         """
-        with files.opened(self.path) as container:
-            for item in self._decoded(container, part, slack, damage or Damage(), others):
-                if not isinstance(item, Carried):
-                    item = Shot(item[0], pictures.upright(to_array(item[1], self.colours), self._orientation))
-                yield item
+        with opened(self.path) as container:
+            for item in self._decode(container, part, damage or Damage(), others, slack):
+                if isinstance(item, TrackPacket):
+                    yield item
+                else:
+                    yield Shot(item.time, orientation.upright(to_array(item.frame, self.colours), self._display_matrix))
 
-    def _video_packets(self, container: Any) -> Iterator[tuple[Any, float]]:
-        clock, index = files.Clock(container, float(1 / self.rate)), files.main_stream(container).index
-        return ((packet, clock.place(packet)) for packet in files.demuxed(container) if packet.stream.index == index)
+    def _timed_video_packets(self, container: Any) -> Iterator[tuple[Any, float]]:
+        timeline = Timeline(container, float(1 / self.rate))
+        return ((packet, timeline.retime(packet)) for packet in _video_packets(container))
 
-    def _decoded(
-        self, container: Any, part: Part, slack: float, damage: Damage, others: Collection[int] = ()
-    ) -> Iterator[Any]:
-        stream, interval = files.main_stream(container), float(1 / self.rate)
-        clock, gaps = files.Clock(container, interval), Gaps(container, stream, interval, part, damage)
-        decoding, deinterlacer = Decoding(container, stream, interval, part, slack, damage), pictures.Deinterlacer()
+    def _decode(
+        self, container: Any, part: Part, damage: Damage, others: Collection[int] = (), snap_seconds: float = 0
+    ) -> Iterator[TimedAvFrame | TrackPacket]:
+        stream = main_stream(container)
+        frame_interval = float(1 / self.rate)
+        timeline = Timeline(container, frame_interval)
+        gap_detector = GapDetector(container, stream, frame_interval, part, damage)
+        decoder = StreamDecoder(container, stream, frame_interval, part, snap_seconds, damage)
+        deinterlacer = Deinterlacer()
 
-        def progressive(frames: Iterable[tuple[float, Any]]) -> Iterator[tuple[float, Any]]:
-            return itertools.chain.from_iterable(itertools.starmap(deinterlacer.add, frames))
-
-        _seek(container, stream, part.start - _INTERLEAVING, roughly=bool(slack))
-        for packet in files.demuxed(container):
-            time = clock.place(packet)
-            gaps.watch(packet, time)
+        _seek(container, stream, part.start - _MAX_INTERLEAVE_S, may_be_inexact=snap_seconds > 0)
+        for packet in read_packets(container):
+            time = timeline.retime(packet)
+            gap_detector.watch(packet, time)
             if packet.stream.index in others:
+                # A part from 0 keeps the packets before 0 too, since they prime the audio decoder.
                 if time < part.end and (not part.start or time >= part.start):
-                    yield Carried(packet.stream.index, packet)
-            elif packet.stream.index == stream.index and not decoding.ended:
-                yield from progressive(decoding.add(packet, time))
-            if decoding.ended and time > part.end + _INTERLEAVING:
+                    yield TrackPacket(packet.stream.index, packet)
+            elif packet.stream.index == stream.index and not decoder.reached_end:
+                yield from deinterlacer.process(decoder.add(packet, time))
+            if decoder.reached_end and time > part.end + _MAX_INTERLEAVE_S:
                 break
         else:
-            gaps.finish()
-        yield from progressive(decoding.finish())
+            gap_detector.finish()
+        yield from deinterlacer.process(decoder.finish())
         yield from deinterlacer.flush()
-        self.deinterlaced |= deinterlacer.used
+        self.deinterlaced |= deinterlacer.was_used
 
 
-def _seek(container: Any, stream: Any, time: float, *, roughly: bool) -> None:
-    """In a file without an index, seeking can land anywhere. Such a file is read up to the place instead."""
-    name = container.format.name
-    if time > 0 and (files.is_mp4(container) or "matroska" in name or (roughly and name in ("mpegts", "mpeg"))):
+def _video_packets(container: Any) -> Iterator[Any]:
+    index = main_stream(container).index
+    return (packet for packet in read_packets(container) if packet.stream.index == index)
+
+
+def _seek(container: Any, stream: Any, seconds: float, *, may_be_inexact: bool) -> None:
+    """Seek where the file has an index. Without one a seek can land anywhere, so the caller reads up to the place."""
+    has_index = is_mp4(container) or is_matroska(container)
+    is_mpeg_stream = container.format.name in ("mpegts", "mpeg")
+    if seconds > 0 and (has_index or (may_be_inexact and is_mpeg_stream)):
         with contextlib.suppress(av.FFmpegError, OverflowError):
-            container.seek(int((files.origin(container) + time) / stream.time_base), stream=stream)
+            container.seek(int((start_seconds(container) + seconds) / stream.time_base), stream=stream)
 
 
-def _rate(container: Any) -> Fraction:
-    """The stated one, unless the first frames' times contradict it."""
-    stream = files.main_stream(container)
-    packets = itertools.islice((p for p in files.demuxed(container) if p.stream.index == stream.index), _PROBED)
-    times = np.unique([files.seconds(p, t) for p in packets if (t := p.pts if p.dts is None else p.dts) is not None])
-    stated = [Fraction(rate) for rate in (stream.guessed_rate, stream.average_rate) if rate and 0 < rate <= 1000]
-    if len(times) < 2:
-        return stated[0] if stated else USUAL_RATE
-    steps = np.sort(np.diff(times))
-    measured = float(np.clip(1 / steps[steps < 1.5 * steps[len(steps) * 3 // 4]].mean(), 0.01, 1000))
-    return next((rate for rate in stated if abs(rate / measured - 1) < 0.05), Fraction(measured).limit_denominator(100))
+def _frame_rate(container: Any) -> Fraction:
+    """Return the stated frame rate in Hz, or the one measured on the first packets if they contradict it."""
+    stream = main_stream(container)
+    times = []
+    for packet in itertools.islice(_video_packets(container), _RATE_PROBE_PACKETS):
+        ticks = packet.pts if packet.dts is None else packet.dts
+        if ticks is not None:
+            times.append(to_seconds(packet, ticks))
+    candidates = stream.guessed_rate, stream.average_rate
+    stated_rates = [Fraction(rate) for rate in candidates if rate and 0 < rate <= _MAX_FRAME_RATE_HZ]
+    intervals = np.sort(np.diff(np.unique(times)))
+    if not len(intervals):
+        return stated_rates[0] if stated_rates else USUAL_RATE
+
+    upper_quartile = intervals[len(intervals) * 3 // 4]
+    mean_interval = intervals[intervals < _DROPOUT_FACTOR * upper_quartile].mean()
+    measured = float(np.clip(1 / mean_interval, _MIN_FRAME_RATE_HZ, _MAX_FRAME_RATE_HZ))
+    for rate in stated_rates:
+        if abs(rate / measured - 1) < _STATED_RATE_TOLERANCE:
+            return rate
+    return Fraction(measured).limit_denominator(100)

@@ -1,4 +1,8 @@
-"""H.264 and H.265 packets. Import `colours`, a decoder or an encoder only once `require` has passed: they need PyAV."""
+"""H.264 and H.265 video: its bitstream, its transport in RTP, and decoders and encoders for single packets.
+
+`bitstream`, `continuity` and `rtp` are plain Python. The other modules import PyAV, which is optional, so call
+`require` before importing one of them.
+"""
 
 import importlib.util
 import logging
@@ -7,11 +11,12 @@ from uw_enhance_ros.messages.fields import MessageError
 
 
 def require() -> None:
+    """Raise MessageError, with the command that installs PyAV, if it is missing."""
     if not importlib.util.find_spec("av"):
         raise MessageError(
             "Video needs PyAV. Run: sudo apt install python3-av (in a virtual environment: pip install av)."
         )
 
 
-# Before version 13, PyAV would print FFmpeg's remarks on each damaged frame.
+# Without a handler, PyAV before version 13 prints FFmpeg's log lines for each damaged frame.
 logging.getLogger("libav").addHandler(logging.NullHandler())

@@ -1,65 +1,115 @@
-"""What a packet is, as far as its label and the starts of its NAL units tell."""
+"""Finds out what a video packet is and holds, from its label and its NAL unit headers, without decoding it.
 
+A packet is in the byte stream format of Annex B of ITU-T H.264 and H.265: a start code precedes each NAL unit.
+"""
+
+import enum
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MessageError, Packet, quoted
 
-START = b"\0\0\0\1"
-_START = re.compile(rb"\0\0\x01(..)", re.DOTALL)
-_FIRST_START = re.compile(rb"\0\0+\x01(..)", re.DOTALL)
-_LABELS = {"h264": re.compile("264|avc", re.IGNORECASE), "hevc": re.compile("265|hevc", re.IGNORECASE)}
-_LONGEST_SET = 1024  # Bytes
-_STILLS = (b"\xff\xd8", b"\x89P")
+START_CODE = b"\0\0\0\1"
+SHORT_START_CODE = b"\0\0\1"
+
+# Values of nal_unit_type in H.264 (table 7-1)
+H264_NAL_TYPE_NON_IDR_SLICE = 1
+H264_NAL_TYPE_IDR_SLICE = 5
+H264_NAL_TYPE_SEI = 6
+H264_NAL_TYPE_SPS = 7
+_H264_SLICE_TYPES = range(H264_NAL_TYPE_NON_IDR_SLICE, H264_NAL_TYPE_IDR_SLICE + 1)
+_H264_SEI_RECOVERY_POINT = 6  # The payloadType of that SEI message (D.1)
+
+# Values of nal_unit_type in H.265 (table 7-1)
+HEVC_SLICE_TYPES = range(32)
+HEVC_IRAP_TYPES = range(16, 24)  # Intra random access points
+HEVC_IDR_TYPES = (19, 20)
+HEVC_NAL_TYPE_SPS = 33
+HEVC_NAL_TYPE_PPS = 34
+
+
+class Codec(str, enum.Enum):
+    """A video codec, by FFmpeg's name for it."""
+
+    H264 = "h264"
+    HEVC = "hevc"  # H.265
+
+    def __str__(self) -> str:
+        return self.value
 
 
 class Contents(NamedTuple):
-    picture: bool  # Otherwise only parameters or remarks, which belong to the next packet
-    entry: bool  # Decoding can start here.
+    picture: bool  # The packet has a slice. If not, its parameter sets or SEI belong to the next packet.
+    entry: bool  # The picture is a random access point: decoding can start with it.
+
+
+# A label names the codec or one of its encoders, in many spellings.
+_LABELS = {Codec.H264: re.compile("264|avc", re.IGNORECASE), Codec.HEVC: re.compile("265|hevc", re.IGNORECASE)}
+# Both patterns capture the first two bytes of a NAL unit. Zeros may precede the first start code.
+_NAL_UNIT_START = re.compile(rb"\0\0\x01(..)", re.DOTALL)
+_FIRST_NAL_UNIT_START = re.compile(rb"\0\0+\x01(..)", re.DOTALL)
+_JPEG_AND_PNG_STARTS = (b"\xff\xd8", b"\x89P")
+_MAX_SPS_BYTES = 1024
 
 
 def is_video(message: CompressedImage) -> bool:
-    labelled = any(label.search(message.format) for label in _LABELS.values())
-    return bytes(message.data[:2]) not in _STILLS if labelled else bool(_FIRST_START.match(message.data))
+    """Tell whether a CompressedImage holds H.264 or H.265. The data wins where it contradicts the label."""
+    if any(label.search(message.format) for label in _LABELS.values()):
+        return bytes(message.data[:2]) not in _JPEG_AND_PNG_STARTS
+    return bool(_FIRST_NAL_UNIT_START.match(message.data))
 
 
-def codec_of(packet: Packet) -> str:
-    """h264 or hevc. The label names a codec or one of its encoders, in many spellings."""
-    named = next((codec for codec, label in _LABELS.items() if label.search(packet.format)), "")
-    if not (start := _FIRST_START.match(packet.data)):
-        if named:
-            raise MessageError(f"The {named} packet of {len(packet.data)} bytes is damaged, or not in Annex B form.")
+def codec_of(packet: Packet) -> Codec:
+    """Identify the codec by the label, or else by the first NAL unit. Raises MessageError for any other data."""
+    labelled = next((codec for codec, label in _LABELS.items() if label.search(packet.format)), None)
+    start = _FIRST_NAL_UNIT_START.match(packet.data)
+    if not start:
+        if labelled:
+            raise MessageError(f"The {labelled} packet of {len(packet.data)} bytes is damaged, or not in Annex B form.")
         raise MessageError(f"Video as {quoted(packet.format)} cannot be read. Set the camera to H.264 or H.265.")
-    first, second = start[1]
-    return named or ("hevc" if not first & 0x81 and second == 1 else "h264")
+    if labelled:
+        return labelled
+    # In H.265's base layer, forbidden_zero_bit and nuh_layer_id are 0, and nuh_temporal_id_plus1 is 1 (7.3.1.2).
+    first_byte, second_byte = start[1]
+    return Codec.HEVC if first_byte & 0x81 == 0 and second_byte == 1 else Codec.H264
 
 
-def units(data: Bytes) -> Iterator[memoryview]:
-    """Each NAL unit, with all that follows it."""
-    return (memoryview(data)[unit.start(1) :] for unit in _START.finditer(data))
+def nal_units(data: Bytes) -> Iterator[memoryview]:
+    """Yield a view from the header of each NAL unit to the end of the packet. No search is made for the unit's end."""
+    return (memoryview(data)[start.start(1) :] for start in _NAL_UNIT_START.finditer(data))
 
 
-def description(data: Bytes, codec: str) -> bytes:
-    """The first sequence parameter set before the picture, or nothing."""
-    for unit in units(data):
-        kind = unit[0] >> 1 & 63 if codec == "hevc" else unit[0] & 31
-        if kind == (33 if codec == "hevc" else 7):
-            return bytes(unit[:_LONGEST_SET]).partition(START[1:])[0].rstrip(b"\0")
-        if kind < (32 if codec == "hevc" else 6):
+def nal_type(nal_unit: Bytes, codec: Codec) -> int:
+    """Read nal_unit_type from the unit's header (H.264 7.3.1, H.265 7.3.1.2)."""
+    return (nal_unit[0] >> 1) & 0x3F if codec == Codec.HEVC else nal_unit[0] & 0x1F
+
+
+def first_sps(data: Bytes, codec: Codec) -> bytes:
+    """Return the first sequence parameter set that precedes the packet's picture, or no bytes."""
+    sps_type = HEVC_NAL_TYPE_SPS if codec == Codec.HEVC else H264_NAL_TYPE_SPS
+    slice_types = HEVC_SLICE_TYPES if codec == Codec.HEVC else _H264_SLICE_TYPES
+    for nal_unit in nal_units(data):
+        unit_type = nal_type(nal_unit, codec)
+        if unit_type == sps_type:
+            return bytes(nal_unit[:_MAX_SPS_BYTES]).partition(SHORT_START_CODE)[0].rstrip(b"\0")
+        if unit_type in slice_types:
             break
     return b""
 
 
-def contents(data: Bytes, codec: str) -> Contents:
-    entry = False
-    for unit in units(data):
-        first, second = unit[:2]
-        if codec == "hevc":
-            if (kind := first >> 1 & 63) < 32:
-                return Contents(True, 16 <= kind <= 23)
-        elif 1 <= (kind := first & 31) <= 5:
-            return Contents(True, entry or kind == 5)
-        else:  # Cameras that refresh the picture in stripes send a recovery point, or their parameters, instead.
-            entry |= kind == 7 or (kind, second) == (6, 6)
+def contents(data: Bytes, codec: Codec) -> Contents:
+    """Classify a packet by its NAL units up to the first slice."""
+    starts_intra_refresh = False
+    for nal_unit in nal_units(data):
+        unit_type = nal_type(nal_unit, codec)
+        if codec == Codec.HEVC:
+            if unit_type in HEVC_SLICE_TYPES:
+                return Contents(True, unit_type in HEVC_IRAP_TYPES)
+        elif unit_type in _H264_SLICE_TYPES:
+            return Contents(True, starts_intra_refresh or unit_type == H264_NAL_TYPE_IDR_SLICE)
+        else:
+            # A camera with periodic intra refresh sends no IDR pictures, but a recovery point or its SPS instead.
+            is_recovery_point = unit_type == H264_NAL_TYPE_SEI and nal_unit[1] == _H264_SEI_RECOVERY_POINT
+            starts_intra_refresh |= is_recovery_point or unit_type == H264_NAL_TYPE_SPS
     return Contents(False, False)

@@ -1,154 +1,83 @@
-"""Notices a missing frame by the numbers in the slice headers. A decoder covers most such gaps without a word."""
+"""Detects a missing frame of H.264 or H.265 by the frame numbers in the slice headers.
+
+A message on a ROS topic has no sequence number, and FFmpeg conceals most gaps without reporting them. So the live
+decoder asks this module whether each packet follows the one before. Section numbers are those of ITU-T H.264 and H.265.
+"""
 
 import contextlib
-from typing import NamedTuple
 
 from uw_enhance_ros.messages.fields import Bytes
-from uw_enhance_ros.messages.video import bitstream
-
-_WITH_CHROMA_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}  # H.264 profiles
-_READ = 512  # Bytes of a unit, at most
-
-
-class _Bits:
-    """Raises ValueError beyond the end."""
-
-    def __init__(self, unit: Bytes) -> None:
-        data = bytes(unit[:_READ]).replace(b"\0\0\3", b"\0\0")
-        self._value, self._left = int.from_bytes(data, "big"), 8 * len(data)
-
-    def take(self, count: int) -> int:
-        self._left -= count
-        taken = self._value >> self._left
-        self._value ^= taken << self._left
-        return taken
-
-    def number(self) -> int:
-        """An Exp-Golomb code."""
-        return self.take(2 * (self._left - self._value.bit_length()) + 1) - 1
-
-    def skip(self, numbers: int) -> None:
-        for _ in range(numbers):
-            self.number()
+from uw_enhance_ros.messages.video import bitstream, headers
+from uw_enhance_ros.messages.video.bitstream import Codec
+from uw_enhance_ros.messages.video.headers import BitReader
 
 
-class _Numbering(NamedTuple):
-    bits: int
-    checked: bool  # Otherwise the stream may skip numbers by design.
-    fields: bool = False  # Two pictures can share a number.
-
-
-class Continuity:
-    """For one stream. Section numbers are those of ITU-T H.264 and H.265."""
+class ContinuityChecker:
+    """Follows the packets of one stream, in decoding order."""
 
     def __init__(self) -> None:
-        self._numbering: _Numbering | None = None
-        self._last: int | None = None
-        self._step, self._flags_after, self._flags_before = 2, 0, 0
+        self.sps: headers.Sps | None = None  # The stream's latest sequence parameter set
+        self._hevc_pps = headers.HevcPps()
+        self._previous_number: int | None = None
+        self._hevc_step = 2  # Encoders raise the picture order count by 1 or by 2. This is the smallest step so far.
 
-    @property
-    def described(self) -> bool:
-        """Whether a sequence parameter set has come."""
-        return self._numbering is not None
-
-    @property
-    def in_order(self) -> bool:
-        """For H.265: whether each frame is shown as soon as it is decoded."""
-        return bool(self._numbering and self._numbering.checked)
-
-    @property
-    def whole_frames(self) -> bool:
-        """For H.264: whether each picture is a frame, and never a field that waits for the other."""
-        return bool(self._numbering and not self._numbering.fields)
-
-    def follows(self, data: Bytes, codec: str) -> bool:
-        """False if a frame before this packet is missing."""
-        with contextlib.suppress(ValueError):  # The decoder judges a damaged header.
-            for unit in bitstream.units(data):
-                if (verdict := (self._hevc if codec == "hevc" else self._h264)(_Bits(unit))) is not None:
-                    return verdict
+    def follows(self, data: Bytes, codec: Codec) -> bool:
+        """Take the next packet. Return False if a frame before it is missing, and True if none is known to be."""
+        check_nal_unit = self._check_hevc if codec == Codec.HEVC else self._check_h264
+        with contextlib.suppress(ValueError):  # A damaged header is left for the decoder to judge.
+            for nal_unit in bitstream.nal_units(data):
+                follows = check_nal_unit(BitReader(nal_unit))
+                if follows is not None:
+                    return follows
         return True
 
-    def _h264(self, bits: _Bits) -> bool | None:
-        is_reference, kind = bits.take(3), bits.take(5)
-        if kind == 7:
-            self._numbering = _h264_numbering(bits)
-        if kind not in (1, 5) or not self._numbering:
+    def _check_h264(self, bits: BitReader) -> bool | None:
+        """Tell whether a slice follows the previous frame. Return None for any other NAL unit."""
+        is_reference = bits.read_bits(3) != 0  # forbidden_zero_bit and nal_ref_idc (7.3.1)
+        nal_type = bits.read_bits(5)
+        if nal_type == bitstream.H264_NAL_TYPE_SPS:
+            self.sps = headers.parse_h264_sps(bits)
+        is_idr = nal_type == bitstream.H264_NAL_TYPE_IDR_SLICE
+        if not (is_idr or nal_type == bitstream.H264_NAL_TYPE_NON_IDR_SLICE) or not self.sps:
             return None
-        bits.skip(3)
-        before, number = self._last, bits.take(self._numbering.bits)  # frame_num, 7.4.3
-        self._last = number if is_reference else number - 1
-        if kind == 5 or before is None or not self._numbering.checked:
-            return True
-        step = (number - before) % (1 << self._numbering.bits)
-        return step == 1 or (step == 0 and self._numbering.fields)
 
-    def _hevc(self, bits: _Bits) -> bool | None:
-        kind, _layers = bits.take(7), bits.take(9)
-        if kind == 33:
-            self._numbering = _hevc_numbering(bits)
-        elif kind == 34:  # 7.3.2.3
-            bits.skip(2)
-            self._flags_after, self._flags_before = bits.take(2) & 1, bits.take(3)
-        if kind >= 32 or not self._numbering:
+        bits.skip_exp_golomb(3)  # first_mb_in_slice, slice_type and pic_parameter_set_id (7.3.3)
+        frame_num = bits.read_bits(self.sps.number_bits)
+        previous = self._previous_number
+        # frame_num advances only after a reference picture (7.4.3).
+        self._previous_number = frame_num if is_reference else frame_num - 1
+        if is_idr or previous is None or not self.sps.is_consecutive:
+            return True
+        step = (frame_num - previous) % (1 << self.sps.number_bits)
+        return step == 1 or (step == 0 and self.sps.has_fields)
+
+    def _check_hevc(self, bits: BitReader) -> bool | None:
+        """Tell whether a slice follows the previous frame. Return None for any other NAL unit."""
+        nal_type = bits.read_bits(7)  # It includes forbidden_zero_bit (7.3.1.2).
+        bits.read_bits(9)  # nuh_layer_id and nuh_temporal_id_plus1
+        if nal_type == bitstream.HEVC_NAL_TYPE_SPS:
+            self.sps = headers.parse_hevc_sps(bits)
+        elif nal_type == bitstream.HEVC_NAL_TYPE_PPS:
+            self._hevc_pps = headers.parse_hevc_pps(bits)
+        if nal_type not in bitstream.HEVC_SLICE_TYPES or not self.sps:
             return None
-        if not bits.take(1):  # The picture's first slice is gone. 7.3.6.1
+
+        is_first_slice = bits.read_flag()  # first_slice_segment_in_pic_flag (7.3.6.1)
+        if not is_first_slice:
             return False
-        is_entry = 16 <= kind <= 23
-        for flags in (is_entry, self._flags_before):
-            bits.take(flags)
-            bits.skip(1)
-        bits.take(self._flags_after)
-        before, self._last = self._last, 0 if kind in (19, 20) else bits.take(self._numbering.bits)
-        if is_entry or before is None or not self._numbering.checked:
+        is_random_access_point = nal_type in bitstream.HEVC_IRAP_TYPES
+        if is_random_access_point:
+            bits.read_flag()  # no_output_of_prior_pics_flag
+        bits.skip_exp_golomb()  # slice_pic_parameter_set_id
+        bits.read_bits(self._hevc_pps.extra_slice_header_bits)
+        bits.skip_exp_golomb()  # slice_type
+        if self._hevc_pps.output_flag_present:
+            bits.read_flag()  # pic_output_flag
+        pic_order_cnt = 0 if nal_type in bitstream.HEVC_IDR_TYPES else bits.read_bits(self.sps.number_bits)
+        previous = self._previous_number
+        self._previous_number = pic_order_cnt
+        if is_random_access_point or previous is None or not self.sps.is_consecutive:
             return True
-        step = (self._last - before) % (1 << self._numbering.bits)
-        self._step = min(self._step, step or 1)  # Encoders count pictures in ones or in twos.
-        return step == self._step
-
-
-def _h264_numbering(bits: _Bits) -> _Numbering:
-    """7.3.2.1.1"""
-    profile = bits.take(24) >> 16
-    bits.skip(1)
-    if profile in _WITH_CHROMA_FORMAT:
-        full_chroma = bits.number() == 3
-        bits.take(full_chroma)
-        bits.skip(2)
-        for index in range((12 if full_chroma else 8) * (bits.take(2) & 1)):
-            if bits.take(1):
-                _skip_scaling_list(bits, 16 if index < 6 else 64)
-    width, order = bits.number() + 4, bits.number()
-    if order == 0:
-        bits.skip(1)
-    elif order == 1:
-        bits.take(1)
-        bits.skip(2)
-        bits.skip(bits.number())
-    bits.skip(1)
-    gaps_allowed = bits.take(1)
-    bits.skip(2)
-    return _Numbering(width, not gaps_allowed, fields=not bits.take(1))
-
-
-def _skip_scaling_list(bits: _Bits, length: int) -> None:
-    scale = 8
-    for _ in range(length):
-        code = bits.number()
-        if not (scale := (scale + ((code + 1) // 2 if code % 2 else -code // 2)) % 256):
-            return
-
-
-def _hevc_numbering(bits: _Bits) -> _Numbering:
-    """7.3.2.2. The picture order count only shows a gap where frames come in the order of showing."""
-    layers = bits.take(8) >> 1 & 7
-    bits.take(96)
-    present = [bits.take(2) for _ in range(8 * bool(layers))][:layers]
-    bits.take(sum(88 * (flags >> 1) + 8 * (flags & 1) for flags in present))
-    bits.skip(1)
-    bits.take(bits.number() == 3)
-    bits.skip(2)
-    bits.skip(4 * bits.take(1) + 2)
-    width = bits.number() + 4
-    bits.skip(3 * layers * bits.take(1) + 1)
-    return _Numbering(width, not bits.number())
+        step = (pic_order_cnt - previous) % (1 << self.sps.number_bits)
+        self._hevc_step = min(self._hevc_step, step or 1)
+        return step == self._hevc_step

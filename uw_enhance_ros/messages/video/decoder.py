@@ -1,124 +1,148 @@
-"""One camera's packets as frames."""
+"""Decodes one camera's H.264 or H.265 packets with FFmpeg, and accounts for every packet.
+
+FFmpeg reorders frames, delays them and drops some silently, while a ROS message must go out with the header that it
+came with. So each packet gets a serial number as its pts, by which its frame, or the lack of one, is traced back to
+it. Bags use this decoder directly, and `live_decoder` builds on it.
+"""
 
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import av
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.fields import MAX_PIXELS, MessageError, Packet
+from uw_enhance_ros.messages.fields import MessageError, Packet
 from uw_enhance_ros.messages.video import bitstream
+from uw_enhance_ros.messages.video.bitstream import Codec
 from uw_enhance_ros.messages.video.colours import Colours, colours_of, to_array
+from uw_enhance_ros.messages.video.libav import configure_decoder
 
-T = TypeVar("T")
+Tag = TypeVar("Tag")
 BEFORE_KEY_FRAME = "It comes before the first key frame."
 DAMAGED = "The packet is damaged, or one that it depends on is missing."
-_MOST_DELAY = 32  # Packets. The standards let a decoder hold 16 frames.
-_REORDERED = 8  # Packets
-_MOST_PARAMETER_BYTES = 1 << 16
+_MAX_DELAY_PACKETS = 32  # A frame that is later than this is lost. The standards let a decoder hold 16 frames.
+_MAX_REORDER_PACKETS = 8  # How far apart two packets may be to swap their stamps
+_MAX_PARAMETER_SET_BYTES = 1 << 16
 
 
-class Decoded(NamedTuple):
+class DecodeResult(NamedTuple):
     """What became of one packet."""
 
-    tag: Any
-    frame: Array | None
-    key: bool = False
+    tag: Any  # What the caller passed with the packet
+    frame: Array | None  # BGR. If it is None, `problem` says why.
+    is_key_frame: bool = False
     problem: str = ""
-    stamp: int = 0  # When it is due: its packet's stamp, unless reordered packets were stamped as they arrived
-    corrupt: bool = False  # The decoder had to conceal something in it.
+    stamp_ns: int = 0  # The presentation time
+    is_corrupt: bool = False  # The decoder had to conceal an error in this frame.
 
 
-def limit(decoder: Any) -> None:
-    """With threads, a decoder conceals damage differently on each run, and loses frames around it."""
-    decoder.thread_count = 1
-    decoder.options = {"max_pixels": str(MAX_PIXELS)}
-
-
-class PacketDecoder(Generic[T]):
-    """Frames come in the order of showing, each with its own packet's tag, and can come some packets late.
-
-    A packet without a picture has no result. `codec` and `colours` are those of the last frame.
-    """
+class PacketDecoder(Generic[Tag]):
+    """Gives one result for each packet that holds a picture. Frames come in presentation order, possibly late."""
 
     def __init__(self) -> None:
-        self.codec, self.colours = "", Colours()
-        self._context: Any = None
-        self._shape: tuple[object, ...] = ()
-        self._parameters = b""
-        self._waiting: dict[int, T] = {}
-        self._stamps: dict[int, int] = {}
-        self._count = 0
-
-    def decode(self, packet: Packet, tag: T) -> list[Decoded]:
-        try:
-            codec = bitstream.codec_of(packet)
-        except MessageError as error:
-            return [Decoded(tag, None, problem=str(error))]
-        results = self.flush() if codec != self.codec else []
-        self.codec, data = codec, self._parameters + packet.data
-        contents = bitstream.contents(data, codec)
-        if not contents.picture:
-            self._parameters = data[-_MOST_PARAMETER_BYTES:]
-            return results
-        if not self._context:
-            if not contents.entry:
-                return [*results, Decoded(tag, None, problem=BEFORE_KEY_FRAME)]
-            self._context = av.CodecContext.create(codec, "r")
-            limit(self._context)
-        self._parameters, self._count = b"", self._count + 1
-        self._waiting[self._count], self._stamps[self._count] = tag, packet.header.nanoseconds
-        coded = av.Packet(len(data))  # With the padding that decoders read into
-        coded.update(data)
-        coded.pts = self._count
-        return results + self._results(coded)
+        self.codec: Codec | None = None  # That of the last packet
+        self.colours = Colours()  # Those of the last frame
+        self._context: Any = None  # FFmpeg's decoder, from the first random access point on
+        self._frame_format: tuple[object, ...] = ()
+        self._parameter_sets = b""  # They came in packets of their own, and wait for the next picture.
+        self._serial = 0  # The number of the last packet that went to FFmpeg
+        # The packets that have no result yet, by their serial numbers
+        self._pending_tags: dict[int, Tag] = {}
+        self._pending_stamps_ns: dict[int, int] = {}
 
     @property
-    def held(self) -> int:
-        """How many packets have yet to get their result."""
-        return len(self._waiting)
+    def pending_packets(self) -> int:
+        """The number of packets that have no result yet."""
+        return len(self._pending_tags)
 
     @property
     def reorders(self) -> bool:
-        """Whether FFmpeg holds frames back to put them in order."""
+        """Whether FFmpeg holds frames back to put them in presentation order."""
         return bool(self._context and self._context.has_b_frames)
 
-    def give_up(self) -> list[Decoded]:
-        """On the frames that are overdue in a stream without reordering."""
-        return list(map(self._lost, list(self._waiting)))
+    def decode(self, packet: Packet, tag: Tag) -> list[DecodeResult]:
+        """Take the next packet, and return the results that are ready, for it or for earlier packets."""
+        try:
+            codec = bitstream.codec_of(packet)
+        except MessageError as error:
+            return [DecodeResult(tag, None, problem=str(error))]
+        results = self.flush() if codec != self.codec else []
+        self.codec = codec
+        data = self._parameter_sets + packet.data
+        contents = bitstream.contents(data, codec)
+        if not contents.picture:
+            self._parameter_sets = data[-_MAX_PARAMETER_SET_BYTES:]
+            return results
+        if not self._context:
+            if not contents.entry:
+                return [*results, DecodeResult(tag, None, problem=BEFORE_KEY_FRAME)]
+            self._context = av.CodecContext.create(codec.value, "r")
+            configure_decoder(self._context)
 
-    def flush(self) -> list[Decoded]:
-        """The frames that are still held. Decoding then starts again at a key frame."""
-        results = self._results(None) if self._context else []
+        self._parameter_sets = b""
+        self._serial += 1
+        self._pending_tags[self._serial] = tag
+        self._pending_stamps_ns[self._serial] = packet.header.nanoseconds
+        av_packet = av.Packet(len(data))  # A packet that is made by size has the padding that decoders read into.
+        av_packet.update(data)
+        av_packet.pts = self._serial
+        return results + self._run_decoder(av_packet)
+
+    def abandon_pending(self) -> list[DecodeResult]:
+        """Report all pending packets as lost. This is for a caller who knows that their frames will never come."""
+        return [self._report_lost(serial) for serial in list(self._pending_tags)]
+
+    def flush(self) -> list[DecodeResult]:
+        """Return the results of all pending packets. Decoding then starts again at a random access point."""
+        results = self._run_decoder(None) if self._context else []
         self._context = None
         return results
 
-    def _results(self, coded: Any) -> list[Decoded]:
-        results, overdue = [], self._count - _MOST_DELAY if coded else self._count
+    def _run_decoder(self, av_packet: Any) -> list[DecodeResult]:
+        """Send FFmpeg a packet, or None to drain it, and match the frames that come out with their packets."""
+        results = []
         try:
-            frames = self._context.decode(coded)
+            frames = self._context.decode(av_packet)
         except av.FFmpegError:
             frames = []
-            if coded:
-                results.append(self._lost(self._count))
+            if av_packet:
+                results.append(self._report_lost(self._serial))
         for frame in frames:
-            if frame.pts in self._waiting:
-                if (shape := (frame.width, frame.height, frame.format.name)) != self._shape:
-                    self._shape, self.colours = shape, colours_of(frame, self._context)
-                tag, stamp = self._waiting.pop(frame.pts), self._due(frame.pts)
-                key, pixels = bool(frame.key_frame), to_array(frame, self.colours)
-                if key:  # All that was sent before it has been shown, or never will be.
-                    results += map(self._lost, [number for number in self._waiting if number < frame.pts])
-                results.append(Decoded(tag, pixels, key, "", stamp, bool(frame.is_corrupt)))
-        lost = [number for number in self._waiting if number <= overdue]
-        return results + list(map(self._lost, lost))
+            if frame.pts in self._pending_tags:
+                result = self._report_frame(frame)
+                if result.is_key_frame:  # Every packet before a key frame has given its frame by now, or never will.
+                    results += self._report_lost_up_to(frame.pts)
+                results.append(result)
+        last_overdue = self._serial - _MAX_DELAY_PACKETS if av_packet else self._serial
+        return results + self._report_lost_up_to(last_overdue)
 
-    def _lost(self, number: int) -> Decoded:
-        del self._stamps[number]
-        return Decoded(self._waiting.pop(number), None, problem=DAMAGED)
+    def _report_frame(self, frame: Any) -> DecodeResult:
+        frame_format = (frame.width, frame.height, frame.format.name)
+        if frame_format != self._frame_format:
+            self._frame_format = frame_format
+            self.colours = colours_of(frame, self._context)
+        return DecodeResult(
+            tag=self._pending_tags.pop(frame.pts),
+            stamp_ns=self._take_presentation_stamp(frame.pts),
+            frame=to_array(frame, self.colours),
+            is_key_frame=bool(frame.key_frame),
+            is_corrupt=bool(frame.is_corrupt),
+        )
 
-    def _due(self, number: int) -> int:
-        """The frame trades stamps with a packet that it has overtaken, or that has overtaken it."""
-        near = [n for n in self._stamps if abs(n - number) <= _REORDERED * self.reorders]
-        first = min(near, key=self._stamps.__getitem__)
-        self._stamps[first], self._stamps[number] = self._stamps[number], self._stamps[first]
-        return self._stamps.pop(number)
+    def _report_lost(self, serial: int) -> DecodeResult:
+        del self._pending_stamps_ns[serial]
+        return DecodeResult(self._pending_tags.pop(serial), None, problem=DAMAGED)
+
+    def _report_lost_up_to(self, last_serial: int) -> list[DecodeResult]:
+        return [self._report_lost(serial) for serial in list(self._pending_tags) if serial <= last_serial]
+
+    def _take_presentation_stamp(self, serial: int) -> int:
+        """Give a frame the earliest stamp among the pending packets near its own, which gets its stamp in exchange.
+
+        A driver that stamps packets as they arrive stamps B frames in decoding order. The exchange puts those stamps
+        in presentation order, and changes nothing where they are in that order already.
+        """
+        stamps = self._pending_stamps_ns
+        reach = _MAX_REORDER_PACKETS if self.reorders else 0
+        earliest = min((other for other in stamps if abs(other - serial) <= reach), key=stamps.__getitem__)
+        stamps[earliest], stamps[serial] = stamps[serial], stamps[earliest]
+        return stamps.pop(serial)

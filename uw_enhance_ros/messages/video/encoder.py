@@ -1,4 +1,4 @@
-"""Frames as packets."""
+"""Encodes the enhanced frames of a bag's video topic as H.264 or H.265 packets again, at constant quality."""
 
 from fractions import Fraction
 from typing import Any
@@ -7,51 +7,67 @@ import av
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.fields import MessageError, Packet
+from uw_enhance_ros.messages.video.bitstream import Codec
 from uw_enhance_ros.messages.video.colours import Colours, from_array
 
-CRF = 21
-_NOMINAL_RATE = 30  # A packet's time is in its message.
-_SETTINGS = {
-    "h264": ("libx264", {"preset": "veryfast"}),
-    "hevc": ("libx265", {"preset": "ultrafast", "x265-params": "log-level=none:repeat-headers=1:open-gop=0:info=0"}),
+CRF = 21  # The constant rate factor of x264 and x265. A lower one gives better quality and more bytes.
+_NOMINAL_FRAME_RATE = 30  # Hz. The encoder needs one, but a packet's real time is in its message's header.
+_ENCODER_NAMES = {Codec.H264: "libx264", Codec.HEVC: "libx265"}
+_ENCODER_OPTIONS = {
+    Codec.H264: {"preset": "veryfast"},
+    Codec.HEVC: {"preset": "ultrafast", "x265-params": "log-level=none:repeat-headers=1:open-gop=0:info=0"},
 }
 
 
 class PacketEncoder:
-    """Each frame gives one packet at once, and each key frame carries the parameters that a decoder needs."""
+    """Each frame gives one packet at once, and each key frame carries the parameter sets that a decoder needs."""
 
     def __init__(self, crf: int = CRF) -> None:
-        self._crf, self._count = crf, 0
+        self._crf = crf
+        self._frame_count = 0
         self._context: Any = None
-        self._form: tuple[object, ...] = ()
+        self._context_format: tuple[object, ...] = ()
 
-    def encode(self, frame: Array, like: Packet, codec: str, colours: Colours, *, key: bool) -> Packet:
-        """The packet has the header and the label of `like`."""
+    def encode(self, frame: Array, original: Packet, codec: Codec, colours: Colours, *, key: bool) -> Packet:
+        """Encode a BGR or mono frame, as a key frame if `key` is set. Raises MessageError.
+
+        The packet gets the header and the format label of `original`.
+        """
         picture = from_array(frame, colours)
-        picture.pts, picture.time_base = self._count, Fraction(1, _NOMINAL_RATE)
+        picture.pts = self._frame_count
+        picture.time_base = Fraction(1, _NOMINAL_FRAME_RATE)
         if key:
             picture.pict_type = av.video.frame.PictureType.I
+        context_format = (codec, picture.width, picture.height, colours)
         try:
-            if (form := (codec, picture.width, picture.height, colours)) != self._form:
-                self._context, self._form = self._opened(*form), form
-            (coded,) = self._context.encode(picture)
+            if context_format != self._context_format:
+                self._context = self._create_context(*context_format)
+                self._context_format = context_format
+            (av_packet,) = self._context.encode(picture)
         except (av.FFmpegError, ValueError) as error:
-            self._form = ()
+            self._context_format = ()
             raise MessageError(f"{picture.width} x {picture.height} cannot be encoded as {codec}: {error}") from None
-        self._count += 1
-        sizes = {"width": picture.width, "height": picture.height}
-        return like._replace(data=bytes(coded), pts=picture.pts, flags=int(coded.is_keyframe), **sizes)
+        self._frame_count += 1
+        return original._replace(
+            data=bytes(av_packet),
+            width=picture.width,
+            height=picture.height,
+            pts=picture.pts,
+            flags=int(av_packet.is_keyframe),
+        )
 
-    def _opened(self, codec: str, width: int, height: int, colours: Colours) -> Any:
-        name, options = _SETTINGS[codec]
-        context: Any = av.CodecContext.create(name, "w")
-        context.width, context.height, context.pix_fmt = width, height, "yuv420p"
-        context.time_base, context.framerate = Fraction(1, _NOMINAL_RATE), Fraction(_NOMINAL_RATE)
+    def _create_context(self, codec: Codec, width: int, height: int, colours: Colours) -> Any:
+        context: Any = av.CodecContext.create(_ENCODER_NAMES[codec], "w")
+        context.width = width
+        context.height = height
+        context.pix_fmt = "yuv420p"
+        context.time_base = Fraction(1, _NOMINAL_FRAME_RATE)
+        context.framerate = Fraction(_NOMINAL_FRAME_RATE)
         context.options = {
-            **options,
-            **colours.options(),
+            **_ENCODER_OPTIONS[codec],
+            **colours.encoder_options(),
             "crf": str(self._crf),
-            "tune": "zerolatency",
-            "forced-idr": "1",
+            "tune": "zerolatency",  # The encoder holds no frame back.
+            "forced-idr": "1",  # A requested key frame is one at which a decoder can start.
         }
         return context

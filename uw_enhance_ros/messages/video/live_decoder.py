@@ -1,88 +1,115 @@
-"""Decodes a live stream, which can be joined anywhere and can lose packets."""
+"""Decodes a live H.264 or H.265 stream, which can be joined at any point and can lose packets.
+
+After a loss the frames keep coming, marked as damaged, since a smeared picture serves a pilot better than a frozen one.
+This module decides how long they stay marked, and words the reason for each packet that gives no frame.
+"""
 
 import time
 from typing import Generic, NamedTuple, TypeVar
 
 from uw_enhance_ros.messages.fields import Frame, MessageError, Packet
 from uw_enhance_ros.messages.video import bitstream
-from uw_enhance_ros.messages.video.continuity import Continuity
-from uw_enhance_ros.messages.video.decoder import BEFORE_KEY_FRAME, DAMAGED, Decoded, PacketDecoder
+from uw_enhance_ros.messages.video.bitstream import Codec
+from uw_enhance_ros.messages.video.continuity import ContinuityChecker
+from uw_enhance_ros.messages.video.decoder import BEFORE_KEY_FRAME, DAMAGED, DecodeResult, PacketDecoder
 
-T = TypeVar("T")
-_SHORTEN = "If that takes long, shorten the camera's key frame interval."
-_PROBLEMS = {
-    BEFORE_KEY_FRAME: f"The video was joined midway, and starts at its next key frame. {_SHORTEN}",
-    DAMAGED: f"Video packets are missing or damaged, and it goes on at its next key frame. {_SHORTEN}",
+Tag = TypeVar("Tag")
+# A key frame repairs the picture at once. Periodic intra refresh needs a whole cycle, which is complete at the second
+# random access point after the damage.
+_ACCESS_POINTS_TO_RECOVER = 2
+_KEY_FRAME_ADVICE = "If that takes long, shorten the camera's key frame interval."
+_LIVE_WORDING = {
+    BEFORE_KEY_FRAME: f"The video was joined midway, and starts at its next key frame. {_KEY_FRAME_ADVICE}",
+    DAMAGED: f"Video packets are missing or damaged, and it goes on at its next key frame. {_KEY_FRAME_ADVICE}",
 }
-_UNDESCRIBED = (
+_NO_PARAMETER_SETS = (
     "The video's key frames come without its parameter sets. Have the camera repeat its SPS and PPS "
     "(config-interval=-1 in GStreamer), or start it after this node."
 )
 
 
-class _Sent(NamedTuple):
+class _Submitted(NamedTuple):
+    """What was known about a packet when it went into the decoder."""
+
     tag: object
     packet: Packet
-    sound: bool  # As far as is known before decoding
-    entry: bool
-    breaks: int  # In the stream up to here. The frames right after one may never come out.
+    is_intact: bool  # No data is known to be missing in it or just before it.
+    is_random_access_point: bool
+    losses: int  # The count of losses up to this packet. It reveals a loss whose own packet never gives a frame.
 
 
-class LiveDecoder(Generic[T]):
-    """After a loss the frames go on, as `damaged`, since a smeared picture serves a pilot better than a frozen one."""
+class LiveDecoder(Generic[Tag]):
+    """Decodes the stream of one camera."""
 
     def __init__(self) -> None:
-        self._decoder: PacketDecoder[_Sent] = PacketDecoder()
-        self._continuity = Continuity()
-        self._healing = 0  # Entries to go. A refresh in stripes takes from one entry to the next.
-        self._breaks_sent = self._breaks_seen = 0
-        self._description = b""
+        self._decoder: PacketDecoder[_Submitted] = PacketDecoder()
+        self._continuity = ContinuityChecker()
+        self._sps = b""
+        self._losses_submitted = 0
+        self._losses_handled = 0
+        self._access_points_until_clean = 0  # Frames are marked as damaged while this is above 0.
 
     @property
     def held(self) -> int:
-        """How many packets have yet to get their result."""
-        return self._decoder.held
+        """The number of packets that have no result yet."""
+        return self._decoder.pending_packets
 
-    def decode(self, packet: Packet, tag: T, *, whole: bool = True) -> list[tuple[T, Frame | MessageError]]:
-        """What became of this packet or of earlier ones. It is not `whole` if data was lost in or before it."""
+    def decode(self, packet: Packet, tag: Tag, *, whole: bool = True) -> list[tuple[Tag, Frame | MessageError]]:
+        """Take the next packet, and return the frames or errors that are ready, each with its own packet's tag.
+
+        The caller sets `whole` to False if it knows that data was lost in this packet or just before it.
+        """
         started = time.perf_counter()
         try:
             codec = bitstream.codec_of(packet)
         except MessageError as error:
             return [(tag, error)]
         if codec != self._decoder.codec:
-            self._continuity = Continuity()
-        sound = self._continuity.follows(packet.data, codec) and whole
-        entry = bitstream.contents(packet.data, codec).entry
-        self._breaks_sent += not sound
-        before, self._description = self._description, bitstream.description(packet.data, codec) or self._description
-        # FFmpeg would go on holding frames back for a camera that has given up its B frames.
-        results = self._decoder.flush() if self.held and before != self._description else []
-        results += self._decoder.decode(packet, _Sent(tag, packet, sound, entry, self._breaks_sent))
-        if not results and self._comes_at_once(codec):
-            # FFmpeg withholds H.264 after a lost key frame, and from 7.1 on, H.265 that lacks its reference.
-            results = self._decoder.give_up()
-        spent = time.perf_counter() - started
-        return [(result.tag.tag, self._judged(result, spent)) for result in results]
+            self._continuity = ContinuityChecker()
+        is_intact = self._continuity.follows(packet.data, codec) and whole
+        if not is_intact:
+            self._losses_submitted += 1
 
-    def _comes_at_once(self, codec: str) -> bool:
-        """Whether a frame that its own packet does not bring out will never come."""
-        if codec == "hevc":
-            return self._continuity.in_order
-        return self._continuity.whole_frames and not self._decoder.reorders
+        results = []
+        sps = bitstream.first_sps(packet.data, codec)
+        if sps and sps != self._sps:
+            self._sps = sps
+            if self._decoder.pending_packets:  # FFmpeg would keep its delay even if the camera has dropped B frames.
+                results += self._decoder.flush()
+        is_random_access_point = bitstream.contents(packet.data, codec).entry
+        submitted = _Submitted(tag, packet, is_intact, is_random_access_point, self._losses_submitted)
+        results += self._decoder.decode(packet, submitted)
+        if not results and self._has_no_delay(codec):
+            # FFmpeg withholds H.264 frames after a lost key frame, and from 7.1 on, H.265 frames that lack a reference.
+            results = self._decoder.abandon_pending()
+        decode_seconds = time.perf_counter() - started
+        return [(result.tag.tag, self._to_frame_or_error(result, decode_seconds)) for result in results]
 
-    def _judged(self, result: Decoded, spent: float) -> Frame | MessageError:
-        sent: _Sent = result.tag
-        if result.problem == DAMAGED or sent.breaks > self._breaks_seen:
-            self._healing, self._breaks_seen = 2, max(sent.breaks, self._breaks_seen)
+    def _has_no_delay(self, codec: Codec) -> bool:
+        """Tell whether each frame of this stream comes out with its own packet, or else never."""
+        sps = self._continuity.sps
+        if not sps:
+            return False
+        if codec == Codec.HEVC:
+            return sps.is_consecutive  # In H.265, that means that no frame is reordered.
+        return not sps.has_fields and not self._decoder.reorders
+
+    def _to_frame_or_error(self, result: DecodeResult, decode_seconds: float) -> Frame | MessageError:
+        submitted: _Submitted = result.tag
+        if result.problem == DAMAGED or submitted.losses > self._losses_handled:
+            self._access_points_until_clean = _ACCESS_POINTS_TO_RECOVER
+            self._losses_handled = max(submitted.losses, self._losses_handled)
         if result.frame is None:
-            undescribed = result.problem == DAMAGED and not self._continuity.described
-            return MessageError(_UNDESCRIBED if undescribed else _PROBLEMS.get(result.problem, result.problem))
-        if result.corrupt or not sent.sound:
-            self._healing = 2
-        elif result.key:
-            self._healing = 0
-        elif sent.entry:
-            self._healing = max(0, self._healing - 1)
-        header, codec = sent.packet.header, self._decoder.codec
-        return Frame(header, codec, result.frame, result.stamp / 1e9, bool(self._healing), spent)
+            if result.problem == DAMAGED and not self._continuity.sps:
+                return MessageError(_NO_PARAMETER_SETS)
+            return MessageError(_LIVE_WORDING.get(result.problem, result.problem))
+
+        if result.is_corrupt or not submitted.is_intact:
+            self._access_points_until_clean = _ACCESS_POINTS_TO_RECOVER
+        elif result.is_key_frame:
+            self._access_points_until_clean = 0
+        elif submitted.is_random_access_point:
+            self._access_points_until_clean = max(0, self._access_points_until_clean - 1)
+        damaged = self._access_points_until_clean > 0
+        codec = str(self._decoder.codec)
+        return Frame(submitted.packet.header, codec, result.frame, result.stamp_ns / 1e9, damaged, decode_seconds)

@@ -1,4 +1,9 @@
-"""Encodes a live stream within a bit rate, at whatever pace its frames come."""
+"""Encodes live frames as H.264 for a pilot's ground station, within a bit rate, at whatever rate the frames come.
+
+x264 divides the bit rate by the frame rate that it was opened with, and counts its key frame interval in frames. A
+camera's rate varies, so this module measures it and reopens x264 when it changes, and it asks for key frames by the
+clock. A leaky bucket drops frames where x264 still exceeds the bit rate.
+"""
 
 import math
 import os
@@ -12,94 +17,151 @@ from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.fields import MessageError
 from uw_enhance_ros.messages.video.colours import Colours, from_array
 
-KEY_INTERVAL = 0.5  # Seconds
-_BUFFER = 0.25  # Seconds of the bit rate that a key frame may take
-_MOST_OWED = 0.5  # Seconds of the bit rate that may be sent ahead, before frames are left out
-_SLACK = 1.05  # x264 spends all of the bit rate, so without this a debt would never be paid.
-_USUAL_PACE, _PACE_TOLERANCE = 30.0, 0.04
-_PACE_WINDOW, _PAUSE = 3.0, 1.5  # Seconds
-_DROPOUT, _QUICKER, _LATEST = 5, 1.5, 7  # Usual gaps; times the pace; frames that show such a rise
-_MOST_THREADS = 4
-_STARVED = 3  # Seconds through which frames were left out again and again
-_OPTIONS = {
-    "preset": "superfast",  # For 2 ms more than ultrafast at 720p, it gains 3 dB.
+_KEY_FRAME_INTERVAL_S = 0.5
+_MAX_THREADS = 4
+_X264_OPTIONS = {
+    "preset": "superfast",  # At 720p it takes 2 ms more than ultrafast, and gains 3 dB.
     "tune": "zerolatency",
-    "profile": "baseline",  # What BlueOS announces to Cockpit's browser, whatever the stream is
+    "profile": "baseline",  # BlueOS announces this profile to Cockpit's browser, whatever the stream is.
     "forced-idr": "1",
     "x264-params": "keyint=infinite:scenecut=0",
 }
 
+# The leaky bucket. Its amounts of data are given as the seconds that they take at the bit rate.
+_VBV_BUFFER_S = 0.25  # x264's buffer, which limits the size of a key frame
+_MAX_BACKLOG_S = 0.5  # Frames are dropped while more than this has been sent ahead of the bit rate.
+_DRAIN_FACTOR = 1.05  # x264 uses all of the bit rate, so the bucket must drain faster or a backlog would never shrink.
+_DROP_RUN_GAP_S = 1.5  # Dropped frames that are closer together than this belong to one run.
+_STARVED_AFTER_S = 3.0  # A run of this length is no longer explained by a change of scene or of frame rate.
+
+# The measurement of the frame rate
+_DEFAULT_FRAME_RATE_HZ = 30.0
+_FRAME_RATE_TOLERANCE = 0.04  # A larger relative change reopens x264 at the next key frame.
+_SPEED_UP_FACTOR = 1.5  # A rise by this factor reopens x264 at once.
+_SPEED_UP_FRAMES = 7  # So many frames are enough to show such a rise.
+_MAX_WINDOW_S = 3.0
+_MIN_WINDOW_S = 0.25
+_DROPOUT_INTERVALS = 5  # A gap of so many frame intervals is a dropout, within the next two limits.
+_MIN_DROPOUT_S = 0.25
+_MAX_FRAME_INTERVAL_S = 1.5
+
 
 class LiveEncoder:
-    """H.264 in Annex B form. Each key frame carries the parameters that a decoder needs."""
+    """Gives H.264 in Annex B form. Each key frame carries the parameter sets, so that a viewer can start there."""
 
     def __init__(self) -> None:
+        self.size = (0, 0)  # The width and height of the last encoded frame
         self._context: Any = None
-        self._form: tuple[int, ...] = ()
-        self._times: deque[float] = deque()
-        self._pace, self._count, self._key_at, self._paid_until = _USUAL_PACE, 0, -math.inf, -math.inf
-        self._short_since = self._short_at = -math.inf  # The first and the last of a run of frames left out
-        self._rate, self.size = 0.0, (0, 0)
+        self._context_format: tuple[int, ...] = ()  # The width, height and bit rate. An empty tuple reopens x264.
+        self._context_frame_rate = _DEFAULT_FRAME_RATE_HZ
+        self._rate_limit = 0.0
+        self._meter = _FrameRateMeter()
+        self._frame_count = 0
+        # These are times in seconds, on the caller's clock.
+        self._last_key_frame_at = -math.inf
+        self._bucket_empty_at = -math.inf
+        self._first_drop_at = -math.inf  # Of the latest run of dropped frames
+        self._last_drop_at = -math.inf
 
     def is_starved(self, seconds: float) -> bool:
-        """Whether it has lately had to leave frames out, for longer than after a change of scene or pace."""
-        return seconds < self._short_at + _PAUSE and self._short_at > self._short_since + _STARVED
+        """Tell whether, at this time, frames have been dropped for so long that the bit rate must be too low."""
+        is_dropping = seconds < self._last_drop_at + _DROP_RUN_GAP_S
+        return is_dropping and self._last_drop_at > self._first_drop_at + _STARVED_AFTER_S
 
     def encode(self, frame: Array, seconds: float, bitrate: int, rate: float = 0.0) -> bytes:
-        """Empty if the frame has to be left out to keep to `bitrate`. `seconds` must not go back.
+        """Encode a BGR or mono frame, or return no bytes if it has to be dropped. Raises MessageError.
 
-        `rate` is the limit that the caller keeps the frames to, if any.
+        `seconds` is the frame's time, and must not go back. `bitrate` is in bits per second. `rate` is the frame rate
+        in Hz to which the caller limits the frames, or 0.
         """
-        if rate != self._rate:
-            self._rate, self._pace, self._form = rate, min(rate or math.inf, _USUAL_PACE), ()
-            self._times.clear()
-        if (pace := self._measure(seconds)) > _QUICKER * self._pace:
-            self._form = ()
-        if self._paid_until > seconds + _MOST_OWED:
-            self._short_since = self._short_since if seconds < self._short_at + _PAUSE else seconds
-            self._short_at = seconds
+        if rate != self._rate_limit:
+            self._rate_limit = rate
+            self._context_frame_rate = min(rate or math.inf, _DEFAULT_FRAME_RATE_HZ)
+            self._context_format = ()
+            self._meter = _FrameRateMeter()
+        frame_rate = self._meter.measure(seconds) or self._context_frame_rate
+        if frame_rate > _SPEED_UP_FACTOR * self._context_frame_rate:
+            self._context_format = ()
+        if self._bucket_empty_at > seconds + _MAX_BACKLOG_S:
+            if seconds >= self._last_drop_at + _DROP_RUN_GAP_S:
+                self._first_drop_at = seconds
+            self._last_drop_at = seconds
             return b""
+
         picture = from_array(frame, Colours())
-        key, form = seconds + 0.5 / pace > self._key_at + KEY_INTERVAL, (picture.width, picture.height, bitrate)
         try:
-            # x264 shares the bits out by the pace that it was opened with.
-            if form != self._form or (key and abs(pace / self._pace - 1) > _PACE_TOLERANCE):
-                self._context = None
-                self._context, self._form, self._pace, key = _opened(*form, pace), form, pace, True
-            picture.pts, picture.time_base = self._count, self._context.time_base
-            if key:
-                picture.pict_type, self._key_at = av.video.frame.PictureType.I, seconds
-            data = b"".join(map(bytes, self._context.encode(picture)))
+            data = self._encode_picture(picture, seconds, bitrate, frame_rate)
         except (av.FFmpegError, ValueError) as error:
-            self._form = ()
+            self._context_format = ()
             raise MessageError(
                 f"{picture.width} x {picture.height} cannot be encoded as H.264 ({error}). Lower width, and check "
                 "that PyAV's FFmpeg has libx264."
             ) from None
-        self._count, self.size = self._count + 1, form[:2]
-        self._paid_until = max(self._paid_until, seconds - _BUFFER) + 8 * len(data) / (_SLACK * bitrate)
+        self._frame_count += 1
+        self.size = picture.width, picture.height
+        drain_seconds = 8 * len(data) / (_DRAIN_FACTOR * bitrate)
+        self._bucket_empty_at = max(self._bucket_empty_at, seconds - _VBV_BUFFER_S) + drain_seconds
         return data
 
-    def _measure(self, seconds: float) -> float:
-        """Frames a second. A pace that is too low overspends, so a dropout and a slower past are forgotten."""
+    def _encode_picture(self, picture: Any, seconds: float, bitrate: int, frame_rate: float) -> bytes:
+        # Half a frame interval is added so that the key frame is the frame nearest to the time when one is due.
+        is_key_frame = seconds + 0.5 / frame_rate > self._last_key_frame_at + _KEY_FRAME_INTERVAL_S
+        rate_has_changed = abs(frame_rate / self._context_frame_rate - 1) > _FRAME_RATE_TOLERANCE
+        context_format = (picture.width, picture.height, bitrate)
+        if context_format != self._context_format or (is_key_frame and rate_has_changed):
+            self._context = None  # The old encoder frees its memory before the new one takes its own.
+            self._context = _create_context(*context_format, frame_rate)
+            self._context_format = context_format
+            self._context_frame_rate = frame_rate
+            is_key_frame = True
+        picture.pts = self._frame_count
+        picture.time_base = self._context.time_base
+        if is_key_frame:
+            picture.pict_type = av.video.frame.PictureType.I
+            self._last_key_frame_at = seconds
+        return b"".join(map(bytes, self._context.encode(picture)))
+
+
+class _FrameRateMeter:
+    """Averages the frame rate over a sliding window.
+
+    An estimate that is too low makes x264 exceed the bit rate. So the window forgets what came before a dropout, and
+    what came before a sharp rise.
+    """
+
+    def __init__(self) -> None:
+        self._times: deque[float] = deque()
+
+    def measure(self, seconds: float) -> float | None:
+        """Take the next frame's time. Return the rate in Hz, or None while the window is too short."""
         times = self._times
-        usual = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 2 else _PAUSE
-        if times and seconds - times[-1] > min(max(_BUFFER, _DROPOUT * usual), _PAUSE):
+        mean_interval = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 2 else _MAX_FRAME_INTERVAL_S
+        dropout_threshold = min(max(_MIN_DROPOUT_S, _DROPOUT_INTERVALS * mean_interval), _MAX_FRAME_INTERVAL_S)
+        if times and seconds - times[-1] > dropout_threshold:
             times.clear()
         times.append(seconds)
-        quicker = len(times) > _LATEST and _QUICKER * (seconds - times[-_LATEST]) < usual * (_LATEST - 1)
-        while seconds - times[0] > _PACE_WINDOW or (quicker and len(times) > _LATEST):
+
+        if len(times) > _SPEED_UP_FRAMES:
+            recent_span = seconds - times[-_SPEED_UP_FRAMES]
+            if _SPEED_UP_FACTOR * recent_span < mean_interval * (_SPEED_UP_FRAMES - 1):
+                while len(times) > _SPEED_UP_FRAMES:
+                    times.popleft()
+        while seconds - times[0] > _MAX_WINDOW_S:
             times.popleft()
         span = seconds - times[0]
-        return (len(times) - 1) / span if span > _BUFFER else self._pace
+        return (len(times) - 1) / span if span > _MIN_WINDOW_S else None
 
 
-def _opened(width: int, height: int, bitrate: int, pace: float) -> Any:
+def _create_context(width: int, height: int, bitrate: int, frame_rate: float) -> Any:
     context: Any = av.CodecContext.create("libx264", "w")
-    context.width, context.height, context.pix_fmt, context.bit_rate = width, height, "yuv420p", bitrate
-    context.framerate = Fraction(round(100 * pace), 100)
+    context.width = width
+    context.height = height
+    context.pix_fmt = "yuv420p"
+    context.bit_rate = bitrate
+    context.framerate = Fraction(round(100 * frame_rate), 100)
     context.time_base = 1 / context.framerate
-    context.thread_count = min(os.cpu_count() or 1, _MOST_THREADS)
-    limits = {"maxrate": str(bitrate), "bufsize": str(round(bitrate * max(_BUFFER, 1 / pace)))}
-    context.options = {**_OPTIONS, **Colours().options(), **limits}
+    context.thread_count = min(os.cpu_count() or 1, _MAX_THREADS)
+    buffer_bits = round(bitrate * max(_VBV_BUFFER_S, 1 / frame_rate))
+    limits = {"maxrate": str(bitrate), "bufsize": str(buffer_bits)}
+    context.options = {**_X264_OPTIONS, **Colours().encoder_options(), **limits}
     return context
