@@ -17,8 +17,8 @@ from helpers.documented import Column, TableSpec, may_fall, may_rise
 from helpers.footage import SIZES, sample_frames
 from helpers.report import Report
 from helpers.stopwatch import Cost, time_interleaved
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.encoder import Output, to_image
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.encoder import EncoderSettings, to_image
 from uw_enhance_ros.messages.fields import Header
 
 FRAME_RATE = 30  # Hz
@@ -43,8 +43,8 @@ def write_input_bag(path: Path, storage: str, frame_count: int) -> None:
         connection = writer.add_connection("/image", "sensor_msgs/msg/Image", typestore=typestore)
         for number in range(frame_count):
             timestamp = 10**9 + number * 10**9 // FRAME_RATE
-            image = to_image(Header(*divmod(timestamp, 10**9)), frames[number % len(frames)], Output())
-            writer.write(connection, timestamp, wire.write(image))
+            image = to_image(Header(*divmod(timestamp, 10**9)), frames[number % len(frames)], EncoderSettings())
+            writer.write(connection, timestamp, serialization.serialize_image(image))
 
 
 def measure(storage: str, frame_count: int, rounds: int) -> dict[str, Cost]:

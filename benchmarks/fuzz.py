@@ -32,13 +32,13 @@ from support.damage import damaged
 from support.pictures import murky, noise
 from uw_enhance_ros.media import subtitles
 from uw_enhance_ros.media.bags import open_bag
-from uw_enhance_ros.media.bags.frames import Frames
+from uw_enhance_ros.media.bags.frames import CameraDecoder
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.part import Part
 from uw_enhance_ros.media.photos.files import enable_heif
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
+from uw_enhance_ros.media.time_range import TimeRange
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
 from uw_enhance_ros.messages.encoder import as_image
 from uw_enhance_ros.messages.encodings import LAYOUTS
 from uw_enhance_ros.messages.fields import CompressedImage, Header, MessageError
@@ -86,19 +86,26 @@ def message_seeds(_folder: Path) -> list[Sample]:
     seeds = []
     for encoding, layout in LAYOUTS.items():
         image = as_image(noise(18, 8, layout.channels * layout.sample_bytes), encoding)._replace(height=6)
-        seeds += [Sample("raw", wire.write(image)), Sample("raw ros1", wire.write(image, ros1=True))]
+        seeds += [
+            Sample("raw", serialization.serialize_image(image)),
+            Sample("raw ros1", serialization.serialize_image(image, ros1=True)),
+        ]
     frame = murky(32, 24)
     for pixels in (frame, frame[..., 0], np.dstack([frame, frame[..., 0]]), frame.astype(np.uint16)):
         for suffix in (".png", ".jpg") if pixels.dtype == np.uint8 else (".png",):
             data = cv2.imencode(suffix, pixels)[1].tobytes()
             for image_format in ("jpeg", "bayer_rggb8; jpeg compressed ", "rgb8; png compressed bgr8"):
-                seeds.append(Sample("compressed", wire.write(CompressedImage(Header(), image_format, data))))
+                seeds.append(
+                    Sample("compressed", serialization.serialize_image(CompressedImage(Header(), image_format, data)))
+                )
     return seeds
 
 
 def decode_message(sample: Sample, _folder: Path) -> None:
-    message = wire.read(sample.data, compressed=sample.name == "compressed", ros1="ros1" in sample.name)
-    frame = Decoder().decode(message, Decoding())
+    message = serialization.deserialize_image(
+        sample.data, compressed=sample.name == "compressed", ros1="ros1" in sample.name
+    )
+    frame = ImageDecoder().decode(message, DecoderSettings())
     assert frame.dtype == np.uint8 and frame.size and frame.shape[2:] in ((), (3,))
 
 
@@ -162,7 +169,7 @@ def packet_seeds(folder: Path) -> list[Sample]:
 def decode_packets(sample: Sample, _folder: Path) -> None:
     channel = Channel("/video", sample.name.replace(" ", "/"))
     messages = (Message(channel, 0, data) for data in sample.data.split(MESSAGE_SEPARATOR))
-    for decoded in Frames(Decoding()).of(messages):
+    for decoded in CameraDecoder(DecoderSettings()).decode_all(messages):
         assert decoded.problem or (decoded.frame.dtype == np.uint8 and decoded.frame.size)
 
 
@@ -199,7 +206,7 @@ def subtitle_seeds(folder: Path) -> list[Sample]:
 
 
 def trim_subtitles(sample: Sample, folder: Path) -> None:
-    subtitles.of_part(write_sample(sample, folder), Part(2.5, 4.5))
+    subtitles.cut_to_range(write_sample(sample, folder), TimeRange(2.5, 4.5))
 
 
 TARGETS = {

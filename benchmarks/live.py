@@ -20,7 +20,7 @@ from helpers.report import Report, Table
 from helpers.ros_commands import node_command, peer_command, use_fresh_domain
 from helpers.ros_peers import FRAME_RATE
 from uw_enhance_ros.kernels import allocator
-from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages import serialization
 from uw_enhance_ros.methods import names
 
 WARM_UP_FRAMES = FRAME_RATE
@@ -70,7 +70,7 @@ def measure(case: Case) -> Measurement:
     latencies_ms: dict[int, float] = {}  # By the frame's number
 
     def on_image(serialized: bytes) -> None:
-        header = wire.header_of(serialized)
+        header = serialization.deserialize_header(serialized)
         latencies_ms[int(header.frame_id)] = 1000 * (time.time() - header.seconds)
 
     def spin_until(condition: Callable[[], object], timeout_s: float = TIMEOUT_S) -> None:

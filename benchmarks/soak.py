@@ -32,7 +32,7 @@ from helpers.ros_peers import frame_counters
 from helpers.rtp_peers import LOOP_FRAMES, RtpCamera, RtpPilot, encode_loop
 from uw_enhance_ros import METHODS
 from uw_enhance_ros.enhancing.settings import method_specs
-from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages import serialization
 from uw_enhance_ros.nodes.parts.input.queue_depth import MAX_QUEUE_DEPTH
 
 NODES = ("source", "enhance", "stream", "packets")
@@ -86,7 +86,7 @@ class Monitor:
         latencies_ms = []
 
         def on_image(serialized: bytes) -> None:
-            latencies_ms.append(1000 * (time.time() - wire.header_of(serialized).seconds))
+            latencies_ms.append(1000 * (time.time() - serialization.deserialize_header(serialized).seconds))
 
         subscription = self._node.create_subscription(Image, "enhanced/image", on_image, 3, raw=True)
         self.spin(seconds)

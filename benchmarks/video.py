@@ -57,9 +57,11 @@ def write_repeated(clip: Path, times: int) -> Path:
 def transcode_command(clip: Path, target: Path) -> list[object]:
     """Returns the ffmpeg command that encodes the clip with the settings that uw-enhance chooses for it."""
     video = open_video(clip)
-    form = writer.Form(video.rate, colours=video.colours.shown, bits_per_pixel=target_bits_per_pixel(video))
+    form = writer.VideoFormat(
+        video.rate, colours=video.colours.after_tone_mapping, bits_per_pixel=target_bits_per_pixel(video)
+    )
     command = [*FFMPEG, "-i", clip, "-c:a", "copy", "-c:v", "libx264"]
-    for name, value in writer.x264_options(form, video.pixels).items():
+    for name, value in writer.x264_options(form, video.pixels_per_frame).items():
         command += [f"-{name}:v", value]
     return [*command, "-movflags", "+faststart", target]
 

@@ -10,15 +10,15 @@ from uw_enhance_ros import enhance
 from uw_enhance_ros.enhancing import settings
 from uw_enhance_ros.enhancing.settings import Common, method_specs
 from uw_enhance_ros.media.simulation.dive import Dive
-from uw_enhance_ros.messages.decoder import Decoding
-from uw_enhance_ros.messages.encoder import Output
+from uw_enhance_ros.messages.decoder import DecoderSettings
+from uw_enhance_ros.messages.encoder import EncoderSettings
 from uw_enhance_ros.methods import METHODS
 from uw_enhance_ros.parameters import Spec, literal, specs
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = {
     "Every method": specs(Common),
-    "Input and output": {**specs(Decoding), **specs(Output)},
+    "Input and output": {**specs(DecoderSettings), **specs(EncoderSettings)},
     "Enhancer nodes only": specs(settings.Live),
     "stereo_node only": specs(settings.Stereo),
 }

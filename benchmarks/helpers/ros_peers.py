@@ -20,8 +20,8 @@ from sensor_msgs.msg import CompressedImage, Image
 
 from helpers.footage import SIZES, sample_frames
 from uw_enhance_ros.kernels import allocator
-from uw_enhance_ros.messages import fields, wire
-from uw_enhance_ros.messages.encoder import Output, to_image
+from uw_enhance_ros.messages import fields, serialization
+from uw_enhance_ros.messages.encoder import EncoderSettings, to_image
 from uw_enhance_ros.messages.fields import Header
 
 FRAME_RATE = 30  # Hz, of every camera
@@ -42,7 +42,11 @@ def camera(size: str, seconds: str) -> None:
     frames += frames[::-1]
     publisher = rclpy.create_node("camera").create_publisher(Image, "image", _BEST_EFFORT)
     for number in _frame_numbers(float(seconds)):
-        publisher.publish(wire.write(to_image(_header_now(number), frames[number % len(frames)], Output())))
+        publisher.publish(
+            serialization.serialize_image(
+                to_image(_header_now(number), frames[number % len(frames)], EncoderSettings())
+            )
+        )
 
 
 def faulty_camera(reliability: str, seconds: str) -> None:
@@ -54,10 +58,10 @@ def faulty_camera(reliability: str, seconds: str) -> None:
     publisher = rclpy.create_node("camera").create_publisher(Image, "image", qos)
     for number in _frame_numbers(float(seconds)):
         frames = small_frames if number // FRAME_RATE % 7 == 6 else large_frames
-        image = to_image(_header_now(number), frames[number % len(frames)], Output())
+        image = to_image(_header_now(number), frames[number % len(frames)], EncoderSettings())
         if number % 50 == 49:
             image = image._replace(**faults[number // 50 % len(faults)])
-        publisher.publish(wire.write(image))
+        publisher.publish(serialization.serialize_image(image))
 
 
 def packet_camera(seconds: str) -> None:
@@ -73,7 +77,7 @@ def packet_camera(seconds: str) -> None:
     for number in _frame_numbers(float(seconds)):
         if number % 100 != 99:
             message = fields.CompressedImage(_header_now(number), "h264", packets[number % len(packets)])
-            publisher.publish(wire.write(message))
+            publisher.publish(serialization.serialize_image(message))
 
 
 def consumer(*topics: str) -> None:
@@ -95,7 +99,11 @@ def recorder(*topics: str) -> None:
     message_types = {"image": Image, "compressed": CompressedImage, "diagnostics": DiagnosticArray}
 
     def print_arrival(name: str, message: bytes | DiagnosticArray) -> None:
-        content = frame_counters(message) if name == "diagnostics" else int(wire.header_of(message).frame_id)
+        content = (
+            frame_counters(message)
+            if name == "diagnostics"
+            else int(serialization.deserialize_header(message).frame_id)
+        )
         print(json.dumps([name, time.time(), content]), flush=True)
 
     for topic in topics:

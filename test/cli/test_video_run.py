@@ -17,14 +17,14 @@ from support.command import refused, snapshot, start, uw
 from support.pictures import data, difference, murky
 from support.waiting import wait_for
 from uw_enhance_ros import Enhancer, enhance
-from uw_enhance_ros.media.video import WRITTEN
+from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 
 AS_IT_IS = "--set", "enabled=false"
 TONE = "sine=frequency=440:duration=2"
 TAGS = ("color_space", "color_primaries", "color_transfer", "color_range")
 
 
-@pytest.mark.parametrize("suffix", WRITTEN)
+@pytest.mark.parametrize("suffix", MUXER_BY_SUFFIX)
 def test_each_kind_of_output_has_the_enhanced_frames_and_the_same_bytes_each_time(tmp_path, suffix):
     clip = f.film(tmp_path / "Épave 100%d.AVI", "-c:v", "ffv1", "-c:a", "mp3", rate=12.5, sound=TONE)
     assert not uw("run", clip, tmp_path / f"a{suffix}").err

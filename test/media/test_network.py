@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from uw_enhance_ros.media.network import address
-from uw_enhance_ros.media.network.stamps import Stamper
+from uw_enhance_ros.media.network.clock_synchronizer import ClockSynchronizer
 from uw_enhance_ros.parameters import ParameterError
 
 
@@ -28,7 +28,7 @@ from uw_enhance_ros.parameters import ParameterError
     ],
 )
 def test_a_cameras_address(text, expected):
-    assert address.is_address(text) and address.of_camera(text)[:3] == expected
+    assert address.is_address(text) and address.parse_camera_url(text)[:3] == expected
 
 
 @pytest.mark.parametrize("text", ["dive.mp4", "/data/2026-01-01T12:00:00", "12:00/dive.mp4", ""])
@@ -41,19 +41,19 @@ def test_a_file_is_no_address(text):
 )
 def test_a_bad_address_gets_an_example(text):
     with pytest.raises(ParameterError, match=r"such as rtp://0\.0\.0\.0:5600"):
-        address.of_camera(text)
+        address.parse_camera_url(text)
 
 
 def test_a_password_without_its_at_sign_is_not_quoted():
     with pytest.raises(ParameterError, match="source must be") as refusal:
-        address.of_camera("rtsp://me:QQ192.0.2.10/live")
+        address.parse_camera_url("rtsp://me:QQ192.0.2.10/live")
     assert "QQ" not in str(refusal.value)
 
 
 @pytest.mark.parametrize("text", ["", "192.0.2.1:5600", "rtp://0.0.0.0:5600", "rtp://:5600", "rtsp://192.0.2.1:5600"])
 def test_a_viewer_needs_a_host_and_a_port(text):
     with pytest.raises(ParameterError, match="stream_to must be"):
-        address.of_viewer(text)
+        address.parse_viewer_url(text)
 
 
 def test_a_stream_may_not_come_in_again():
@@ -80,7 +80,7 @@ def test_no_password_is_shown_also_in_a_mistyped_address(form, odd):
     text = form.format(password := f"QQ{odd}QQ")
     assert address.is_address(text)
     try:
-        camera = address.of_camera(text)
+        camera = address.parse_camera_url(text)
     except ParameterError as error:
         assert "QQ" not in str(error) and not form.endswith("live")
     else:
@@ -88,11 +88,14 @@ def test_no_password_is_shown_also_in_a_mistyped_address(form, odd):
 
 
 def test_nor_is_one_in_the_path():
-    assert address.hidden("rtsp://eye/user=me&password=QQ&channel=1") == "rtsp://eye/user=me&password=***&channel=1"
+    assert (
+        address.redact_password("rtsp://eye/user=me&password=QQ&channel=1")
+        == "rtsp://eye/user=me&password=***&channel=1"
+    )
 
 
 def test_stamps_are_even_though_frames_arrive_unevenly():
-    stamper, own = Stamper(), np.arange(300) / 30
+    stamper, own = ClockSynchronizer(), np.arange(300) / 30
     arrived = 1000 + own + np.random.RandomState(0).uniform(0, 0.03, 300)
     stamps = np.array(list(map(stamper.stamp, own, arrived)))
     assert (stamps <= arrived + 1e-9).all() and np.abs(np.diff(stamps[60:]) - 1 / 30).max() < 0.003
@@ -100,6 +103,6 @@ def test_stamps_are_even_though_frames_arrive_unevenly():
 
 @pytest.mark.parametrize(("pace", "leap"), [(1.001, 0), (0.999, 0), (1, 500), (1, -47721)])
 def test_stamps_stay_with_our_clock_when_the_cameras_drifts_or_leaps(pace, leap):
-    stamper, arrived = Stamper(), np.arange(6000) / 10
+    stamper, arrived = ClockSynchronizer(), np.arange(6000) / 10
     stamps = np.array(list(map(stamper.stamp, pace * arrived + leap * (arrived > 300), arrived)))
     assert np.abs(stamps - arrived).max() < 0.01

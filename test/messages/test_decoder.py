@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from support.encodings import BAYER, PACKED, YUV, encode, smooth_picture
 from support.pictures import difference, murky, noise
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
-from uw_enhance_ros.messages.encoder import Output, to_compressed, to_image
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
+from uw_enhance_ros.messages.encoder import EncoderSettings, to_compressed, to_image
 from uw_enhance_ros.messages.encodings import LAYOUTS
 from uw_enhance_ros.messages.fields import CompressedImage, Header, Image, MessageError
 
@@ -20,7 +20,7 @@ FILES = {kind: cv2.imencode(kind, PICTURE)[1].tobytes() for kind in (".jpg", ".p
 
 
 def decode(message, **settings):
-    return Decoder().decode(message, Decoding(**settings))
+    return ImageDecoder().decode(message, DecoderSettings(**settings))
 
 
 def packed(frame, text="png", kind=".png"):
@@ -55,23 +55,23 @@ def test_a_wrong_label_can_be_overridden(label, truth):
 @pytest.mark.parametrize("encoding", ["rgb16", "bayer_rggb16"])
 @pytest.mark.parametrize("bits", [10, 12, 14])
 def test_low_aligned_bits_get_advice_until_they_are_declared(bits, encoding):
-    decoder, message = Decoder(), encode(PICTURE, encoding, bits=bits)
-    decoder.decode(message, Decoding())
+    decoder, message = ImageDecoder(), encode(PICTURE, encoding, bits=bits)
+    decoder.decode(message, DecoderSettings())
     assert "significant_bits" in decoder.advice and f"{bits} bits" in decoder.advice
-    assert difference(decoder.decode(message, Decoding(significant_bits=bits)), PICTURE).max() <= 3
+    assert difference(decoder.decode(message, DecoderSettings(significant_bits=bits)), PICTURE).max() <= 3
     assert not decoder.advice
 
 
 def test_a_stream_that_once_used_its_top_bits_may_go_dark():
-    decoder = Decoder()
+    decoder = ImageDecoder()
     for frame in (PICTURE, PICTURE // 32):
-        decoder.decode(encode(frame, "bgr16"), Decoding())
+        decoder.decode(encode(frame, "bgr16"), DecoderSettings())
         assert not decoder.advice
 
 
 def test_too_few_declared_bits_saturate_and_get_advice():
-    decoder = Decoder()
-    assert decoder.decode(encode(PICTURE, "bgr16"), Decoding(significant_bits=10)).min() == 255
+    decoder = ImageDecoder()
+    assert decoder.decode(encode(PICTURE, "bgr16"), DecoderSettings(significant_bits=10)).min() == 255
     assert "raise significant_bits" in decoder.advice
 
 
@@ -168,12 +168,12 @@ def test_any_fields_give_a_frame_or_a_message_error(height, width, encoding, big
 def test_any_damage_gives_a_frame_or_a_message_error(data):
     message = data.draw(st.sampled_from([GOOD, *(CompressedImage(Header(), "jpeg", f) for f in FILES.values())]))
     ros1 = data.draw(st.booleans())
-    serialized = bytearray(wire.write(message, ros1=ros1))
+    serialized = bytearray(serialization.serialize_image(message, ros1=ros1))
     for _ in range(data.draw(st.integers(0, 4))):
         serialized[data.draw(st.integers(0, min(220, len(serialized) - 1)))] = data.draw(st.integers(0, 255))
     serialized = bytes(serialized[: data.draw(st.none() | st.integers(0, 300))])
     with contextlib.suppress(MessageError):
-        assert is_frame(decode(wire.read(serialized, compressed=message is not GOOD, ros1=ros1)))
+        assert is_frame(decode(serialization.deserialize_image(serialized, compressed=message is not GOOD, ros1=ros1)))
 
 
 @pytest.mark.parametrize("mono", [False, True])
@@ -183,7 +183,7 @@ def test_what_is_encoded_decodes_again(encoding, mono):
     frame = grey if mono else murky()
     label = ("mono8" if mono else "bgr8") if encoding == "auto" else encoding
     expected = grey if label == "mono8" else cv2.merge([grey] * 3) if mono else frame
-    image = to_image(Header(), frame, Output(encoding))
+    image = to_image(Header(), frame, EncoderSettings(encoding))
     assert image.encoding == label
     np.testing.assert_array_equal(decode(image), expected)
-    np.testing.assert_array_equal(decode(to_compressed(Header(), frame, Output(encoding), png=True)), expected)
+    np.testing.assert_array_equal(decode(to_compressed(Header(), frame, EncoderSettings(encoding), png=True)), expected)

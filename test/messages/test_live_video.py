@@ -9,7 +9,7 @@ pytest.importorskip("av", reason="needs PyAV")
 
 from support import ffmpeg
 from support.pictures import difference, murky, noise
-from uw_enhance_ros.messages.fields import Frame, Header, Packet
+from uw_enhance_ros.messages.fields import Header, VideoFrame, VideoPacket
 from uw_enhance_ros.messages.video import bitstream
 from uw_enhance_ros.messages.video.continuity import ContinuityChecker
 from uw_enhance_ros.messages.video.live_decoder import LiveDecoder
@@ -20,12 +20,12 @@ CODECS = pytest.mark.parametrize("codec", ["h264", "hevc"])
 
 def decoded(units, codec, numbers):
     decoder = LiveDecoder()
-    packets = ((Packet(Header(n + 1, 0, b"eye"), codec, units[n]), n) for n in numbers)
+    packets = ((VideoPacket(Header(n + 1, 0, b"eye"), codec, units[n]), n) for n in numbers)
     return dict(result for packet, n in packets for result in decoder.decode(packet, n))
 
 
 def sound(results):
-    return [n for n, result in results.items() if isinstance(result, Frame) and not result.damaged]
+    return [n for n, result in results.items() if isinstance(result, VideoFrame) and not result.damaged]
 
 
 @CODECS
@@ -56,7 +56,7 @@ def test_no_frame_between_a_loss_and_the_next_key_frame_passes_as_sound(tmp_path
 def test_frames_that_are_withheld_after_a_lost_key_frame_are_accounted_for_though_the_camera_stops(tmp_path, codec):
     units, decoder = ffmpeg.access_units(tmp_path, codec, "-g", "30", frames=ffmpeg.dive(50)), LiveDecoder()
     for number in (*range(30), *range(31, 50)):
-        assert [tag for tag, _ in decoder.decode(Packet(Header(number), codec, units[number]), number)] == [number]
+        assert [tag for tag, _ in decoder.decode(VideoPacket(Header(number), codec, units[number]), number)] == [number]
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,11 @@ def test_the_bit_rate_and_the_key_frames_go_by_time_at_any_pace(pace):
     units = encoded(times, bitrate := 8000 * pace)
     spent = 8 * sum(map(len, units)) / times[-1] / bitrate
     assert all(units) and (0.9 if pace > 4 else 0.5) < spent < 1.1  # At 4 Hz no frame may save for the next.
-    keys = [seconds for seconds, unit in zip(times, units, strict=True) if bitstream.contents(unit, "h264").entry]
+    keys = [
+        seconds
+        for seconds, unit in zip(times, units, strict=True)
+        if bitstream.classify(unit, "h264").is_random_access_point
+    ]
     assert np.diff(keys).max() < 0.75 and len(keys) < 22
 
 
@@ -135,7 +139,7 @@ def test_a_camera_that_speeds_up_is_soon_followed_and_raises_no_alarm(slow):
 
 def test_a_viewer_can_start_at_any_key_frame_and_sees_the_right_colours(tmp_path):
     units = encoded(np.arange(40) / 30, 2_000_000)
-    first = next(n for n in range(1, 40) if bitstream.contents(units[n], "h264").entry)
+    first = next(n for n in range(1, 40) if bitstream.classify(units[n], "h264").is_random_access_point)
     (path := tmp_path / "late.h264").write_bytes(b"".join(units[first:]))
     assert difference(ffmpeg.frames(path), ffmpeg.dive(40, (320, 240))[first:]).mean() < 2.5
     assert (ffmpeg.picture(path)["profile"], ffmpeg.picture(path)["has_b_frames"]) == ("Constrained Baseline", 0)

@@ -11,7 +11,7 @@ from PIL import Image as Pillow
 from support.pictures import difference, murky, noise
 from uw_enhance_ros import kernels
 from uw_enhance_ros.messages import compressed, jpeg
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
 from uw_enhance_ros.messages.encoder import as_image
 from uw_enhance_ros.messages.fields import CompressedImage, Header, MessageError
 
@@ -33,8 +33,8 @@ def without_tables(data):
 
 
 def decoded(data, label="jpeg"):
-    decoder = Decoder()
-    return decoder.decode(CompressedImage(Header(), label, data), Decoding()), decoder.damaged
+    decoder = ImageDecoder()
+    return decoder.decode(CompressedImage(Header(), label, data), DecoderSettings()), decoder.damaged
 
 
 WHOLE = {
@@ -88,34 +88,34 @@ def test_half_a_jpeg_is_refused(padding):
 
 def test_jpeg_in_an_image_is_decoded_with_advice_that_works():
     message = as_image(np.zeros((243, 322, 2), np.uint8), "yuv422")._replace(data=coded().ljust(243 * 644, b"\0"))
-    decoder = Decoder()
-    assert difference(decoder.decode(message, Decoding()), FRAME).mean() < 3 and "hold JPEG" in decoder.advice
-    assert difference(decoder.decode(message, Decoding("jpeg")), FRAME).mean() < 3 and not decoder.advice
+    decoder = ImageDecoder()
+    assert difference(decoder.decode(message, DecoderSettings()), FRAME).mean() < 3 and "hold JPEG" in decoder.advice
+    assert difference(decoder.decode(message, DecoderSettings("jpeg")), FRAME).mean() < 3 and not decoder.advice
 
 
 def test_pixels_that_begin_as_a_jpeg_does_are_pixels():
     frame = FRAME.copy()
     frame[0, 0] = 0xFF, 0xD8, 0xFF
-    np.testing.assert_array_equal(Decoder().decode(as_image(frame, "bgr8"), Decoding()), frame)
+    np.testing.assert_array_equal(ImageDecoder().decode(as_image(frame, "bgr8"), DecoderSettings()), frame)
 
 
 @pytest.mark.parametrize("top", [1, 255])
 def test_real_samples_are_scaled_by_their_range(top):
     samples = (FRAME * (top / 255)).astype(np.float32)
-    np.testing.assert_array_equal(Decoder().decode(as_image(samples, "32FC3"), Decoding()), FRAME)
+    np.testing.assert_array_equal(ImageDecoder().decode(as_image(samples, "32FC3"), DecoderSettings()), FRAME)
     samples[0, 0] = np.nan, np.inf, -1
-    np.testing.assert_array_equal(Decoder().decode(as_image(samples, "32FC3"), Decoding())[1:], FRAME[1:])
+    np.testing.assert_array_equal(ImageDecoder().decode(as_image(samples, "32FC3"), DecoderSettings())[1:], FRAME[1:])
 
 
 @pytest.mark.parametrize("label", ["bayer_rggb12p", "BayerRG12Packed", "bayer_rggb16"])
 def test_packed_bits_get_no_advice_that_would_give_garbage(label):
     with pytest.raises(MessageError, match=r"No input_encoding has 1\.5 bytes a pixel, so set the camera"):
-        Decoder().decode(as_image(noise(48, 96, 1), label)._replace(width=64), Decoding())
+        ImageDecoder().decode(as_image(noise(48, 96, 1), label)._replace(width=64), DecoderSettings())
 
 
 def test_an_unknown_label_is_offered_the_encodings_of_its_size():
     with pytest.raises(MessageError, match=r"one of bgr8, rgb8\. "):
-        Decoder().decode(as_image(FRAME, "RGB24"), Decoding())
+        ImageDecoder().decode(as_image(FRAME, "RGB24"), DecoderSettings())
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from helpers.datagrams import BLUEOS, packed, unpacked
 from support import ffmpeg, gstreamer
 from support.pictures import difference
 from uw_enhance_ros.media.network.jitter_buffer import JitterBuffer
-from uw_enhance_ros.messages.fields import Header, Packet
+from uw_enhance_ros.messages.fields import Header, VideoPacket
 from uw_enhance_ros.messages.video import rtp
 
 FRAMES = [rtp.START_CODE + b"\x41" + bytes([number + 1]) * 3000 for number in range(6)]  # Three datagrams each
@@ -48,7 +48,9 @@ def test_what_gstreamer_packs_gives_the_same_pictures(tmp_path, payloader):
     from uw_enhance_ros.messages.video.live_decoder import LiveDecoder
 
     decoder = LiveDecoder()
-    frames = [frame for unit in units for _, frame in decoder.decode(Packet(Header(0, 0), "h264", unit.data), None)]
+    frames = [
+        frame for unit in units for _, frame in decoder.decode(VideoPacket(Header(0, 0), "h264", unit.data), None)
+    ]
     assert not any(frame.damaged for frame in frames)
     assert difference(np.array([frame.pixels for frame in frames]), ffmpeg.frames(film)).mean() < 1.5
 

@@ -14,9 +14,9 @@ from sensor_msgs import msg
 
 from support.encodings import BAYER, PACKED, encode
 from support.pictures import difference, murky
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
-from uw_enhance_ros.messages.encoder import Output, to_compressed, to_image
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
+from uw_enhance_ros.messages.encoder import EncoderSettings, to_compressed, to_image
 from uw_enhance_ros.messages.fields import CompressedImage, Header, Image
 
 text = st.text(st.characters(blacklist_categories=["Cs"], blacklist_characters="\0"), max_size=9)
@@ -47,11 +47,11 @@ def padding(ours):
 
 @given(images | st.builds(CompressedImage, headers, text, st.binary(max_size=40)))
 def test_our_bytes_are_rclpys(ours):
-    theirs, written = serialize_message(as_ros(ours)), wire.write(ours)
+    theirs, written = serialize_message(as_ros(ours)), serialization.serialize_image(ours)
     assert len(theirs) == len(written)
     assert {i for i, byte in enumerate(written) if theirs[i] != byte} <= padding(ours)
     assert deserialize_message(written, type(as_ros(ours))) == as_ros(ours)
-    assert wire.read(theirs, compressed=isinstance(ours, CompressedImage)) == ours
+    assert serialization.deserialize_image(theirs, compressed=isinstance(ours, CompressedImage)) == ours
 
 
 @pytest.fixture
@@ -68,14 +68,19 @@ def test_decoding_agrees_with_cv_bridge(bridge, encoding):
     except Exception as error:
         assert encoding not in ("bgr8", "rgb8", "mono8"), error
         pytest.skip(f"this cv_bridge cannot read {encoding}")
-    assert difference(Decoder().decode(message, Decoding()), theirs).max() <= (1 if "16" in encoding else 0)
+    assert difference(ImageDecoder().decode(message, DecoderSettings()), theirs).max() <= (1 if "16" in encoding else 0)
 
 
 @pytest.mark.parametrize("encoding", ["bgr8", "rgb8", "mono8"])
 def test_cv_bridge_reads_all_that_we_publish(bridge, encoding):
     frame = murky()[:77, :131, 1] if encoding == "mono8" else murky()[:77, :131]
     wanted = "mono8" if encoding == "mono8" else "bgr8"
-    image = deserialize_message(wire.write(to_image(Header(), frame, Output(encoding))), msg.Image)
+    image = deserialize_message(
+        serialization.serialize_image(to_image(Header(), frame, EncoderSettings(encoding))), msg.Image
+    )
     np.testing.assert_array_equal(bridge.imgmsg_to_cv2(image, wanted), frame)
-    jpeg = deserialize_message(wire.write(to_compressed(Header(), frame, Output(encoding, 100))), msg.CompressedImage)
+    jpeg = deserialize_message(
+        serialization.serialize_image(to_compressed(Header(), frame, EncoderSettings(encoding, 100))),
+        msg.CompressedImage,
+    )
     assert difference(bridge.compressed_imgmsg_to_cv2(jpeg), frame).mean() < 3

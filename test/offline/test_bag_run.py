@@ -60,7 +60,7 @@ def test_originals_are_kept_and_frames_and_infos_are_added(tmp_path, form):
     ]
     assert [row.data for row in infos] == [row.data for row in r.on(rows, "/cam/camera_info")]
     with open_bag(source) as first, open_bag(output) as second:
-        assert first.form == second.form and not second.notes
+        assert first.format == second.format and not second.notes
     with (rosbag1 if ros1 else rosbag2).Reader(output if ros1 else output.rename(tmp_path / "plain")) as reader:
         assert sum(1 for _ in reader.messages()) == len(written)
 

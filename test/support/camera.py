@@ -16,7 +16,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
-from uw_enhance_ros.messages import fields, wire
+from uw_enhance_ros.messages import fields, serialization
 from uw_enhance_ros.messages.encoder import as_image
 
 if __name__ == "__main__":
@@ -40,6 +40,6 @@ if __name__ == "__main__":
     for number in itertools.count():
         header = fields.Header(*divmod(10**9 + number * 10**9 // 30, 10**9), b"eye")
         for publisher, message in outputs * (number < float(options.get("count", "inf"))):
-            publisher.publish(wire.write(message._replace(header=header)))
+            publisher.publish(serialization.serialize_image(message._replace(header=header)))
         while (left := started + (number + 1) / float(options.get("hz", 30)) - time.monotonic()) > 0:
             rclpy.spin_once(node, timeout_sec=left)

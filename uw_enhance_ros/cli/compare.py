@@ -34,9 +34,9 @@ def main(arguments: argparse.Namespace) -> int:
     input_path, methods = _input_and_methods(arguments)
     parameters = options.parameters_from(arguments, methods[0] if len(methods) == 1 else None)
     inputs = filter(None, (input_path, arguments.reference, arguments.params_file))
-    staging.check_apart(arguments.out, map(files.root, inputs))
+    staging.check_no_overlap(arguments.out, map(files.bag_root, inputs))
     staging.check_kind(arguments.out, folder=False)
-    staging.check_free(arguments.out, force=arguments.force)
+    staging.check_available(arguments.out, force=arguments.force)
 
     with explain_disk_errors(arguments.out), staging.staged(arguments.out) as staged_page:
         with (

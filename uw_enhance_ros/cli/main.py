@@ -50,7 +50,7 @@ def parser() -> argparse.ArgumentParser:
 def _run_verb(arguments: Sequence[str] | None) -> int:
     from uw_enhance_ros.cli.terminal import print_error
     from uw_enhance_ros.kernels import allocator
-    from uw_enhance_ros.media.errors import MediaError, sentence
+    from uw_enhance_ros.media.errors import MediaError, describe_error
     from uw_enhance_ros.offline.interrupts import install_signal_handlers
     from uw_enhance_ros.parameters import ParameterError
 
@@ -65,5 +65,5 @@ def _run_verb(arguments: Sequence[str] | None) -> int:
     except BrokenPipeError:
         raise
     except (MediaError, ParameterError, OSError) as error:
-        print_error(sentence(error))
+        print_error(describe_error(error))
         return exit_codes.FAILURE if isinstance(error, OSError) else exit_codes.USAGE_ERROR

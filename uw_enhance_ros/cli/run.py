@@ -14,7 +14,7 @@ from uw_enhance_ros.cli.terminal import frame_progress_bar, percent_progress_bar
 from uw_enhance_ros.media import staging, tree
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.video import WRITTEN
+from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 from uw_enhance_ros.methods import names
 from uw_enhance_ros.offline import batch, workers
 from uw_enhance_ros.offline.batch_metrics import join_tables
@@ -77,7 +77,7 @@ def main(arguments: argparse.Namespace) -> int:
     job = _job_from(arguments)
     for target in filter(None, (job.output, job.metrics)):
         if arguments.params_file and not target.is_dir():
-            staging.check_apart(target, [arguments.params_file])
+            staging.check_no_overlap(target, [arguments.params_file])
     if len(arguments.inputs) > 1 or arguments.scheduler or batch.is_batch(job.input, job.output):
         return _run_batch(job, arguments)
     if _output_is_parent_folder(job, ends_with_slash=arguments.output.endswith("/")):
@@ -96,7 +96,7 @@ def _job_from(arguments: argparse.Namespace) -> Job:
     if warning:
         print_warning(warning)
     return Job(
-        input=files.root(arguments.inputs[0]),
+        input=files.bag_root(arguments.inputs[0]),
         output=Path(arguments.output),
         parameters=parameters,
         metrics=arguments.metrics,
@@ -136,14 +136,14 @@ def _run_single(job: Job) -> int:
 def _run_batch(template: Job, arguments: argparse.Namespace) -> int:
     single_input = len(arguments.inputs) == 1 and not arguments.scheduler
     output = template.output
-    if single_input and output.suffix.lower() in WRITTEN and not output.is_dir():
+    if single_input and output.suffix.lower() in MUXER_BY_SUFFIX and not output.is_dir():
         raise MediaError(f"{template.input} holds several inputs, so the output is a folder, not {output.name}.")
     plan = batch.plan_batch(arguments.inputs, template, allow_mirror=single_input)
     outcomes = _run_jobs(plan.jobs, arguments)
     if template.metrics:
         join_tables(outcomes, template.metrics, output)
     if plan.skipped:
-        print_line(tree.about_skipped(plan.skipped))
+        print_line(tree.describe_skipped(plan.skipped))
     counts = Counter(outcome.status for outcome in outcomes)
     print_line(
         f"In {output}: {counts[JobStatus.DONE]} done, {counts[JobStatus.SKIPPED]} skipped, "

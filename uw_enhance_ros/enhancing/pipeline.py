@@ -7,9 +7,9 @@ from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.enhancer import Enhancer
 from uw_enhance_ros.enhancing.settings import Common
 from uw_enhance_ros.imaging.arrays import Array, checked
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
-from uw_enhance_ros.messages.encoder import Output
-from uw_enhance_ros.messages.fields import Frame, Picture
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
+from uw_enhance_ros.messages.encoder import EncoderSettings
+from uw_enhance_ros.messages.fields import ImageMessage, VideoFrame
 from uw_enhance_ros.parameters import pick
 from uw_enhance_ros.temporal.scene import Scene, Statistics
 
@@ -47,14 +47,14 @@ class Pipeline:
 
     def __init__(self, values: Mapping[str, object]) -> None:
         self._enhancer = _Sharing()
-        self._decoders = Decoder(), Decoder()
+        self._decoders = ImageDecoder(), ImageDecoder()
         self._values: Mapping[str, object] | None = None
         self.configure(values)
 
     def configure(self, values: Mapping[str, object]) -> None:
         if values != self._values:
             self._enhancer.configure(values)
-            self._decoding, self.output = pick(Decoding, values), pick(Output, values)
+            self._decoding, self.output = pick(DecoderSettings, values), pick(EncoderSettings, values)
             self._values, self._enabled = values, pick(Common, values).enabled
             if not self._enabled:
                 self._enhancer.reset()
@@ -79,11 +79,11 @@ class Pipeline:
         """Those that the last frame, or the left one of the last pair, was enhanced with."""
         return self._enhancer.statistics
 
-    def run(self, messages: Sequence[Picture | Frame], shared: Statistics | None = None) -> Result:
+    def run(self, messages: Sequence[ImageMessage | VideoFrame], shared: Statistics | None = None) -> Result:
         """Raises MessageError for a message that holds no picture."""
         raw = [d.decode(m, self._decoding) for d, m in zip(self._decoders, messages, strict=False)]
         first = messages[0]
-        return self.enhance(raw, first.seconds if isinstance(first, Frame) else first.header.seconds, shared)
+        return self.enhance(raw, first.seconds if isinstance(first, VideoFrame) else first.header.seconds, shared)
 
     def enhance(self, raw: Sequence[Array], stamp: float | None, shared: Statistics | None = None) -> Result:
         """With `shared` statistics, one frame gets their correction in place of its own."""

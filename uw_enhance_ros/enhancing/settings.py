@@ -7,8 +7,8 @@ import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from uw_enhance_ros.messages.decoder import Decoding
-from uw_enhance_ros.messages.encoder import Output
+from uw_enhance_ros.messages.decoder import DecoderSettings
+from uw_enhance_ros.messages.encoder import EncoderSettings
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import ParameterError, Spec, parameter, specs, suggestion
 
@@ -130,7 +130,7 @@ def method_specs(method: str) -> Mapping[str, Spec]:
 def pipeline_specs(methods: Iterable[str] = METHODS) -> dict[str, Spec]:
     """Return the parameters that decide the output's pixels, live and offline, for the given methods."""
     of_methods = {name: spec for method in methods for name, spec in method_specs(method).items()}
-    return {**specs(Common), **specs(Decoding), **specs(Output), **of_methods}
+    return {**specs(Common), **specs(DecoderSettings), **specs(EncoderSettings), **of_methods}
 
 
 def all_specs() -> dict[str, Spec]:

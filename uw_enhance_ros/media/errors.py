@@ -16,7 +16,7 @@ def pip_hint(*requirements: str) -> str:
     )
 
 
-def sentence(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """Describe an exception in one line for the user. An unexpected one keeps the name of its class."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."

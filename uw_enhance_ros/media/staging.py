@@ -25,7 +25,7 @@ def exists(path: Path) -> bool:
     return os.path.lexists(path)
 
 
-def check_apart(target: Path, inputs: Iterable[Path]) -> None:
+def check_no_overlap(target: Path, inputs: Iterable[Path]) -> None:
     """Refuse an output that is an input, contains one or lies inside one. Links in an input folder count too."""
     real_target = target.resolve()
     for source in inputs:
@@ -37,7 +37,7 @@ def check_apart(target: Path, inputs: Iterable[Path]) -> None:
                 raise MediaError(f"Writing {target} would change the input {source}. Choose an output apart from it.")
 
 
-def check_free(target: Path, *, force: bool) -> None:
+def check_available(target: Path, *, force: bool) -> None:
     """Refuse an output that exists, unless `force` is set, and one that cannot be a file or a folder."""
     if exists(target) and not force:
         raise MediaError(f"{target} exists. Choose another name, or give --force to replace it.")
@@ -55,7 +55,7 @@ def check_kind(target: Path, *, folder: bool) -> None:
         raise MediaError(f"{target} is a {found}, but this output is a {needed}. Choose another name.")
 
 
-def collision(metrics: Path) -> MediaError:
+def metrics_collision_error(metrics: Path) -> MediaError:
     """Make the error for a metrics table that has the path of another output."""
     return MediaError(f"--metrics {metrics} collides with an output. Give it a name of its own.")
 

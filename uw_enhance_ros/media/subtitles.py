@@ -8,7 +8,7 @@ import codecs
 import re
 from pathlib import Path
 
-from uw_enhance_ros.media.part import WHOLE, Part
+from uw_enhance_ros.media.time_range import WHOLE_RECORDING, TimeRange
 
 _ASS_SUFFIXES = (".ass", ".ssa")
 SUFFIXES = (*_ASS_SUFFIXES, ".srt", ".vtt")
@@ -20,25 +20,25 @@ _ASS_CUE = re.compile(rf"^((?:Dialogue|Comment):[^,\n]*, *){_TIME}(, *){_TIME}(.
 _SRT_CUE = re.compile(rf"^((?:[^\r\n]+\r?\n)?){_TIME}( *--> *){_TIME}(.*\n?(?:[^\r\n].*\n?)*(?:\r?\n)*)", re.MULTILINE)
 
 
-def beside(video: Path) -> list[Path]:
+def find_beside(video: Path) -> list[Path]:
     """List the subtitle files that have the video's name, one for each suffix in lower or upper case."""
     candidates = (video.with_suffix(spelling) for suffix in SUFFIXES for spelling in (suffix, suffix.upper()))
     return list({path.suffix.lower(): path for path in candidates if path.is_file()}.values())
 
 
-def of_part(path: Path, part: Part) -> bytes:
-    """Return the file's contents with only the cues that overlap `part`, and with times counted from its start."""
+def cut_to_range(path: Path, time_range: TimeRange) -> bytes:
+    """Return the file's contents with only the cues that overlap the range, and with times counted from its start."""
     data = path.read_bytes()
-    if part == WHOLE:
+    if time_range == WHOLE_RECORDING:
         return data
 
     def shift_time(time: str) -> str:
-        clamped = min(max(_parse_time(time), part.start), part.end)
-        return _format_time(clamped - part.start, like=time)
+        clamped = min(max(_parse_time(time), time_range.start), time_range.end)
+        return _format_time(clamped - time_range.start, like=time)
 
     def shift_cue(cue: re.Match[str]) -> str:
         prefix, start, separator, end, rest = cue.groups()
-        if _parse_time(end) <= part.start or _parse_time(start) >= part.end:
+        if _parse_time(end) <= time_range.start or _parse_time(start) >= time_range.end:
             return ""
         return prefix + shift_time(start) + separator + shift_time(end) + rest
 

@@ -17,26 +17,26 @@ _MAX_LISTED_SUFFIXES = 8
 
 
 @dataclass
-class Tree:
+class FolderContents:
     """What was found in a folder and below it."""
 
     recordings: list[Path] = field(default_factory=list)  # Videos and bags
-    albums: list[Path] = field(default_factory=list)  # Folders that hold photos
+    photo_folders: list[Path] = field(default_factory=list)  # Folders that hold photos
     skipped: list[Path] = field(default_factory=list)  # All other files, and the folders that could not be entered
 
 
-def walk(root: Path) -> Tree | None:
+def walk(root: Path) -> FolderContents | None:
     """Search `root`. Return None if it is a single input: a file, a bag, or a folder with only photos to enhance."""
     if not root.is_dir() or ((root / bag_files.METADATA).is_file() and bag_files.is_bag(root)):
         return None
-    tree = Tree()
+    tree = FolderContents()
     _search(root, tree, ancestors=(root.resolve(),))
     is_one_bag = tree.recordings == [root]
-    is_one_photo_folder = not tree.recordings and tree.albums in ([], [root])
+    is_one_photo_folder = not tree.recordings and tree.photo_folders in ([], [root])
     return None if is_one_bag or is_one_photo_folder else tree
 
 
-def _search(folder: Path, tree: Tree, ancestors: tuple[Path, ...]) -> None:
+def _search(folder: Path, tree: FolderContents, ancestors: tuple[Path, ...]) -> None:
     entries = sorted((path for path in folder.iterdir() if not path.name.startswith(".")), key=natural_key)
     videos = [path for path in entries if path.suffix.lower() in video.SUFFIXES and path.is_file()]
     subfolders = [path for path in entries if path.is_dir() and path.name not in _SYSTEM_FOLDERS]
@@ -48,10 +48,10 @@ def _search(folder: Path, tree: Tree, ancestors: tuple[Path, ...]) -> None:
     storage_files = bag_files.storage_files(folder)
     bags = [path for path in storage_files if bag_files.is_zstd_file(path) or bag_files.storage_by_magic(path)]
     photos = [path for path in entries if is_image(path)]
-    subtitle_files = [path for video_path in videos for path in subtitles.beside(video_path)]
+    subtitle_files = [path for video_path in videos for path in subtitles.find_beside(video_path)]
     tree.recordings += [*videos, *bags]
     if photos:
-        tree.albums.append(folder)
+        tree.photo_folders.append(folder)
     used = {*videos, *bags, *photos, *subfolders, *subtitle_files}
     tree.skipped += [path for path in entries if path not in used]
 
@@ -63,7 +63,7 @@ def _search(folder: Path, tree: Tree, ancestors: tuple[Path, ...]) -> None:
             _search(subfolder, tree, (*ancestors, subfolder.resolve()))
 
 
-def is_side_file(path: Path, inputs: Iterable[Path]) -> bool:
+def is_sidecar_file(path: Path, inputs: Iterable[Path]) -> bool:
     """Recognise a preview, thumbnail or subtitle file, which a shell's * puts among the inputs with the videos."""
     suffix = path.suffix.lower()
     if suffix in _PREVIEW_SUFFIXES:  # Without any other video, the user means the preview itself.
@@ -71,7 +71,7 @@ def is_side_file(path: Path, inputs: Iterable[Path]) -> bool:
     return suffix in (_THUMBNAIL_SUFFIX, *subtitles.SUFFIXES) and path.is_file()
 
 
-def about_skipped(skipped: Iterable[Path]) -> str:
+def describe_skipped(skipped: Iterable[Path]) -> str:
     """Sum up the skipped paths by suffix, in a line for the user. Return "" if there are none."""
     counts = Counter(path.suffix or path.name for path in skipped)
     if not counts:

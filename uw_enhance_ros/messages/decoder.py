@@ -11,13 +11,13 @@ import numpy as np
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages import compressed, raw
 from uw_enhance_ros.messages.encodings import LAYOUTS, is_depth, layout_of
-from uw_enhance_ros.messages.fields import CompressedImage, Frame, Image, MessageError, Picture, quoted
+from uw_enhance_ros.messages.fields import CompressedImage, Image, ImageMessage, MessageError, VideoFrame, quoted
 from uw_enhance_ros.messages.sample_range import BitDepthMonitor, FloatScaler, uint16_to_uint8
 from uw_enhance_ros.parameters import parameter
 
 
 @dataclass(frozen=True)
-class Decoding:
+class DecoderSettings:
     """The parameters that say how to read a camera's messages."""
 
     input_encoding: str = parameter(
@@ -28,7 +28,7 @@ class Decoding:
     )
 
 
-class Decoder:
+class ImageDecoder:
     """Decodes the messages of one camera. It keeps state, since the range of the samples is judged across frames."""
 
     def __init__(self) -> None:
@@ -38,9 +38,9 @@ class Decoder:
         self._float_scaler = FloatScaler()
         self._bit_depth_monitor = BitDepthMonitor()
 
-    def decode(self, message: Picture | Frame, settings: Decoding) -> Array:
+    def decode(self, message: ImageMessage | VideoFrame, settings: DecoderSettings) -> Array:
         """Return uint8 of shape (h, w, 3) or (h, w), which may be a view of the message. Raises MessageError."""
-        if isinstance(message, Frame):  # The video decoder has done the work.
+        if isinstance(message, VideoFrame):  # The video decoder has done the work.
             self._stream_format = ()
             self.advice = ""
             self.damaged = message.damaged
@@ -78,7 +78,7 @@ class Decoder:
         return raw.to_frame(samples, layout)
 
 
-def holds_depth(message: Picture) -> bool:
+def holds_depth(message: ImageMessage) -> bool:
     """Tell whether the message is labelled as a depth image."""
     return is_depth(message.format if isinstance(message, CompressedImage) else message.encoding)
 

@@ -11,7 +11,7 @@ from uw_enhance_ros.parameters import parameter
 
 
 @dataclass(frozen=True)
-class Output:
+class EncoderSettings:
     """The parameters that say how to encode outgoing frames."""
 
     output_encoding: str = parameter(
@@ -20,7 +20,7 @@ class Output:
     jpeg_quality: int = parameter(80, "Quality of the compressed output.", (1, 100))
 
 
-def converted(frame: Array, encoding: str) -> tuple[Array, str]:
+def convert_channels(frame: Array, encoding: str) -> tuple[Array, str]:
     """Give a BGR or mono frame the number of channels that `encoding` calls for, and resolve "auto".
 
     Returns the frame and the encoding's name. A colour frame stays in BGR order, even for rgb8.
@@ -32,9 +32,9 @@ def converted(frame: Array, encoding: str) -> tuple[Array, str]:
     return frame, "bgr8" if encoding == "auto" else encoding
 
 
-def to_image(header: Header, frame: Array, settings: Output) -> Image:
+def to_image(header: Header, frame: Array, settings: EncoderSettings) -> Image:
     """Make an uncompressed message of a BGR or mono frame. Its data may be a view of the frame."""
-    frame, encoding = converted(frame, settings.output_encoding)
+    frame, encoding = convert_channels(frame, settings.output_encoding)
     if encoding == "rgb8":
         frame = cv2.cvtColor(frame, cv2.COLOR_BGR2RGB)
     return as_image(frame, encoding)._replace(header=header)
@@ -47,9 +47,9 @@ def as_image(pixels: Array, encoding: str) -> Image:
     return Image(Header(), height, width, encoding, is_bigendian=0, step=len(data) // height, data=data)
 
 
-def to_compressed(header: Header, frame: Array, settings: Output, *, png: bool = False) -> CompressedImage:
+def to_compressed(header: Header, frame: Array, settings: EncoderSettings, *, png: bool = False) -> CompressedImage:
     """Make a JPEG or PNG message, with the format text that compressed_image_transport writes and expects."""
-    frame, encoding = converted(frame, settings.output_encoding)
+    frame, encoding = convert_channels(frame, settings.output_encoding)
     codec = "png" if png else "jpeg"
     options = [] if png else [cv2.IMWRITE_JPEG_QUALITY, settings.jpeg_quality]
     try:

@@ -70,10 +70,10 @@ class CompressedImage(NamedTuple):
     data: Bytes
 
 
-Picture = Image | CompressedImage
+ImageMessage = Image | CompressedImage
 
 
-class Packet(NamedTuple):
+class VideoPacket(NamedTuple):
     """One coded frame (an access unit) of H.264 or H.265, from any message type that can carry one."""
 
     header: Header
@@ -86,7 +86,7 @@ class Packet(NamedTuple):
     flags: int = 0
 
 
-class Frame(NamedTuple):
+class VideoFrame(NamedTuple):
     """The decoded picture of a video packet, with that packet's header."""
 
     header: Header
@@ -94,7 +94,7 @@ class Frame(NamedTuple):
     pixels: Array  # (height, width, 3) of uint8, BGR
     seconds: float  # The presentation time. It differs from the header's stamp only where frames are reordered.
     damaged: bool = False  # The picture may show the effects of lost or damaged data.
-    spent: float = 0.0  # Seconds that decoding took
+    decode_seconds: float = 0.0  # Seconds that decoding took
 
 
 def check_size(width: int, height: int) -> None:

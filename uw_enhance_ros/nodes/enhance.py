@@ -15,7 +15,7 @@ from typing import ClassVar, NamedTuple
 
 from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.settings import Live, pipeline_specs
-from uw_enhance_ros.messages.fields import Frame, MessageError, Packet, Picture
+from uw_enhance_ros.messages.fields import ImageMessage, MessageError, VideoFrame, VideoPacket
 from uw_enhance_ros.nodes.parts.base import BaseNode, Status
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import NO_FRAME, FrameCount, FrameStatistics
@@ -151,10 +151,10 @@ class EnhanceNode(BaseNode):
 
     def _on_message(self, camera_index: int, serialized: bytes) -> None:
         state = _StateAtArrival(self.values(), self._is_idle)
-        message: Picture | Packet | MessageError
+        message: ImageMessage | VideoPacket | MessageError
         try:
             message = self._cameras[camera_index].parse(serialized)
-            if isinstance(message, Packet):
+            if isinstance(message, VideoPacket):
                 self._decode_worker(camera_index).submit(message, state)
                 return
         except MessageError as error:
@@ -169,7 +169,9 @@ class EnhanceNode(BaseNode):
             self._decode_workers[camera_index] = worker
         return self._decode_workers[camera_index]
 
-    def _on_frame(self, camera_index: int, state: _StateAtArrival, frame: Picture | Frame | MessageError) -> None:
+    def _on_frame(
+        self, camera_index: int, state: _StateAtArrival, frame: ImageMessage | VideoFrame | MessageError
+    ) -> None:
         """Take an image message from the executor, or a decoded video frame from a decoding thread."""
         assert self._processor
         if isinstance(frame, MessageError):
@@ -181,7 +183,9 @@ class EnhanceNode(BaseNode):
                 if frames := self._synchronize(camera_index, frame):
                     self._processor.submit(frames, state.values)
 
-    def _synchronize(self, camera_index: int, frame: Picture | Frame) -> Sequence[Picture | Frame] | None:
+    def _synchronize(
+        self, camera_index: int, frame: ImageMessage | VideoFrame
+    ) -> Sequence[ImageMessage | VideoFrame] | None:
         """Return one frame for each camera once they have all arrived, and None until then."""
         return [frame]
 

@@ -14,8 +14,8 @@ from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE, Source
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.bags import is_bag
 from uw_enhance_ros.media.network import address
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.encoder import Output, to_image
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.encoder import EncoderSettings, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.base import BaseNode, Status
@@ -85,8 +85,8 @@ class SourceNode(BaseNode):
     def _convert_parameter(self, name: str, value: Value) -> Value:
         """Keep a camera's URL in the node, and store it without its password: anyone can read a ROS parameter."""
         if name == "source" and address.is_address(str(value)):
-            self._camera_address = address.of_camera(str(value))
-            return self._camera_address.shown
+            self._camera_address = address.parse_camera_url(str(value))
+            return self._camera_address.redacted_url
         return value
 
     def _settings(self) -> Source:
@@ -96,7 +96,7 @@ class SourceNode(BaseNode):
         assert self._network_camera and self._camera_address
         findings, values = self._network_camera.report()
         self._fault_log.log_findings(findings)
-        return Status(self._camera_address.shown, findings, values)
+        return Status(self._camera_address.redacted_url, findings, values)
 
     def _play_bag(self, player: BagPlayer) -> None:
         try:
@@ -127,7 +127,9 @@ class SourceNode(BaseNode):
         info.header.stamp = Time(sec=sec, nanosec=nanosec)
         info.header.frame_id = frame_id
         self._info_publisher.publish(info)
-        self._image_publisher.publish(wire.write(to_image(Header(sec, nanosec, frame_id.encode()), frame, Output())))
+        self._image_publisher.publish(
+            serialization.serialize_image(to_image(Header(sec, nanosec, frame_id.encode()), frame, EncoderSettings()))
+        )
 
     def _finish(self) -> None:
         """Let the last frames reach their subscribers, and have the executable exit."""

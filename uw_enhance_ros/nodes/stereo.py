@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from uw_enhance_ros.enhancing.settings import Stereo
-from uw_enhance_ros.messages.fields import Frame, Picture
+from uw_enhance_ros.messages.fields import ImageMessage, VideoFrame
 from uw_enhance_ros.nodes.enhance import EnhanceNode
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import FrameCount
@@ -22,7 +22,7 @@ class StereoNode(EnhanceNode):
     CAMERAS = ("left/", "right/")
 
     def _set_up(self) -> None:
-        self._synchronizer: StampSynchronizer[Picture | Frame] = StampSynchronizer(_SYNC_QUEUE_DEPTH)
+        self._synchronizer: StampSynchronizer[ImageMessage | VideoFrame] = StampSynchronizer(_SYNC_QUEUE_DEPTH)
         self._pair_watchdog = Watchdog()
         self._frames_since_pair = [0, 0]  # For each camera
         super()._set_up()
@@ -30,7 +30,9 @@ class StereoNode(EnhanceNode):
     def _parameter_specs(self) -> dict[str, Spec]:
         return {**super()._parameter_specs(), **specs(Stereo)}
 
-    def _synchronize(self, camera_index: int, frame: Picture | Frame) -> Sequence[Picture | Frame] | None:
+    def _synchronize(
+        self, camera_index: int, frame: ImageMessage | VideoFrame
+    ) -> Sequence[ImageMessage | VideoFrame] | None:
         tolerance_ns = round(self.get_parameter("stamp_tolerance").value * 1e9)
         pair, dropped = self._synchronizer.add(camera_index, frame.header.nanoseconds, frame, tolerance_ns)
         self._statistics.count(FrameCount.DROPPED, dropped)

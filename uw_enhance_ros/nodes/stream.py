@@ -9,10 +9,10 @@ from typing import NamedTuple
 from uw_enhance_ros.enhancing.settings import Live, Stream
 from uw_enhance_ros.imaging.arrays import shrink_to_width
 from uw_enhance_ros.media.network import address
-from uw_enhance_ros.media.network.rtp_out import RtpSender
-from uw_enhance_ros.messages import video, wire
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
-from uw_enhance_ros.messages.fields import MessageError, Picture
+from uw_enhance_ros.media.network.rtp_sender import RtpSender
+from uw_enhance_ros.messages import serialization, video
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
+from uw_enhance_ros.messages.fields import ImageMessage, MessageError
 from uw_enhance_ros.nodes.parts.base import BaseNode, Status
 from uw_enhance_ros.nodes.parts.diagnostics.bitrate import BitrateMeter
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
@@ -37,7 +37,7 @@ _STATISTICS_KEYS = (
 
 
 class _Job(NamedTuple):
-    message: Picture
+    message: ImageMessage
     arrival_s: float  # On the steady clock. The stream is timed by this, because a camera's stamps may be wrong.
     settings: Stream
 
@@ -52,21 +52,21 @@ class StreamNode(BaseNode):
 
     def _set_up(self) -> None:
         self._declare_specs({**specs(Stream), "frame_timeout": specs(Live)["frame_timeout"]})
-        self._destination = address.of_viewer(pick(Stream, self.values()).stream_to)
-        video.require()
+        self._destination = address.parse_viewer_url(pick(Stream, self.values()).stream_to)
+        video.require_pyav()
         from uw_enhance_ros.messages.video.live_encoder import LiveEncoder
 
         self._statistics = FrameStatistics()
         self._bitrate_meter = BitrateMeter()
         self._rate_limiter = RateLimiter()
-        self._decoder = Decoder()
+        self._decoder = ImageDecoder()
         self._encoder = LiveEncoder()
         self._sender = RtpSender(self._destination)
         self._frame_worker = self._workers.start("frames", self._encode_and_send)
         self._subscriber = ImageSubscriber(self, "image", self._on_image)
         self._graph_poller = GraphPoller(self, self._subscriber.update, [self._subscriber.watchdog])
         self._start_diagnostics("stream", self._get_status)
-        self.get_logger().info(f"Sending {self._subscriber.topic} to {self._destination.shown}.")
+        self.get_logger().info(f"Sending {self._subscriber.topic} to {self._destination.redacted_url}.")
 
     def destroy_node(self) -> None:
         if self._subscriber:
@@ -81,7 +81,7 @@ class StreamNode(BaseNode):
         settings = pick(Stream, self.values())
         self._statistics.count(FrameCount.RECEIVED)
         try:
-            message = wire.read(serialized, compressed=False)
+            message = serialization.deserialize_image(serialized, compressed=False)
         except MessageError:
             self._statistics.count(FrameCount.REJECTED, 1, _UNREADABLE_ADVICE)
             return
@@ -95,7 +95,7 @@ class StreamNode(BaseNode):
         assert self._sender
         started_s = time.perf_counter()
         try:
-            frame = shrink_to_width(self._decoder.decode(job.message, Decoding()), job.settings.stream_width)
+            frame = shrink_to_width(self._decoder.decode(job.message, DecoderSettings()), job.settings.stream_width)
         except MessageError:
             self._statistics.count(FrameCount.REJECTED, 1, _UNREADABLE_ADVICE)
             return
@@ -125,7 +125,7 @@ class StreamNode(BaseNode):
         self._fault_log.log_findings(findings)
 
         if self._subscriber.watchdog.was_fed:
-            activity = f"Sending {self._subscriber.topic} to {self._destination.shown}."
+            activity = f"Sending {self._subscriber.topic} to {self._destination.redacted_url}."
         else:
             activity = f"Waiting for the first frame on {self._subscriber.topic}."
         width, height = self._encoder.size
@@ -133,7 +133,7 @@ class StreamNode(BaseNode):
             "width": width,
             "height": height,
             **statistics,
-            "packets_sent": self._sender.packets,
-            "bitrate_kbps": self._bitrate_meter.measure_kbps(self._sender.bytes),
+            "packets_sent": self._sender.packets_sent,
+            "bitrate_kbps": self._bitrate_meter.measure_kbps(self._sender.bytes_sent),
         }
-        return Status(self._destination.shown, [Finding(Level.OK, activity), *findings], values)
+        return Status(self._destination.redacted_url, [Finding(Level.OK, activity), *findings], values)

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from uw_enhance_ros.media.bags import cameras
 from uw_enhance_ros.media.bags.excerpt import Excerpt
-from uw_enhance_ros.media.bags.frames import Taken
+from uw_enhance_ros.media.bags.frames import DecodedMessage
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.bags.reader import Bag
 from uw_enhance_ros.media.bags.writer import write_bag
-from uw_enhance_ros.messages.decoder import Decoding
+from uw_enhance_ros.messages.decoder import DecoderSettings
 from uw_enhance_ros.messages.fields import MessageError
 from uw_enhance_ros.offline.camera_info import CameraInfoHistory, with_info_lookahead
 from uw_enhance_ros.offline.enhanced_topics import EnhancedTopic, create_new_topics, read_info_histories
@@ -30,7 +30,7 @@ class _CameraGroup:
 
     def __init__(self, job: Job, topics: Sequence[EnhancedTopic], log: JobLog) -> None:
         """`topics` has the left camera's enhanced topic first."""
-        self.sides = {channel: side for side, topic in enumerate(topics) for channel in topic.camera.images}
+        self.sides = {channel: side for side, topic in enumerate(topics) for channel in topic.camera.image_channels}
         self._topics = topics
         self._log = log
         self._enhancer = RigEnhancer(job.parameters, len(topics))
@@ -53,8 +53,8 @@ class _CameraGroup:
         frame_count = 0
         for topic in self._topics:
             frame_count += self._log.finish_stream(topic.camera.topic, topic.description)
-            if topic.decoder.images.advice:
-                self._log.warn(f"{topic.camera.topic}: {topic.decoder.images.advice}")
+            if topic.decoder.image_decoder.advice:
+                self._log.warn(f"{topic.camera.topic}: {topic.decoder.image_decoder.advice}")
         names = " and ".join(topic.camera.topic for topic in self._topics)
         if self._enhancer.stamp_advice:
             self._log.warn(f"{names}: {self._enhancer.stamp_advice}")
@@ -76,7 +76,7 @@ class _CameraGroup:
                 "tolerance, as with --set stamp_tolerance=0.02. Otherwise give --no-stereo."
             )
 
-    def _enhance(self, side: int, decoded_messages: Iterable[Taken]) -> Iterator[Message]:
+    def _enhance(self, side: int, decoded_messages: Iterable[DecodedMessage]) -> Iterator[Message]:
         for decoded in decoded_messages:
             if decoded.frame is None:
                 yield from self._keep_original(self._topics[side], decoded.message, decoded.problem)
@@ -103,9 +103,9 @@ class _CameraGroup:
 
 
 def enhance_bag(job: Job, bag: Bag, output: Path, log: JobLog) -> None:
-    bag_cameras, skipped_topics = cameras.find(bag, job.topics, pick(Decoding, job.parameters))
+    bag_cameras, skipped_topics = cameras.find_cameras(bag, job.topics, pick(DecoderSettings, job.parameters))
     excerpt = Excerpt(bag, job.time_range)
-    log.expected_frames = round(excerpt.share * sum(camera.frames for camera in bag_cameras))
+    log.expected_frames = round(excerpt.fraction * sum(camera.frame_count for camera in bag_cameras))
     if job.replace:
         info_histories = {}
         topics = [EnhancedTopic(job, camera) for camera in bag_cameras]
@@ -117,10 +117,10 @@ def enhance_bag(job: Job, bag: Bag, output: Path, log: JobLog) -> None:
 
     channels = list(dict.fromkeys([*bag.counts, *(channel for topic in topics for channel in topic.new_channels)]))
     with prefetched(_output_messages(excerpt, groups, info_histories), lambda message: len(message.data)) as messages:
-        write_bag(output, bag.form, channels, messages)
+        write_bag(output, bag.format, channels, messages)
 
     if sum(group.summarise() for group in groups) == 0:
-        raise excerpt.missed
+        raise excerpt.no_frames_error
     for topic_name, reason in skipped_topics.items():
         log.note(f"Skipped {topic_name}. {reason}")
     for warning in bag.notes:
@@ -143,8 +143,8 @@ def _read_up_to_start(
 ) -> None:
     """Reads what the first frames after --start depend on: earlier video packets, and the last camera_info."""
     for topic in topics:
-        if topic.camera.video:
-            for message in excerpt.earlier(topic.camera.images):
+        if topic.camera.is_video:
+            for message in excerpt.earlier(topic.camera.image_channels):
                 topic.decoder.skip(message)
     for message in excerpt.earlier(info_histories):
         # The data is copied, because it may be a view that would keep a whole chunk of the bag in memory.

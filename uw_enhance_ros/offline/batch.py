@@ -13,7 +13,7 @@ from typing import NamedTuple
 from uw_enhance_ros.media import staging, subtitles, tree
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.video import WRITTEN
+from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 from uw_enhance_ros.offline.batch_metrics import is_unedited_table
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.kinds import Kind, input_kind
@@ -47,14 +47,14 @@ def plan_batch(inputs: Sequence[Path], template: Job, *, allow_mirror: bool = Fa
     mirror = allow_mirror and ((folder / _MIRROR_MARKER).exists() or not (folder / RECORDS_FOLDER).exists())
     jobs = []
     for source, name in zip(sources, _unique_output_names(sources), strict=True):
-        staging.check_apart(folder / name, [other for other in sources if other != source])
+        staging.check_no_overlap(folder / name, [other for other in sources if other != source])
         contents = tree.walk(source)
         if contents is None:
             jobs.append(_make_job(template, source, Path(name), in_tree=False))
             mirror = False
             continue
         subfolder = Path() if mirror else Path(name)
-        staging.check_apart(folder / subfolder, [source])
+        staging.check_no_overlap(folder / subfolder, [source])
         for path, relative_output in _outputs_of_tree(source, contents):
             jobs.append(_make_job(template, path, subfolder / relative_output, in_tree=True))
         skipped += contents.skipped
@@ -72,7 +72,7 @@ def output_name(source: Path) -> str:
         kind = input_kind(source)
     except (MediaError, OSError):  # The job reports this when it runs.
         return source.name
-    if kind is Kind.VIDEO and source.suffix.lower() not in WRITTEN:
+    if kind is Kind.VIDEO and source.suffix.lower() not in MUXER_BY_SUFFIX:
         return source.name + ".mp4"
     if kind is Kind.BAG:  # ROS 1 names a bag .active until it has been closed.
         return files.plain_name(source).removesuffix(".active")
@@ -85,14 +85,14 @@ def _separate_sidecar_files(inputs: Sequence[Path]) -> tuple[list[Path], list[Pa
     The subtitle files of a video are in neither list, because that video's job copies them.
     """
     paths = list({path.resolve(): path for path in map(_absolute_input, inputs)}.values())
-    sources = [path for path in paths if not tree.is_side_file(path, paths)] or paths
-    subtitle_files = {path for source in sources if source.is_file() for path in subtitles.beside(source)}
+    sources = [path for path in paths if not tree.is_sidecar_file(path, paths)] or paths
+    subtitle_files = {path for source in sources if source.is_file() for path in subtitles.find_beside(source)}
     return sources, [path for path in paths if path not in sources and path not in subtitle_files]
 
 
 def _absolute_input(path: Path) -> Path:
     """Links are not followed, so that an output is named as the user named its input, unless that was . or .. ."""
-    path = files.root(path).absolute()
+    path = files.bag_root(path).absolute()
     return path.resolve() if path.name in ("", "..") else path
 
 
@@ -100,7 +100,7 @@ def _check_output_folder(folder: Path, sources: Sequence[Path]) -> None:
     staging.check_kind(folder, folder=True)
     for source in sources:
         if folder.resolve().is_relative_to(source.resolve()):  # The reverse, an input in the folder, can be harmless.
-            staging.check_apart(folder, [source])
+            staging.check_no_overlap(folder, [source])
     if (folder / files.METADATA).is_file():
         raise MediaError(f"{folder} is a bag. The last name is the folder for the outputs: add one.")
 
@@ -108,16 +108,16 @@ def _check_output_folder(folder: Path, sources: Sequence[Path]) -> None:
 def _check_metrics_path(
     table: Path, folder: Path, sources: Sequence[Path], jobs: Sequence[Job], *, force: bool
 ) -> None:
-    staging.check_apart(table, sources)
+    staging.check_no_overlap(table, sources)
     staging.check_kind(table, folder=False)
     if any(table.resolve().is_relative_to(path.resolve()) for job in jobs for path in job.output_paths()):
-        raise staging.collision(table)
-    staging.check_free(table, force=force or is_unedited_table(table, folder))
+        raise staging.metrics_collision_error(table)
+    staging.check_available(table, force=force or is_unedited_table(table, folder))
 
 
-def _outputs_of_tree(root: Path, contents: tree.Tree) -> list[tuple[Path, Path]]:
+def _outputs_of_tree(root: Path, contents: tree.FolderContents) -> list[tuple[Path, Path]]:
     """Returns each input of a tree, with the path of its output relative to the output's root."""
-    pairs = [(photo_folder, photo_folder.relative_to(root)) for photo_folder in contents.albums]
+    pairs = [(photo_folder, photo_folder.relative_to(root)) for photo_folder in contents.photo_folders]
     pairs += [(path, path.parent.relative_to(root) / output_name(path)) for path in contents.recordings]
     for output, count in Counter(output for _, output in pairs).items():
         if count > 1:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from uw_enhance_ros.media.bags.model import Channel, Message
-from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages import serialization
 from uw_enhance_ros.messages.fields import Bytes, Header, MessageError
 
 _HISTORY_LENGTH = 64  # Messages
@@ -39,7 +39,7 @@ class CameraInfoHistory:
     def add(self, message: Message) -> None:
         """Remembers a message, unless its header cannot be read."""
         with contextlib.suppress(MessageError):
-            header = wire.header_of(message.data, ros1=message.channel.serialization == "ros1")
+            header = serialization.deserialize_header(message.data, ros1=message.channel.serialization == "ros1")
             self._infos.append(_StampedInfo(header.nanoseconds, message))
 
     def serialized_for(self, header: Header, recorded_ns: int) -> Bytes:
@@ -55,7 +55,7 @@ class CameraInfoHistory:
             chosen = earlier[-1]
         else:
             chosen = self._infos[0].message
-        return wire.restamped(chosen.data, header, ros1=chosen.channel.serialization == "ros1")
+        return serialization.with_stamp(chosen.data, header, ros1=chosen.channel.serialization == "ros1")
 
 
 def with_info_lookahead(

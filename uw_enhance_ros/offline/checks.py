@@ -9,11 +9,11 @@ from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES
-from uw_enhance_ros.media.video import WRITTEN
+from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.kinds import KIND_SPECIFIC_OPTIONS, Kind
 
-_OUTPUT_SUFFIXES = {Kind.VIDEO: tuple(WRITTEN), Kind.PHOTO: IMAGE_SUFFIXES}
+_OUTPUT_SUFFIXES = {Kind.VIDEO: tuple(MUXER_BY_SUFFIX), Kind.PHOTO: IMAGE_SUFFIXES}
 _BAG_SUFFIXES = (".db3", ".mcap", ".bag")
 
 
@@ -21,9 +21,9 @@ def check_job(job: Job, kind: Kind) -> None:
     """Makes the checks that need no open input. A bag also needs `check_bag_output`, once its storage is known."""
     _check_options(job, kind)
     for target in filter(None, (job.output, job.metrics)):
-        staging.check_apart(target, [files.root(job.input)])
+        staging.check_no_overlap(target, [files.bag_root(job.input)])
     for target in filter(None, (*job.output_paths(), job.metrics)):
-        staging.check_free(target, force=job.force)
+        staging.check_available(target, force=job.force)
     if job.metrics and not job.record:  # The table of a batch was checked when the batch was planned.
         _check_metrics_path(job, job.metrics)
     _check_output_suffix(job, kind)
@@ -65,7 +65,7 @@ def _check_metrics_path(job: Job, metrics: Path) -> None:
     """The table may lie directly in an output folder, but may not be the output itself or lie deeper within it."""
     staging.check_kind(metrics, folder=False)
     if metrics.resolve().is_relative_to(job.output.resolve()) and not metrics_are_in_output(job):
-        raise staging.collision(metrics)
+        raise staging.metrics_collision_error(metrics)
 
 
 def _check_output_suffix(job: Job, kind: Kind) -> None:
@@ -73,7 +73,7 @@ def _check_output_suffix(job: Job, kind: Kind) -> None:
     if kind in _OUTPUT_SUFFIXES and suffix not in _OUTPUT_SUFFIXES[kind]:
         suffixes = ", ".join(_OUTPUT_SUFFIXES[kind])
         raise MediaError(f"{job.input} is taken for a {kind.value}, so end the output's name with {suffixes}.")
-    if kind is Kind.PHOTO_FOLDER and suffix in (*WRITTEN, *IMAGE_SUFFIXES, *_BAG_SUFFIXES):
+    if kind is Kind.PHOTO_FOLDER and suffix in (*MUXER_BY_SUFFIX, *IMAGE_SUFFIXES, *_BAG_SUFFIXES):
         raise MediaError(f"{job.input} is a folder of pictures, so the output is a folder too, not {job.output.name}.")
 
 

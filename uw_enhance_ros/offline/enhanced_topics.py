@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.bags import cameras, metadata
 from uw_enhance_ros.media.bags.cameras import Camera
-from uw_enhance_ros.media.bags.frames import Frames, Taken
+from uw_enhance_ros.media.bags.frames import CameraDecoder, DecodedMessage
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.bags.reader import Bag
-from uw_enhance_ros.messages import wire
+from uw_enhance_ros.messages import serialization
 from uw_enhance_ros.messages.compressed import is_png
-from uw_enhance_ros.messages.decoder import Decoding
-from uw_enhance_ros.messages.encoder import Output, converted, to_compressed, to_image
-from uw_enhance_ros.messages.fields import CompressedImage, Header, Packet
+from uw_enhance_ros.messages.decoder import DecoderSettings
+from uw_enhance_ros.messages.encoder import EncoderSettings, convert_channels, to_compressed, to_image
+from uw_enhance_ros.messages.fields import CompressedImage, Header, VideoPacket
 from uw_enhance_ros.offline.camera_info import CameraInfoHistory
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.parameters import pick
@@ -62,10 +62,10 @@ class EnhancedTopic:
         info_topic: EnhancedInfoTopic | None = None,
     ) -> None:
         self.camera = camera
-        self.decoder = Frames(pick(Decoding, job.parameters))
+        self.decoder = CameraDecoder(pick(DecoderSettings, job.parameters))
         self._image_channel = image_channel
         self._info_topic = info_topic
-        self._encoder_settings = pick(Output, job.parameters)
+        self._encoder_settings = pick(EncoderSettings, job.parameters)
         self._crf = job.crf
         self._packet_encoder: PacketEncoder | None = None
         self._last_packet_time_ns = -(2**63)
@@ -91,46 +91,50 @@ class EnhancedTopic:
         """Makes the next frame a key frame, if this topic is video."""
         self._key_frame_requested = True
 
-    def messages_for(self, original: Taken, enhanced: Array) -> list[Message]:
+    def messages_for(self, original: DecodedMessage, enhanced: Array) -> list[Message]:
         """Returns the message of an enhanced frame, and its camera_info. Raises MessageError if encoding fails."""
         message = original.message
         fields = original.fields
         ros1 = message.channel.serialization == "ros1"
-        if isinstance(fields, Packet):
-            data = wire.write_packet(self._encode_packet(original, enhanced), self.camera.transport, ros1=ros1)
+        if isinstance(fields, VideoPacket):
+            data = serialization.serialize_packet(
+                self._encode_packet(original, enhanced), self.camera.transport, ros1=ros1
+            )
             # The camera's packets may be reordered. Ours are in display order, and must be played in that order.
             self._last_packet_time_ns = max(message.time, self._last_packet_time_ns + 1)
             message = message._replace(time=self._last_packet_time_ns)
         elif isinstance(fields, CompressedImage):
             compressed = to_compressed(fields.header, enhanced, self._encoder_settings, png=is_png(fields.data))
-            data = wire.write(compressed, ros1=ros1)
+            data = serialization.serialize_image(compressed, ros1=ros1)
         else:
-            data = wire.write(to_image(fields.header, enhanced, self._encoder_settings), ros1=ros1)
+            data = serialization.serialize_image(to_image(fields.header, enhanced, self._encoder_settings), ros1=ros1)
         messages = [message._replace(channel=self._image_channel or message.channel, data=data)]
         if self._info_topic:
             messages += self._info_topic.messages_for(message, fields.header)
         return messages
 
-    def _encode_packet(self, original: Taken, enhanced: Array) -> Packet:
+    def _encode_packet(self, original: DecodedMessage, enhanced: Array) -> VideoPacket:
         """Encodes with the camera's codec and colour space, and with a key frame wherever the camera has one."""
-        from uw_enhance_ros.messages.video.encoder import CRF, PacketEncoder  # Only video needs PyAV.
+        from uw_enhance_ros.messages.video.encoder import DEFAULT_CRF, PacketEncoder  # Only video needs PyAV.
 
         if self._packet_encoder is None:
-            self._packet_encoder = PacketEncoder(self._crf or CRF)
-        is_key_frame = original.key or self._key_frame_requested
+            self._packet_encoder = PacketEncoder(self._crf or DEFAULT_CRF)
+        is_key_frame = original.is_key_frame or self._key_frame_requested
         self._key_frame_requested = False
-        source = self.decoder.packets
-        frame = converted(enhanced, self._encoder_settings.output_encoding)[0]
-        return self._packet_encoder.encode(frame, original.fields, source.codec, source.colours.shown, key=is_key_frame)
+        source = self.decoder.packet_decoder
+        frame = convert_channels(enhanced, self._encoder_settings.output_encoding)[0]
+        return self._packet_encoder.encode(
+            frame, original.fields, source.codec, source.colours.after_tone_mapping, is_key_frame=is_key_frame
+        )
 
 
 def read_info_histories(bag: Bag, bag_cameras: Sequence[Camera]) -> dict[Channel, CameraInfoHistory]:
     """Starts a history for each camera_info topic of the cameras. The channels of one topic share their history."""
     histories: dict[Channel, CameraInfoHistory] = {}
     for camera in bag_cameras:
-        if camera.infos and camera.infos[0] not in histories:
-            with contextlib.closing(bag.messages(camera.infos)) as messages:
-                histories.update(dict.fromkeys(camera.infos, CameraInfoHistory(messages)))
+        if camera.info_channels and camera.info_channels[0] not in histories:
+            with contextlib.closing(bag.messages(camera.info_channels)) as messages:
+                histories.update(dict.fromkeys(camera.info_channels, CameraInfoHistory(messages)))
     return histories
 
 
@@ -138,21 +142,21 @@ def create_new_topics(
     job: Job, bag: Bag, bag_cameras: Sequence[Camera], histories: Mapping[Channel, CameraInfoHistory]
 ) -> list[EnhancedTopic]:
     """Returns an enhanced topic for each camera, under a name that the bag does not use yet."""
-    base_topics = list(dict.fromkeys(camera.base for camera in bag_cameras))
+    base_topics = list(dict.fromkeys(camera.base_topic for camera in bag_cameras))
     enhanced_bases = enhanced_topic_names(base_topics, {channel.topic for channel in bag.counts})
     info_topics: dict[str, EnhancedInfoTopic] = {}
     used_names = set()
     topics = []
     for camera in bag_cameras:
-        base = enhanced_bases[camera.base]
-        if camera.infos and base not in info_topics and not histories[camera.infos[0]].is_empty:
-            info_channel = _new_channel(camera.infos[0], cameras.beside(base, "camera_info"))
-            info_topics[base] = EnhancedInfoTopic(info_channel, histories[camera.infos[0]])
+        base = enhanced_bases[camera.base_topic]
+        if camera.info_channels and base not in info_topics and not histories[camera.info_channels[0]].is_empty:
+            info_channel = _new_channel(camera.info_channels[0], cameras.beside(base, "camera_info"))
+            info_topics[base] = EnhancedInfoTopic(info_channel, histories[camera.info_channels[0]])
         name = base + _transport_suffix(camera)
         if name in used_names:  # Both /image and /image/compressed hold compressed images, for example.
             name += "_2"
         used_names.add(name)
-        topics.append(EnhancedTopic(job, camera, _new_channel(camera.images[0], name), info_topics.get(base)))
+        topics.append(EnhancedTopic(job, camera, _new_channel(camera.image_channels[0], name), info_topics.get(base)))
     return topics
 
 
@@ -164,7 +168,7 @@ def enhanced_topic_names(base_topics: Sequence[str], existing_topics: Collection
     """
     used_names = set(existing_topics)
     claims = Counter(cameras.beside(base, "enhanced") for base in base_topics)
-    leaves = ("image", "camera_info", *(f"image/{suffix}" for suffix in cameras.ENDINGS))
+    leaves = ("image", "camera_info", *(f"image/{suffix}" for suffix in cameras.TRANSPORT_SUFFIXES))
     names = {}
     for base in base_topics:
         sibling = cameras.beside(base, "enhanced")
@@ -181,12 +185,12 @@ def enhanced_topic_names(base_topics: Sequence[str], existing_topics: Collection
 
 def _transport_suffix(camera: Camera) -> str:
     """Returns the suffix that the camera's topic has, such as /h264, or else the one that image_transport would use."""
-    if camera.topic != camera.base:
-        return camera.topic.removeprefix(camera.base)
+    if camera.topic != camera.base_topic:
+        return camera.topic.removeprefix(camera.base_topic)
     return "" if camera.transport == "raw" else f"/{camera.transport}"
 
 
 def _new_channel(template: Channel, topic: str) -> Channel:
     """Returns a channel of the template's message type that is reliable and not latched."""
-    qos = "" if template.serialization == "ros1" else metadata.RELIABLE
+    qos = "" if template.serialization == "ros1" else metadata.RELIABLE_QOS
     return template._replace(topic=topic, qos=qos, caller=None, latching=None)

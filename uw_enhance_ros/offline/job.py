@@ -10,9 +10,9 @@ import numpy as np
 from uw_enhance_ros.enhancing.pipeline import Result
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.bags import files
-from uw_enhance_ros.media.part import Part
 from uw_enhance_ros.media.photos.files import images_in
-from uw_enhance_ros.messages.encoder import Output, converted
+from uw_enhance_ros.media.time_range import TimeRange
+from uw_enhance_ros.messages.encoder import EncoderSettings, convert_channels
 from uw_enhance_ros.parameters import Value, pick
 
 # The enhancer takes a stamp of zero for a missing one, so this is added to the times of videos and photos.
@@ -56,8 +56,8 @@ class Job:
     in_tree: bool = False  # The input is part of a folder tree, so other jobs may write into the same output folder.
 
     @property
-    def time_range(self) -> Part:
-        return Part(self.start, self.end or math.inf)
+    def time_range(self) -> TimeRange:
+        return TimeRange(self.start, self.end or math.inf)
 
     def photos_in_tree(self) -> list[Path]:
         """Returns the input photos if this job enhances the photos of one folder in a tree, and otherwise nothing."""
@@ -72,7 +72,7 @@ class Job:
     def output_frame(self, result: Result) -> Array:
         """Returns the frame to write to a video or a photo, in the encoding that the parameters ask for."""
         frame = np.hstack([result.raw[0], result.enhanced[0]]) if self.side_by_side else result.enhanced[0]
-        return converted(frame, pick(Output, self.parameters).output_encoding)[0]
+        return convert_channels(frame, pick(EncoderSettings, self.parameters).output_encoding)[0]
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from uw_enhance_ros.media.bags import is_bag
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES, refuse_camera_raw
-from uw_enhance_ros.media.video import WRITTEN
+from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 
 
 class Kind(enum.Enum):
@@ -60,4 +60,4 @@ def input_kind(path: Path) -> Kind:
 def job_kind(input_path: Path, output_path: Path) -> Kind:
     """Returns the input's kind, or BAG_TO_VIDEO for a bag whose output is named like a video."""
     kind = input_kind(input_path)
-    return Kind.BAG_TO_VIDEO if kind is Kind.BAG and output_path.suffix.lower() in WRITTEN else kind
+    return Kind.BAG_TO_VIDEO if kind is Kind.BAG and output_path.suffix.lower() in MUXER_BY_SUFFIX else kind

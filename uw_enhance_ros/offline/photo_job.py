@@ -66,7 +66,7 @@ def _summarise_folder(job: Job, photos: Sequence[Path], log: JobLog) -> None:
     if not job.in_tree:  # A batch reports the skipped files of the whole tree itself.
         skipped = sorted(set(job.input.iterdir()) - set(photos))
         if skipped:
-            log.note(tree.about_skipped(skipped))
+            log.note(tree.describe_skipped(skipped))
     if job.parameters.get("smoothing_time") and not (job.rate or job.uniform):
         log.note("Each picture was treated alone. For smoothing_time to apply, give --rate.")
 
@@ -99,12 +99,12 @@ def _enhance_and_encode(
     log.add_result(job.input.name, path.name, stamp_ns, result)
     if photo.pages > 1:
         log.warn(f"{path.name} holds {photo.pages} pictures. Only the first is written.")
-    if photo.deep:
+    if photo.is_16_bit:
         log.warn("16-bit pictures are written with 8 bits.")
         already_advised = any("significant_bits" in warning for warning in log.summary.warnings)
         if pipeline.advice and not already_advised:
             log.warn(f"{path.name}: {pipeline.advice}")
-    lost_content = photo.loses(output_suffix)
+    lost_content = photo.unsupported_by(output_suffix)
     if lost_content:
         log.warn(f"A {output_suffix} file has no place for {lost_content}. To keep it, write .png.")
     return encoded

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from uw_enhance_ros.enhancing.settings import Stereo, pipeline_specs
 from uw_enhance_ros.media import staging
-from uw_enhance_ros.media.errors import sentence
+from uw_enhance_ros.media.errors import describe_error
 from uw_enhance_ros.offline.job import Job, ProgressCallback, Summary, ignore_progress
 from uw_enhance_ros.offline.kinds import KIND_SPECIFIC_OPTIONS, input_kind
 from uw_enhance_ros.offline.run import run
@@ -46,7 +46,7 @@ def run_or_skip(job: Job, progress: ProgressCallback = ignore_progress) -> Outco
     assert job.record, "The job must come from batch.plan_batch."
     try:
         applicable_job = _without_inapplicable_options(job)
-        staging.check_apart(job.output, [job.input])
+        staging.check_no_overlap(job.output, [job.input])
         record = _make_record(applicable_job)
         if any(map(staging.exists, job.output_paths())) and not job.force:  # An output appears only when it is whole.
             return _check_existing_output(job, job.record, record)
@@ -56,7 +56,7 @@ def run_or_skip(job: Job, progress: ProgressCallback = ignore_progress) -> Outco
             path.write_text(json.dumps(record))
         return Outcome(job, JobStatus.DONE, summary)
     except Exception as error:
-        return Outcome.failed(job, sentence(error))
+        return Outcome.failed(job, describe_error(error))
 
 
 def size_in_bytes(path: Path) -> int:

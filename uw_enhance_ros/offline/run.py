@@ -26,7 +26,7 @@ def run(job: Job, progress: ProgressCallback = ignore_progress) -> Summary:
     check_job(job, kind)
     subtitle_files = _subtitles_to_write(job) if kind is Kind.VIDEO else {}
     # A bag that is replaced may have storage files that the new one lacks.
-    outdated_files = metadata.own_files(job.output) if kind is Kind.BAG else ()
+    outdated_files = metadata.listed_storage_files(job.output) if kind is Kind.BAG else ()
     with explain_disk_errors(job.output), contextlib.ExitStack() as stack:
         for target, content in subtitle_files.items():
             stack.enter_context(staging.staged(target)).write_bytes(content)
@@ -64,7 +64,7 @@ def _table_in_folder(metrics: Path, staged_folder: Path) -> Iterator[Path]:
     temporary = staged_folder.with_name(staged_folder.name + ".csv")
     yield temporary
     if (staged_folder / metrics.name).exists():
-        raise staging.collision(metrics)
+        raise staging.metrics_collision_error(metrics)
     temporary.rename(staged_folder / metrics.name)
 
 
@@ -81,10 +81,10 @@ def _enhance(job: Job, kind: Kind, staged_output: Path, log: JobLog) -> None:
         with open_bag(job.input, staged_output.parent) as bag:
             from uw_enhance_ros.offline import bag_job
 
-            check_bag_output(job, bag.form.storage, ros1=bag.form.ros1)
+            check_bag_output(job, bag.format.storage, ros1=bag.format.ros1)
             bag_job.enhance_bag(job, bag, staged_output, log)
     else:
-        video.require()
+        video.require_pyav()
         from uw_enhance_ros.offline import video_job
 
         if kind is Kind.VIDEO:
@@ -97,12 +97,12 @@ def _enhance(job: Job, kind: Kind, staged_output: Path, log: JobLog) -> None:
 def _subtitles_to_write(job: Job) -> dict[Path, bytes]:
     """Returns the content of each subtitle file that has to go beside the output and is not there yet, by its path."""
     contents = {}
-    for source in subtitles.beside(job.input):
+    for source in subtitles.find_beside(job.input):
         target = job.output.with_suffix(source.suffix)
-        content = subtitles.of_part(source, job.time_range)
+        content = subtitles.cut_to_range(source, job.time_range)
         if not (target.is_file() and target.read_bytes() == content):
-            staging.check_apart(target, [source, job.input])
-            staging.check_free(target, force=job.force)
+            staging.check_no_overlap(target, [source, job.input])
+            staging.check_available(target, force=job.force)
             staging.check_kind(target, folder=False)
             contents[target] = content
     return contents

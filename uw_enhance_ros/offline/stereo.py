@@ -8,7 +8,7 @@ from typing import NamedTuple
 from uw_enhance_ros.enhancing.pipeline import Pipeline, Result
 from uw_enhance_ros.enhancing.settings import Stereo
 from uw_enhance_ros.media.bags.cameras import Camera
-from uw_enhance_ros.media.bags.frames import Taken
+from uw_enhance_ros.media.bags.frames import DecodedMessage
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.parameters import Value, pick
 
@@ -23,7 +23,7 @@ _MAX_CORRECTION_AGE_NS = 10**9  # For so long after a pair, an unpaired right fr
 
 class EnhancedFrame(NamedTuple):
     side: int  # LEFT or RIGHT
-    decoded: Taken
+    decoded: DecodedMessage
     result: Result  # Of this frame alone
 
 
@@ -36,7 +36,7 @@ def find_stereo_pairs(cameras: Sequence[Camera]) -> dict[Camera, Camera]:
     pairs = {}
     for left in cameras:
         right = by_topic.get(_LEFT_WORD.sub(lambda match: _RIGHT_WORDS[match[0]], left.topic))
-        if right is not None and right != left and right.mono == left.mono:
+        if right is not None and right != left and right.is_mono == left.is_mono:
             pairs[left] = right
     return pairs
 
@@ -52,7 +52,7 @@ class RigEnhancer:
         self.unpaired_counts = [0] * camera_count
         # Pairs go through the left pipeline. The right one serves only unpaired right frames.
         self._pipelines = [Pipeline(parameters) for _ in range(camera_count)]
-        self._queues: list[deque[Taken]] = [deque() for _ in range(camera_count)]
+        self._queues: list[deque[DecodedMessage]] = [deque() for _ in range(camera_count)]
         self._tolerance_ns = round(pick(Stereo, parameters).stamp_tolerance * 1e9)
         self._last_pair_ns: int | None = None
 
@@ -61,7 +61,7 @@ class RigEnhancer:
         """A warning about stamps that the smoothing cannot go by, or an empty string."""
         return self._pipelines[LEFT].stamp_advice
 
-    def add(self, side: int, decoded: Taken) -> Iterator[EnhancedFrame]:
+    def add(self, side: int, decoded: DecodedMessage) -> Iterator[EnhancedFrame]:
         """Queues a frame, and yields the frames that need not wait for a partner any longer."""
         self._queues[side].append(decoded)
         while all(self._queues) or any(len(queue) > _MAX_QUEUED_FRAMES for queue in self._queues):
@@ -73,7 +73,7 @@ class RigEnhancer:
 
     def _enhance_oldest(self) -> Iterator[EnhancedFrame]:
         """Enhances the oldest queued frame, together with the other camera's oldest if their stamps match."""
-        stamps_ns = {side: queue[0].stamp for side, queue in enumerate(self._queues) if queue}
+        stamps_ns = {side: queue[0].stamp_ns for side, queue in enumerate(self._queues) if queue}
         oldest_ns = min(stamps_ns.values())
         sides = [side for side, stamp_ns in stamps_ns.items() if stamp_ns - oldest_ns <= self._tolerance_ns]
         decoded = [self._queues[side].popleft() for side in sides]
@@ -87,7 +87,7 @@ class RigEnhancer:
             self._last_pair_ns is not None and abs(oldest_ns - self._last_pair_ns) <= _MAX_CORRECTION_AGE_NS
         )
         shared_statistics = self._pipelines[LEFT].statistics if sides == [RIGHT] and recently_paired else None
-        stamp_s = Header(*divmod(decoded[0].stamp, 10**9)).seconds  # This rounds exactly as a node does.
+        stamp_s = Header(*divmod(decoded[0].stamp_ns, 10**9)).seconds  # This rounds exactly as a node does.
         result = self._pipelines[sides[0]].enhance([each.frame for each in decoded], stamp_s, shared_statistics)
         for side, each, raw, enhanced in zip(sides, decoded, result.raw, result.enhanced, strict=True):
             yield EnhancedFrame(side, each, Result([raw], [enhanced], result.failure))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import cv2
 
 from uw_enhance_ros.kernels import allocator
-from uw_enhance_ros.media.errors import MediaError, sentence
+from uw_enhance_ros.media.errors import MediaError, describe_error
 from uw_enhance_ros.offline.interrupts import install_signal_handlers
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.records import Outcome, run_or_skip
@@ -108,4 +108,4 @@ def run_on_cluster(jobs: Sequence[Job], scheduler_address: str) -> Generator[Out
             try:
                 yield future.result()
             except Exception as error:
-                yield Outcome.failed(futures[future], f"The cluster could not run it: {sentence(error)}")
+                yield Outcome.failed(futures[future], f"The cluster could not run it: {describe_error(error)}")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from uw_enhance_ros.media.bags import qos
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.part import WHOLE, Part
+from uw_enhance_ros.media.time_range import WHOLE_RECORDING, TimeRange
 
 if TYPE_CHECKING:
     from uw_enhance_ros.media.bags.reader import Bag
@@ -19,21 +19,23 @@ _MAX_TF_STATIC_MESSAGES = 32  # /tf_static has a latched message from each publi
 
 
 class Excerpt:
-    """`part` is in seconds from the bag's first message. Messages are selected by the time when they were recorded."""
+    """The range is in seconds from the bag's first message. Messages are selected by when they were recorded."""
 
-    def __init__(self, bag: "Bag", part: Part) -> None:
-        self.share = part.share_of(bag.duration)  # The fraction of the bag's duration that is selected
-        self.missed = MediaError(part.missed(bag.path, bag.duration))  # To be raised if the range holds no frame
+    def __init__(self, bag: "Bag", time_range: TimeRange) -> None:
+        self.fraction = time_range.fraction_of(bag.duration)  # The fraction of the bag's duration that is selected
+        # The caller raises this if it finds no frame in the range.
+        self.no_frames_error = MediaError(time_range.no_frames_message(bag.path, bag.duration))
         self._bag = bag
-        self._part = part
-        self._start_ns = bag.start + round(part.start * 1e9)
-        self._end_ns = bag.start + round(min(part.end, bag.duration + 1) * 1e9)  # The part's end may be infinite.
+        self._time_range = time_range
+        self._start_ns = bag.start + round(time_range.start * 1e9)
+        end_s = min(time_range.end, bag.duration + 1)  # The range's end may be infinite.
+        self._end_ns = bag.start + round(end_s * 1e9)
 
     def messages(self, channels: Collection[Channel] | None = None) -> Generator[Message, None, None]:
         """Yield the messages within the range, of these channels or of all."""
-        since = self._start_ns if self._part.start else None
+        since = self._start_ns if self._time_range.start else None
         with contextlib.closing(self._bag.messages(channels, since)) as messages:
-            if self._part == WHOLE:
+            if self._time_range == WHOLE_RECORDING:
                 yield from messages
                 return
             for message in messages:
@@ -44,7 +46,7 @@ class Excerpt:
 
     def earlier(self, channels: Collection[Channel]) -> Iterator[Message]:
         """Yield the messages of these channels that come before the range."""
-        if self._part.start and channels:
+        if self._time_range.start and channels:
             with contextlib.closing(self._bag.messages(channels)) as messages:
                 yield from itertools.takewhile(lambda message: message.time < self._start_ns, messages)
 

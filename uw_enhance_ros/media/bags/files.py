@@ -66,7 +66,7 @@ def is_one_bag(folder: Path) -> bool:
     return is_bag(folder) and ((folder / METADATA).is_file() or is_one_recording)
 
 
-def root(path: Path) -> Path:
+def bag_root(path: Path) -> Path:
     """Return the bag's folder if the path names its metadata.yaml, and otherwise the path itself."""
     return path.parent if path.name == METADATA and path.is_file() else path
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from uw_enhance_ros.media.bags.model import Channel, Message
-from uw_enhance_ros.messages import video, wire
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
-from uw_enhance_ros.messages.fields import MessageError, Packet, Picture, Transport
+from uw_enhance_ros.messages import serialization, video
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
+from uw_enhance_ros.messages.fields import ImageMessage, MessageError, Transport, VideoPacket
 from uw_enhance_ros.messages.video import bitstream
 
 _TRANSPORT_BY_TYPE = {
@@ -25,56 +25,58 @@ def transport_of(channel: Channel) -> Transport | None:
     return _TRANSPORT_BY_TYPE.get(channel.short_type)
 
 
-def fields_of(message: Message) -> Picture | Packet:
+def deserialize_message(message: Message) -> ImageMessage | VideoPacket:
     """Deserialize a camera's message. Raises MessageError."""
     transport = transport_of(message.channel)
     if not transport:
         raise MessageError(f"A {message.channel.type} holds no image.")
-    return wire.read_any(message.data, transport, ros1=message.channel.serialization == "ros1")
+    return serialization.deserialize(message.data, transport, ros1=message.channel.serialization == "ros1")
 
 
-class Taken(NamedTuple):
+class DecodedMessage(NamedTuple):
     """A bag's message with the result of decoding it."""
 
     message: Message
-    fields: Any  # The message as an Image, a CompressedImage or a Packet. It can be None if there is no frame.
+    fields: Any  # An Image, a CompressedImage or a VideoPacket. It can be None if there is no frame.
     frame: Any  # A BGR or mono array. If it is None, `problem` says why.
-    key: bool = False  # It is a key frame of a video.
+    is_key_frame: bool = False  # It is a key frame of a video.
     problem: str = ""
-    stamp: int = 0  # The frame's presentation time, in nanoseconds
+    stamp_ns: int = 0  # The frame's presentation time, in nanoseconds
 
 
-class Frames:
+class CameraDecoder:
     """Decodes one camera's messages, in the order of the bag.
 
     An image gives its result at once. Video can give it some messages later, and gives none for a message that holds
     only parameter sets.
     """
 
-    def __init__(self, settings: Decoding) -> None:
-        self.images = Decoder()  # For Image and CompressedImage
-        self.packets: Any = None  # A PacketDecoder. It needs PyAV, so it is created only for the first video packet.
+    def __init__(self, settings: DecoderSettings) -> None:
+        self.image_decoder = ImageDecoder()  # For Image and CompressedImage
+        self.packet_decoder: Any = (
+            None  # A PacketDecoder. It needs PyAV, so it is created only for the first video packet.
+        )
         self._settings = settings
-        self._skipped: list[Packet] = []  # Packets that were skipped since the last random access point
+        self._skipped: list[VideoPacket] = []  # Packets that were skipped since the last random access point
         self._has_parameter_sets = False
 
-    def of(self, messages: Iterable[Message]) -> Iterator[Taken]:
+    def decode_all(self, messages: Iterable[Message]) -> Iterator[DecodedMessage]:
         """Decode all of these messages, and flush the decoder at their end."""
         for message in messages:
             yield from self.add(message)
         yield from self.flush()
 
-    def add(self, message: Message) -> list[Taken]:
+    def add(self, message: Message) -> list[DecodedMessage]:
         """Take the next message, and return the results that are ready."""
         try:
-            fields = fields_of(message)
-            if not isinstance(fields, Packet):
-                frame = self.images.decode(fields, self._settings)
-                return [Taken(message, fields, frame, stamp=fields.header.nanoseconds)]
+            fields = deserialize_message(message)
+            if not isinstance(fields, VideoPacket):
+                frame = self.image_decoder.decode(fields, self._settings)
+                return [DecodedMessage(message, fields, frame, stamp_ns=fields.header.nanoseconds)]
             self._decode_skipped()
-            return _with_messages(self._packet_decoder().decode(fields, (message, fields)))
+            return _with_messages(self._ensure_packet_decoder().decode(fields, (message, fields)))
         except MessageError as error:
-            return [Taken(message, None, None, problem=str(error))]
+            return [DecodedMessage(message, None, None, problem=str(error))]
 
     def skip(self, message: Message) -> bool:
         """Take a message whose frame is not wanted. Return whether it is a random access point of a video.
@@ -82,45 +84,49 @@ class Frames:
         A video packet is kept, and is decoded only if a wanted frame follows before the next random access point.
         """
         try:
-            packet = fields_of(message)
-            if not isinstance(packet, Packet):
+            packet = deserialize_message(message)
+            if not isinstance(packet, VideoPacket):
                 return False
-            contents = bitstream.contents(packet.data, bitstream.codec_of(packet))
-            if contents.entry:
+            contents = bitstream.classify(packet.data, bitstream.codec_of(packet))
+            if contents.is_random_access_point:
                 self._skipped.clear()
             self._skipped.append(packet)
             # Some cameras send their parameter sets only once, alone or with the first key frame.
-            may_hold_only_copy = not contents.picture or (contents.entry and not self._has_parameter_sets)
+            may_hold_only_copy = not contents.has_picture or (
+                contents.is_random_access_point and not self._has_parameter_sets
+            )
             if may_hold_only_copy or len(self._skipped) > _MAX_SKIPPED_PACKETS:
-                self._has_parameter_sets |= contents.entry
+                self._has_parameter_sets |= contents.is_random_access_point
                 self._decode_skipped()
-            return contents.entry
+            return contents.is_random_access_point
         except MessageError:
             return False
 
-    def flush(self) -> list[Taken]:
+    def flush(self) -> list[DecodedMessage]:
         """Return the results that the video decoder still holds."""
-        return _with_messages(self.packets.flush()) if self.packets else []
+        return _with_messages(self.packet_decoder.flush()) if self.packet_decoder else []
 
     def _decode_skipped(self) -> None:
         skipped, self._skipped = self._skipped, []
         for packet in skipped:
-            self._packet_decoder().decode(packet, None)
+            self._ensure_packet_decoder().decode(packet, None)
 
-    def _packet_decoder(self) -> Any:
-        if not self.packets:
-            video.require()
+    def _ensure_packet_decoder(self) -> Any:
+        if not self.packet_decoder:
+            video.require_pyav()
             from uw_enhance_ros.messages.video.decoder import PacketDecoder
 
-            self.packets = PacketDecoder()
-        return self.packets
+            self.packet_decoder = PacketDecoder()
+        return self.packet_decoder
 
 
-def _with_messages(results: Iterable[Any]) -> list[Taken]:
+def _with_messages(results: Iterable[Any]) -> list[DecodedMessage]:
     """Convert a PacketDecoder's results. A wanted packet's tag is its message and fields. A skipped one has none."""
     converted = []
     for result in results:
         if result.tag:
             message, fields = result.tag
-            converted.append(Taken(message, fields, result.frame, result.is_key_frame, result.problem, result.stamp_ns))
+            converted.append(
+                DecodedMessage(message, fields, result.frame, result.is_key_frame, result.problem, result.stamp_ns)
+            )
     return converted

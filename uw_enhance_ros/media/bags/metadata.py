@@ -25,7 +25,7 @@ _STORAGE_FILE_ENDINGS = ("", ".zstd", "-wal", "-shm")
 _NO_LINE_WRAPPING = 1 << 20  # A line width for YAML
 
 # The offered_qos_profiles of a topic that we add to a bag
-RELIABLE = yaml.safe_dump(
+RELIABLE_QOS = yaml.safe_dump(
     [
         {
             "history": 1,  # Keep last
@@ -87,7 +87,7 @@ def _to_channel(topic_metadata: Mapping[str, Any]) -> Channel:
     )
 
 
-def own_files(folder: Path) -> set[str]:
+def listed_storage_files(folder: Path) -> set[str]:
     """Name the storage files that a bag in this folder may have, so that they can be removed when it is replaced."""
     listed = read(folder, []).files if folder.is_dir() else ()
     return {plain_name(Path(name)) + ending for name in listed for ending in _STORAGE_FILE_ENDINGS}

@@ -22,12 +22,12 @@ from uw_enhance_ros.messages.fields import Bytes
 class Bag(contextlib.AbstractContextManager["Bag"]):
     """An open bag. Raises MediaError. Copies of its files go to a temporary folder in `scratch` until it is closed."""
 
-    form: BagFormat
+    format: BagFormat
     start: int  # The time of the first message, in nanoseconds
     duration: float  # Seconds
 
     def __init__(self, path: Path, scratch: Path | None = None) -> None:
-        self.path = files.root(path)
+        self.path = files.bag_root(path)
         self.notes: list[str] = []  # Warnings about damage and inconsistencies. Reading messages can add more.
         self.counts: Counter[Channel] = Counter()  # The number of messages of every channel, even if that is 0
         self._scratch = scratch
@@ -52,11 +52,11 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
         for file, channel_by_id in self._files:
             wanted = {key: channel for key, channel in channel_by_id.items() if channels is None or channel in channels}
             for channel_id, time, data, sequence, publish_time in file.records(wanted, since):
-                if self.form.compression is Compression.MESSAGE:
+                if self.format.compression is Compression.MESSAGE:
                     data = _decompress_message(data)
                 yield Message(wanted[channel_id], time, data, sequence, publish_time)
 
-    def listing(self) -> str:
+    def describe_topics(self) -> str:
         """List the topics with their types and counts, for an error that asks the user to choose one."""
         topics: Counter[tuple[str, str]] = Counter()
         for channel, count in self.counts.items():
@@ -85,8 +85,10 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
         self.duration = (max(times) - min(times)) / 1e9
 
         # Detecting the compression reads a message, and that needs a format.
-        self.form = BagFormat(storage, stated.version, Compression.NONE, stated.custom_data, self._other_definitions())
-        self.form = self.form._replace(compression=self._detect_compression(paths))
+        self.format = BagFormat(
+            storage, stated.version, Compression.NONE, stated.custom_data, self._other_definitions()
+        )
+        self.format = self.format._replace(compression=self._detect_compression(paths))
 
     def _merge_channels(self, storage: Storage, opened: Sequence[StorageFile], stated: Sequence[Channel]) -> None:
         """Make one channel of the descriptions that the files and the metadata give of a topic."""
@@ -137,7 +139,7 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
             first = next(messages, None)
         if first and first.channel.serialization == "cdr" and first.data[: len(ZSTD_MAGIC)] == ZSTD_MAGIC:
             return Compression.MESSAGE
-        if self.form.storage is not Storage.ROS1 and any(map(files.is_zstd_file, paths)):
+        if self.format.storage is not Storage.ROS1 and any(map(files.is_zstd_file, paths)):
             return Compression.FILE
         return of_chunks
 

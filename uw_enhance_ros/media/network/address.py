@@ -34,10 +34,10 @@ class Address(NamedTuple):
     host: str
     port: int
     url: str  # It has the password, percent-encoded, and is only for connecting.
-    shown: str  # The URL with *** for its password, for logs and statuses
+    redacted_url: str  # The URL with *** for its password, for logs and statuses
 
     def __repr__(self) -> str:
-        return self.shown
+        return self.redacted_url
 
 
 def is_address(text: str) -> bool:
@@ -45,32 +45,32 @@ def is_address(text: str) -> bool:
     return bool(_LOOKS_LIKE_URL.match(text)) and not os.path.exists(text)
 
 
-def hidden(text: str) -> str:
+def redact_password(text: str) -> str:
     """Replace each password in a URL by ***."""
     before, password, after = _split_at_password(text)
     after = _PASSWORD_PARAMETER.sub(r"\1***", after)
     return f"{before}***{after}" if password else before + after
 
 
-def of_camera(text: str) -> Address:
+def parse_camera_url(text: str) -> Address:
     """Parse the URL in `source`. Raises ParameterError."""
     examples = "rtp://0.0.0.0:5600, the address to listen on, or rtsp://HOST:PORT/PATH"
     return _parse(text, ("rtp", *_RTSP_DEFAULT_PORTS), f"source must be a file, or an address such as {examples}")
 
 
-def of_viewer(text: str) -> Address:
+def parse_viewer_url(text: str) -> Address:
     """Parse the URL in `stream_to`. Raises ParameterError."""
     requirement = "stream_to must be the viewer's address, such as rtp://192.168.2.1:5600"
     address = _parse(text, ("rtp",), requirement)
     if address.host in _WILDCARD_HOSTS:
-        raise ParameterError(f"{requirement}, not {address.shown!r}.")
+        raise ParameterError(f"{requirement}, not {address.redacted_url!r}.")
     return address
 
 
 def check_route(source: str, stream_to: str) -> None:
     """Raise ParameterError for a bad URL, or if the outgoing stream would reach our own input. Either may be empty."""
-    camera = of_camera(source) if is_address(source) else None
-    viewer = of_viewer(stream_to) if stream_to else None
+    camera = parse_camera_url(source) if is_address(source) else None
+    viewer = parse_viewer_url(stream_to) if stream_to else None
     if not (camera and viewer and camera.scheme == "rtp" and camera.port == viewer.port):
         return
     listening_on, sending_to = ("127.0.0.1" if host == "localhost" else host for host in (camera.host, viewer.host))
@@ -91,7 +91,7 @@ def _parse(text: str, schemes: tuple[str, ...], requirement: str) -> Address:
         if parts.scheme in schemes and port and is_well_formed:
             escaped = before + quote(password, safe="%") + after
             url = parts.scheme + escaped[len(parts.scheme) :]  # FFmpeg needs the scheme in lower case.
-            return Address(parts.scheme, host, port, url, hidden(text))
+            return Address(parts.scheme, host, port, url, redact_password(text))
     raise ParameterError(f"{requirement}.")
 
 

@@ -13,13 +13,13 @@ _RETRY_DELAY_S = 0.25
 _RETRY_DELAY_AFTER_UNEXPECTED_ERROR_S = 1.0
 
 
-class Arrival(NamedTuple):
+class ReceivedFrame(NamedTuple):
     """One coded frame, as it was received."""
 
     codec: Codec
     data: bytes  # In Annex B form
     seconds: float | None  # Its time on the camera's clock, if that is known
-    whole: bool = True  # No data was lost in this frame or just before it.
+    is_complete: bool = True  # No data was lost in this frame or just before it.
 
 
 class LinkError(Exception):
@@ -31,18 +31,18 @@ class LinkError(Exception):
 
 
 class Receiver:
-    """A subclass implements `_receive` and `why_silent`, and keeps the counters up to date."""
+    """A subclass implements `_receive` and `silence_reason`, and keeps the counters up to date."""
 
     def __init__(self, address: Address) -> None:
         self.address = address
-        self.packets = 0  # Packets received
-        self.bytes = 0  # Bytes received
-        self.lost = 0  # Packets lost, where the protocol shows that
+        self.packets_received = 0
+        self.bytes_received = 0
+        self.packets_lost = 0  # It stays 0 where the protocol does not show losses.
         self._failure = ""  # The text of the last error, until a frame arrives again
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
 
-    def start(self, on_frame: Callable[[Arrival], None]) -> None:
+    def start(self, on_frame: Callable[[ReceivedFrame], None]) -> None:
         """Start receiving. `on_frame` is called in the receiver's thread."""
         self._thread = threading.Thread(target=self._run, args=[on_frame], name="receiver", daemon=True)
         self._thread.start()
@@ -57,7 +57,7 @@ class Receiver:
         return bool(self._failure)
 
     @property
-    def why_silent(self) -> str:
+    def silence_reason(self) -> str:
         """The likely cause and the fix, for a status to show while no frames arrive."""
         raise NotImplementedError
 
@@ -66,11 +66,11 @@ class Receiver:
         """A description of a fault that does not stop the frames, or ""."""
         return ""
 
-    def _receive(self) -> Iterator[Arrival]:
+    def _receive(self) -> Iterator[ReceivedFrame]:
         """Connect, and yield frames until the receiver is closed. Raises LinkError."""
         raise NotImplementedError
 
-    def _run(self, on_frame: Callable[[Arrival], None]) -> None:
+    def _run(self, on_frame: Callable[[ReceivedFrame], None]) -> None:
         while not self._stopped.is_set():
             try:
                 for frame in self._receive():

@@ -91,7 +91,7 @@ def _undecodable(path: Path) -> MediaError:
     return MediaError(f"{path} cannot be decoded: it is damaged, or not an image.")
 
 
-class Stills:
+class ImageSequence:
     """Plays image files like a video, as upright 8-bit frames. Raises MediaError if none of them can be decoded."""
 
     rate = 30.0  # Hz. Image files state no frame rate.

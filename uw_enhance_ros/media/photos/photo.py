@@ -57,7 +57,7 @@ class Photo:
     """A photo that has been read from a file. Raises MediaError.
 
     `message` holds its upright pixels as an Image message, so that they take the same path as a camera's frame.
-    `deep` says whether they have 16 bits. `pages` is the number of pictures in the file, of which the first is read.
+    `pages` is the number of pictures in the file, of which the first is read.
     """
 
     def __init__(self, path: Path) -> None:
@@ -85,13 +85,13 @@ class Photo:
                     self.pages = getattr(image, "n_frames", 1)
 
         pixels = np.atleast_3d(_apply_orientation(pixels, self._orientation))
-        self.deep = pixels.dtype == np.uint16
+        self.is_16_bit = pixels.dtype == np.uint16
         self._alpha: Array | None = None
         if pixels.shape[2] in (2, 4):
-            self._alpha = (pixels[..., -1] >> 8 if self.deep else pixels[..., -1]).astype(np.uint8)
+            self._alpha = (pixels[..., -1] >> 8 if self.is_16_bit else pixels[..., -1]).astype(np.uint8)
             pixels = pixels[..., :1] if self._is_grey_with_alpha else pixels[..., :-1]
         channels = "bgr" if pixels.shape[2] == 3 else "mono"
-        self.message = as_image(pixels, f"{channels}{16 if self.deep else 8}")
+        self.message = as_image(pixels, f"{channels}{16 if self.is_16_bit else 8}")
 
     def _read_metadata(self, image: Image.Image) -> None:
         self._png_text = dict(getattr(image, "text", {}))  # This also loads the chunks that follow a PNG's pixels.
@@ -109,7 +109,7 @@ class Photo:
             if ifd := exif.get_ifd(ifd_tag):
                 self._exif[ifd_tag] = {tag: value for tag, value in ifd.items() if tag != _INTEROPERABILITY_IFD_TAG}
 
-    def loses(self, suffix: str) -> str:
+    def unsupported_by(self, suffix: str) -> str:
         """Name what this photo has that a file with this suffix cannot hold, such as "EXIF and alpha", or return ""."""
         file_format = _format_of(suffix)
         lost = []

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from uw_enhance_ros.media.part import Part
+from uw_enhance_ros.media.time_range import TimeRange
 from uw_enhance_ros.media.video.container import (
     is_matroska,
     is_mp4,
@@ -26,14 +26,14 @@ _MP4_END_TOLERANCE_FRAMES = 0.25
 
 
 @dataclass
-class Damage:
+class DamageCounts:
     """The counts of frames, which the reader fills in as it goes."""
 
     undecodable: int = 0  # Their packets were read, but gave no frame.
     missing: int = 0  # Their packets are gone, so this count is estimated from the times.
     concealed: int = 0  # They were decoded, but the decoder had to conceal errors in them.
 
-    def sentence(self, name: str) -> str:
+    def warning(self, name: str) -> str:
         """Word a warning about the file of this name, or return "" if it is intact."""
         facts = []
         lost = self.undecodable + self.missing
@@ -46,13 +46,15 @@ class Damage:
 
 
 class GapDetector:
-    """Watches the packets of a PyAV container, and adds to `damage.missing` the frames of `part` that are gone."""
+    """Watches the packets of a PyAV container, and adds to `damage.missing` the range's frames that are gone."""
 
-    def __init__(self, container: Any, stream: Any, frame_interval: float, part: Part, damage: Damage) -> None:
+    def __init__(
+        self, container: Any, stream: Any, frame_interval: float, time_range: TimeRange, damage: DamageCounts
+    ) -> None:
         self._container = container
         self._stream = stream
         self._frame_interval = frame_interval  # Seconds
-        self._part = part
+        self._time_range = time_range
         self._damage = damage
         self._is_matroska = is_matroska(container)
         self._is_mp4 = is_mp4(container)
@@ -105,5 +107,5 @@ class GapDetector:
                 self._count_missing(self._video_end, stated_end)
 
     def _count_missing(self, start: float, end: float) -> None:
-        overlap = min(end, self._part.end) - max(start, self._part.start)
+        overlap = min(end, self._time_range.end) - max(start, self._time_range.start)
         self._damage.missing += max(round(overlap / self._frame_interval), 0)

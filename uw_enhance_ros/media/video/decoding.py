@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import av
 
-from uw_enhance_ros.media.part import Part
+from uw_enhance_ros.media.time_range import TimeRange
 from uw_enhance_ros.media.video.container import to_seconds
-from uw_enhance_ros.media.video.damage import Damage
+from uw_enhance_ros.media.video.damage import DamageCounts
 from uw_enhance_ros.messages.video.libav import configure_decoder
 
 _FORMATS_WITHOUT_PTS = ("avi", "h264", "hevc", "m4v", "mpegvideo")  # These store only the decoding order.
@@ -28,19 +28,25 @@ class _TimedPacket(NamedTuple):
 
 
 class StreamDecoder:
-    """Yields the frames of `part`, at times that always rise, and counts in `damage` those that fail.
+    """Yields the frames of `time_range`, at times that always rise, and counts in `damage` those that fail.
 
-    Of the packets before the part, only those from the last key frame on (the pre-roll) are decoded. If that key frame
-    is at most `snap_seconds` early, the part is taken to begin there. `frame_interval` is in seconds too.
+    Of the packets before the range, only those from the last key frame on (the pre-roll) are decoded. If that key frame
+    is at most `snap_seconds` early, the range is taken to begin there. `frame_interval` is in seconds too.
     """
 
     def __init__(
-        self, container: Any, stream: Any, frame_interval: float, part: Part, snap_seconds: float, damage: Damage
+        self,
+        container: Any,
+        stream: Any,
+        frame_interval: float,
+        time_range: TimeRange,
+        snap_seconds: float,
+        damage: DamageCounts,
     ) -> None:
-        self.reached_end = False  # A frame beyond the part has been seen.
+        self.reached_end = False  # A frame beyond the range has been seen.
         self._stream = stream
         self._frame_interval = frame_interval
-        self._part = part
+        self._time_range = time_range
         self._snap_seconds = snap_seconds
         self._damage = damage
         self._context = stream.codec_context
@@ -51,7 +57,7 @@ class StreamDecoder:
         self._held_frame: TimedAvFrame | None = None
         self._last_time = -math.inf
         self._decode_errors = 0
-        self._frames_outstanding = 0  # The part's packets so far, less its frames so far
+        self._frames_outstanding = 0  # The range's packets so far, less its frames so far
         self._is_interlaced = False
 
     def add(self, packet: Any, time: float) -> Iterator[TimedAvFrame]:
@@ -59,7 +65,7 @@ class StreamDecoder:
         if self._lacks_pts:
             packet.pts = packet.dts
             time = to_seconds(packet, packet.dts)
-        is_preroll = self._part.start > 0 and time < self._part.start
+        is_preroll = self._time_range.start > 0 and time < self._time_range.start
         if is_preroll and packet.is_keyframe:
             self._queue.clear()
         self._queue.append(_TimedPacket(time, packet))
@@ -79,12 +85,12 @@ class StreamDecoder:
 
     def _decode_queue(self) -> Iterator[TimedAvFrame]:
         queue, self._queue = self._queue, []
-        if queue and 0 < self._part.start - queue[0].time <= self._snap_seconds:
-            self._part = self._part._replace(start=queue[0].time)
+        if queue and 0 < self._time_range.start - queue[0].time <= self._snap_seconds:
+            self._time_range = self._time_range._replace(start=queue[0].time)
         self._snap_seconds = 0
         for time, packet in queue:
             # An MP4's edit list marks packets that are to be decoded but not shown. Old PyAV lacks the attribute.
-            is_wanted = self._part.contains(time) and not getattr(packet, "is_discard", False)
+            is_wanted = self._time_range.contains(time) and not getattr(packet, "is_discard", False)
             if is_wanted:
                 self._frames_outstanding += 1
             yield from self._decode(packet, is_wanted)
@@ -111,9 +117,9 @@ class StreamDecoder:
             time = next_time - min(self._frame_interval, (next_time - self._last_time) / 2)
         time = max(time, self._last_time + _MIN_FRAME_STEP_S)
         self._last_time = time
-        if time >= self._part.end:
+        if time >= self._time_range.end:
             self.reached_end = True
-        if self._part.contains(time):
+        if self._time_range.contains(time):
             self._frames_outstanding -= 1
             self._is_interlaced |= bool(frame.interlaced_frame)
             if frame.is_corrupt:

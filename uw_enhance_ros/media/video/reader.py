@@ -16,7 +16,7 @@ import av
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.media.part import WHOLE, Part
+from uw_enhance_ros.media.time_range import WHOLE_RECORDING, TimeRange
 from uw_enhance_ros.media.video import orientation
 from uw_enhance_ros.media.video.container import (
     is_matroska,
@@ -28,13 +28,13 @@ from uw_enhance_ros.media.video.container import (
     to_seconds,
     unreadable_error,
 )
-from uw_enhance_ros.media.video.damage import Damage, GapDetector
+from uw_enhance_ros.media.video.damage import DamageCounts, GapDetector
 from uw_enhance_ros.media.video.decoding import StreamDecoder, TimedAvFrame
 from uw_enhance_ros.media.video.deinterlacer import Deinterlacer
 from uw_enhance_ros.media.video.timeline import Timeline
-from uw_enhance_ros.messages.video.colours import colours_of, to_array
+from uw_enhance_ros.messages.video.colours import read_colour_tags, to_array
 
-USUAL_RATE = Fraction(30)  # Hz, for a video whose frame rate is neither stated nor measurable
+DEFAULT_FRAME_RATE = Fraction(30)  # Hz, for a video whose frame rate is neither stated nor measurable
 _MIN_FRAME_RATE_HZ = 0.01
 _MAX_FRAME_RATE_HZ = 1000
 _RATE_PROBE_PACKETS = 100
@@ -44,7 +44,7 @@ _MAX_JITTER_FRAMES = 0.2  # For a frame rate to count as constant
 _MAX_INTERLEAVE_S = 2.0  # How far audio may be stored from the picture that it belongs to
 
 
-class Shot(NamedTuple):
+class TimedFrame(NamedTuple):
     time: float  # Seconds from the start of the video
     frame: Array  # (height, width, 3) of uint8, BGR
 
@@ -75,12 +75,12 @@ class Video:
         with opened(path) as container:
             stream = main_stream(container)
             context = stream.codec_context
-            first = next(self._decode(container, WHOLE, Damage()), None) if context else None
+            first = next(self._decode(container, WHOLE_RECORDING, DamageCounts()), None) if context else None
             if not isinstance(first, TimedAvFrame):
                 raise unreadable_error(path)
             self.codec = context.name
-            self.pixels = first.frame.width * first.frame.height  # Per frame
-            self.colours = colours_of(first.frame, context)
+            self.pixels_per_frame = first.frame.width * first.frame.height  # Per frame
+            self.colours = read_colour_tags(first.frame, context)
             self._display_matrix = orientation.display_matrix(container, stream, first.frame)
             aspect = Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1)
             # This is a pixel's width over its height, in the upright frame.
@@ -104,7 +104,7 @@ class Video:
                 last_time = max(last_time, time)
             return Extent(count, last_time + 1 / self.rate, size)
 
-    def keeps_its_rate(self) -> bool:
+    def has_constant_rate(self) -> bool:
         """Tell whether each frame's time is its own whole multiple of 1 / `rate`. This reads the whole file."""
         with opened(self.path) as container:
             positions = np.sort([time * float(self.rate) for _, time in self._timed_video_packets(container)])
@@ -117,44 +117,57 @@ class Video:
             yield from (timed.frame for timed in timed_frames)
 
     def read(
-        self, part: Part = WHOLE, *, others: Collection[int] = (), damage: Damage | None = None, slack: float = 0
+        self,
+        time_range: TimeRange = WHOLE_RECORDING,
+        *,
+        track_indices: Collection[int] = (),
+        damage: DamageCounts | None = None,
+        snap_seconds: float = 0,
     ) -> Generator[Any, None, None]:
-        """Yield a `Shot` for each frame of `part`, and a `TrackPacket` for each packet of the stream indices `others`.
+        """Yield a `TimedFrame` for each frame of the range, and a `TrackPacket` for each packet of the chosen tracks.
 
-        Lost frames are counted in `damage`. To save decoding, it may start up to `slack` seconds early, at a key frame.
+        `track_indices` are stream indices. Lost frames are counted in `damage`. To save decoding, the frames may start
+        up to `snap_seconds` early, at a key frame.
         """
         with opened(self.path) as container:
-            for item in self._decode(container, part, damage or Damage(), others, slack):
+            for item in self._decode(container, time_range, damage or DamageCounts(), track_indices, snap_seconds):
                 if isinstance(item, TrackPacket):
                     yield item
                 else:
-                    yield Shot(item.time, orientation.upright(to_array(item.frame, self.colours), self._display_matrix))
+                    yield TimedFrame(
+                        item.time, orientation.upright(to_array(item.frame, self.colours), self._display_matrix)
+                    )
 
     def _timed_video_packets(self, container: Any) -> Iterator[tuple[Any, float]]:
         timeline = Timeline(container, float(1 / self.rate))
         return ((packet, timeline.retime(packet)) for packet in _video_packets(container))
 
     def _decode(
-        self, container: Any, part: Part, damage: Damage, others: Collection[int] = (), snap_seconds: float = 0
+        self,
+        container: Any,
+        time_range: TimeRange,
+        damage: DamageCounts,
+        track_indices: Collection[int] = (),
+        snap_seconds: float = 0,
     ) -> Iterator[TimedAvFrame | TrackPacket]:
         stream = main_stream(container)
         frame_interval = float(1 / self.rate)
         timeline = Timeline(container, frame_interval)
-        gap_detector = GapDetector(container, stream, frame_interval, part, damage)
-        decoder = StreamDecoder(container, stream, frame_interval, part, snap_seconds, damage)
+        gap_detector = GapDetector(container, stream, frame_interval, time_range, damage)
+        decoder = StreamDecoder(container, stream, frame_interval, time_range, snap_seconds, damage)
         deinterlacer = Deinterlacer()
 
-        _seek(container, stream, part.start - _MAX_INTERLEAVE_S, may_be_inexact=snap_seconds > 0)
+        _seek(container, stream, time_range.start - _MAX_INTERLEAVE_S, may_be_inexact=snap_seconds > 0)
         for packet in read_packets(container):
             time = timeline.retime(packet)
             gap_detector.watch(packet, time)
-            if packet.stream.index in others:
-                # A part from 0 keeps the packets before 0 too, since they prime the audio decoder.
-                if time < part.end and (not part.start or time >= part.start):
+            if packet.stream.index in track_indices:
+                # A range from 0 keeps the packets before 0 too, since they prime the audio decoder.
+                if time < time_range.end and (not time_range.start or time >= time_range.start):
                     yield TrackPacket(packet.stream.index, packet)
             elif packet.stream.index == stream.index and not decoder.reached_end:
                 yield from deinterlacer.process(decoder.add(packet, time))
-            if decoder.reached_end and time > part.end + _MAX_INTERLEAVE_S:
+            if decoder.reached_end and time > time_range.end + _MAX_INTERLEAVE_S:
                 break
         else:
             gap_detector.finish()
@@ -189,7 +202,7 @@ def _frame_rate(container: Any) -> Fraction:
     stated_rates = [Fraction(rate) for rate in candidates if rate and 0 < rate <= _MAX_FRAME_RATE_HZ]
     intervals = np.sort(np.diff(np.unique(times)))
     if not len(intervals):
-        return stated_rates[0] if stated_rates else USUAL_RATE
+        return stated_rates[0] if stated_rates else DEFAULT_FRAME_RATE
 
     upper_quartile = intervals[len(intervals) * 3 // 4]
     mean_interval = intervals[intervals < _DROPOUT_FACTOR * upper_quartile].mean()

@@ -15,11 +15,11 @@ import cv2
 
 from uw_enhance_ros.imaging.arrays import Array, bgr
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.video import WRITTEN
-from uw_enhance_ros.media.video.reader import USUAL_RATE, Shot, TrackPacket
+from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
+from uw_enhance_ros.media.video.reader import DEFAULT_FRAME_RATE, TimedFrame, TrackPacket
 from uw_enhance_ros.media.video.tracks import Tracks
-from uw_enhance_ros.messages.video.colours import Colours, from_array
-from uw_enhance_ros.messages.video.encoder import CRF
+from uw_enhance_ros.messages.video.colours import ColourTags, from_array
+from uw_enhance_ros.messages.video.encoder import DEFAULT_CRF
 from uw_enhance_ros.messages.video.libav import single_filter_graph
 
 _X264_PRESET = "veryfast"
@@ -35,19 +35,19 @@ _IS_FFMPEG_4 = av.library_versions["libavformat"] < (59,)
 _STORAGE_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands", "duration", "rotate")
 
 
-class Form(NamedTuple):
+class VideoFormat(NamedTuple):
     """How a video is to be encoded and tagged."""
 
-    rate: Fraction = USUAL_RATE  # Frames per second
+    rate: Fraction = DEFAULT_FRAME_RATE  # Frames per second
     has_constant_rate: bool = False  # Each frame's time is a whole multiple of 1 / rate.
-    colours: Colours = Colours()
+    colours: ColourTags = ColourTags()
     pixel_aspect: Fraction = Fraction(1)
-    crf: int = CRF  # x264's constant rate factor
+    crf: int = DEFAULT_CRF  # x264's constant rate factor
     bits_per_pixel: float = 0.0  # If it is not 0, it sets an average bit rate in place of `crf`.
     metadata: Mapping[str, str] = {}
 
 
-def x264_options(video_format: Form, pixels_per_frame: int) -> dict[str, str]:
+def x264_options(video_format: VideoFormat, pixels_per_frame: int) -> dict[str, str]:
     """Choose FFmpeg's options for libx264. They set no VBV limit, with which no two runs would give the same bytes."""
     bit_rate = round(video_format.bits_per_pixel * pixels_per_frame * video_format.rate)
     if bit_rate:
@@ -69,13 +69,13 @@ def x264_options(video_format: Form, pixels_per_frame: int) -> dict[str, str]:
 
 
 def write_video(
-    path: Path, items: Iterable[Shot | TrackPacket], video_format: Form, tracks: Tracks | None = None
+    path: Path, items: Iterable[TimedFrame | TrackPacket], video_format: VideoFormat, tracks: Tracks | None = None
 ) -> int:
     """Write the frames, and the packets of `tracks` between them. Return the number of frames. Raises MediaError.
 
     The path's suffix chooses the container. Every frame is scaled to the size of the first.
     """
-    muxer = WRITTEN[path.suffix.lower()]
+    muxer = MUXER_BY_SUFFIX[path.suffix.lower()]
     options = _muxer_options(muxer, video_format.metadata)
     output: Any = av.open(f"file:{path.absolute()}", "w", muxer, container_options=options)
     try:
@@ -102,7 +102,9 @@ def _muxer_options(muxer: str, metadata: Mapping[str, str]) -> dict[str, str]:
     return options
 
 
-def _mux(output: Any, items: Iterable[Shot | TrackPacket], video_format: Form, tracks: Tracks | None) -> int:
+def _mux(
+    output: Any, items: Iterable[TimedFrame | TrackPacket], video_format: VideoFormat, tracks: Tracks | None
+) -> int:
     """The streams can be created only when the first frame shows the size, so earlier track packets wait for it."""
     encoder = None
     waiting: deque[TrackPacket] = deque()
@@ -129,7 +131,7 @@ def _mux(output: Any, items: Iterable[Shot | TrackPacket], video_format: Form, t
 class _FrameEncoder:
     """Adds the video stream to a PyAV container, and encodes frames into its packets."""
 
-    def __init__(self, output: Any, first_frame: Array, video_format: Form) -> None:
+    def __init__(self, output: Any, first_frame: Array, video_format: VideoFormat) -> None:
         self._format = video_format
         self._is_lossless = output.format.name == "avi"
         self._height, self._width = first_frame.shape[:2]
@@ -156,7 +158,7 @@ class _FrameEncoder:
         context.bit_rate = 0  # PyAV's default would override the options.
         context.sample_aspect_ratio = video_format.pixel_aspect
 
-    def encode(self, timed_frame: Shot) -> Any:
+    def encode(self, timed_frame: TimedFrame) -> Any:
         time, frame = timed_frame
         if frame.shape[:2] != (self._height, self._width):
             frame = cv2.resize(frame, (self._width, self._height), interpolation=cv2.INTER_AREA)

@@ -1,7 +1,7 @@
 """H.264 and H.265 video: its bitstream, its transport in RTP, and decoders and encoders for single packets.
 
 `bitstream`, `continuity` and `rtp` are plain Python. The other modules import PyAV, which is optional, so call
-`require` before importing one of them.
+`require_pyav` before importing one of them.
 """
 
 import importlib.util
@@ -10,7 +10,7 @@ import logging
 from uw_enhance_ros.messages.fields import MessageError
 
 
-def require() -> None:
+def require_pyav() -> None:
     """Raise MessageError, with the command that installs PyAV, if it is missing."""
     if not importlib.util.find_spec("av"):
         raise MessageError(

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MessageError, Packet, quoted
+from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MessageError, VideoPacket, quoted
 
 START_CODE = b"\0\0\0\1"
 SHORT_START_CODE = b"\0\0\1"
@@ -39,9 +39,9 @@ class Codec(str, enum.Enum):
         return self.value
 
 
-class Contents(NamedTuple):
-    picture: bool  # The packet has a slice. If not, its parameter sets or SEI belong to the next packet.
-    entry: bool  # The picture is a random access point: decoding can start with it.
+class PacketContents(NamedTuple):
+    has_picture: bool  # The packet has a slice. If not, its parameter sets or SEI belong to the next packet.
+    is_random_access_point: bool  # The picture is a random access point: decoding can start with it.
 
 
 # A label names the codec or one of its encoders, in many spellings.
@@ -60,7 +60,7 @@ def is_video(message: CompressedImage) -> bool:
     return bool(_FIRST_NAL_UNIT_START.match(message.data))
 
 
-def codec_of(packet: Packet) -> Codec:
+def codec_of(packet: VideoPacket) -> Codec:
     """Identify the codec by the label, or else by the first NAL unit. Raises MessageError for any other data."""
     labelled = next((codec for codec, label in _LABELS.items() if label.search(packet.format)), None)
     start = _FIRST_NAL_UNIT_START.match(packet.data)
@@ -98,18 +98,18 @@ def first_sps(data: Bytes, codec: Codec) -> bytes:
     return b""
 
 
-def contents(data: Bytes, codec: Codec) -> Contents:
+def classify(data: Bytes, codec: Codec) -> PacketContents:
     """Classify a packet by its NAL units up to the first slice."""
     starts_intra_refresh = False
     for nal_unit in nal_units(data):
         unit_type = nal_type(nal_unit, codec)
         if codec == Codec.HEVC:
             if unit_type in HEVC_SLICE_TYPES:
-                return Contents(True, unit_type in HEVC_IRAP_TYPES)
+                return PacketContents(True, unit_type in HEVC_IRAP_TYPES)
         elif unit_type in _H264_SLICE_TYPES:
-            return Contents(True, starts_intra_refresh or unit_type == H264_NAL_TYPE_IDR_SLICE)
+            return PacketContents(True, starts_intra_refresh or unit_type == H264_NAL_TYPE_IDR_SLICE)
         else:
             # A camera with periodic intra refresh sends no IDR pictures, but a recovery point or its SPS instead.
             is_recovery_point = unit_type == H264_NAL_TYPE_SEI and nal_unit[1] == _H264_SEI_RECOVERY_POINT
             starts_intra_refresh |= is_recovery_point or unit_type == H264_NAL_TYPE_SPS
-    return Contents(False, False)
+    return PacketContents(False, False)

@@ -46,7 +46,7 @@ _PRINTED_NAMES = {
 }
 
 
-class Colours(NamedTuple):
+class ColourTags(NamedTuple):
     """A video's colour tags.
 
     The defaults are for frames that came from no video. Their matrix is BT.601, so the result also looks right in a
@@ -63,9 +63,9 @@ class Colours(NamedTuple):
         return self.color_trc in _HDR_TRANSFERS
 
     @property
-    def shown(self) -> "Colours":
+    def after_tone_mapping(self) -> "ColourTags":
         """The tags for encoding the frames of `to_array` again. They are these, or BT.709 if HDR was mapped to SDR."""
-        return Colours(colorspace=_BT709) if self.is_hdr else self
+        return ColourTags(colorspace=_BT709) if self.is_hdr else self
 
     def encoder_options(self) -> dict[str, str]:
         return {name: str(value) for name, value in self._asdict().items()}
@@ -75,12 +75,12 @@ class Colours(NamedTuple):
         return yuv.encoding(red_weight, blue_weight, full_range=self.color_range == _FULL_RANGE)
 
 
-def colours_of(frame: Any, decoder: Any) -> Colours:
+def read_colour_tags(frame: Any, decoder: Any) -> ColourTags:
     """Read the tags of an av.VideoFrame that the CodecContext `decoder` has just decoded."""
     if frame.format.is_rgb or frame.format.has_palette:
-        return Colours()
+        return ColourTags()
     if hasattr(decoder, "color_trc"):
-        tags = Colours(*(int(getattr(decoder, name)) for name in Colours._fields))
+        tags = ColourTags(*(int(getattr(decoder, name)) for name in ColourTags._fields))
     else:
         tags = _tags_from_showinfo(frame)
 
@@ -88,10 +88,10 @@ def colours_of(frame: Any, decoder: Any) -> Colours:
         return code_point if 0 < code_point <= _MAX_CODE_POINT and code_point != _RESERVED else _UNSPECIFIED
 
     color_range = _FULL_RANGE if frame.format.name.startswith("yuvj") else tags.color_range
-    return Colours(valid(tags.colorspace), valid(tags.color_primaries), valid(tags.color_trc), color_range)
+    return ColourTags(valid(tags.colorspace), valid(tags.color_primaries), valid(tags.color_trc), color_range)
 
 
-def _tags_from_showinfo(frame: Any) -> Colours:
+def _tags_from_showinfo(frame: Any) -> ColourTags:
     """The PyAV of Ubuntu 22.04 and 24.04 does not expose the tags, but FFmpeg's showinfo filter logs them."""
     graph = single_filter_graph(frame, "showinfo")
     log = capture_log(lambda: (graph.push(frame), graph.pull()))
@@ -100,10 +100,10 @@ def _tags_from_showinfo(frame: Any) -> Colours:
     for tag, joined_names in _PRINTED_NAMES.items():
         names = joined_names.split()
         code_points.append(names.index(printed[tag] if printed.get(tag) in names else "unknown"))
-    return Colours(*code_points)
+    return ColourTags(*code_points)
 
 
-def to_array(frame: Any, colours: Colours) -> Array:
+def to_array(frame: Any, colours: ColourTags) -> Array:
     """Convert an av.VideoFrame to (height, width, 3) of uint8, BGR. HDR is tone-mapped to SDR."""
     if frame.format.is_rgb or frame.format.has_palette or len(frame.format.components) < 3:
         return np.ascontiguousarray(frame.to_ndarray(format="bgr24"))
@@ -115,7 +115,7 @@ def to_array(frame: Any, colours: Colours) -> Array:
     return hdr.to_sdr(picture, _HDR_TRANSFERS[colours.color_trc]) if colours.is_hdr else picture
 
 
-def from_array(frame: Array, colours: Colours) -> Any:
+def from_array(frame: Array, colours: ColourTags) -> Any:
     """Convert a BGR or mono frame to an av.VideoFrame in yuv420p. An odd side gains a copy of its last pixel."""
     height, width = frame.shape[:2]
     if height % 2 or width % 2:

@@ -10,10 +10,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import av
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.fields import MessageError, Packet
+from uw_enhance_ros.messages.fields import MessageError, VideoPacket
 from uw_enhance_ros.messages.video import bitstream
 from uw_enhance_ros.messages.video.bitstream import Codec
-from uw_enhance_ros.messages.video.colours import Colours, colours_of, to_array
+from uw_enhance_ros.messages.video.colours import ColourTags, read_colour_tags, to_array
 from uw_enhance_ros.messages.video.libav import configure_decoder
 
 Tag = TypeVar("Tag")
@@ -40,7 +40,7 @@ class PacketDecoder(Generic[Tag]):
 
     def __init__(self) -> None:
         self.codec: Codec | None = None  # That of the last packet
-        self.colours = Colours()  # Those of the last frame
+        self.colours = ColourTags()  # Those of the last frame
         self._context: Any = None  # FFmpeg's decoder, from the first random access point on
         self._frame_format: tuple[object, ...] = ()
         self._parameter_sets = b""  # They came in packets of their own, and wait for the next picture.
@@ -59,7 +59,7 @@ class PacketDecoder(Generic[Tag]):
         """Whether FFmpeg holds frames back to put them in presentation order."""
         return bool(self._context and self._context.has_b_frames)
 
-    def decode(self, packet: Packet, tag: Tag) -> list[DecodeResult]:
+    def decode(self, packet: VideoPacket, tag: Tag) -> list[DecodeResult]:
         """Take the next packet, and return the results that are ready, for it or for earlier packets."""
         try:
             codec = bitstream.codec_of(packet)
@@ -68,12 +68,12 @@ class PacketDecoder(Generic[Tag]):
         results = self.flush() if codec != self.codec else []
         self.codec = codec
         data = self._parameter_sets + packet.data
-        contents = bitstream.contents(data, codec)
-        if not contents.picture:
+        contents = bitstream.classify(data, codec)
+        if not contents.has_picture:
             self._parameter_sets = data[-_MAX_PARAMETER_SET_BYTES:]
             return results
         if not self._context:
-            if not contents.entry:
+            if not contents.is_random_access_point:
                 return [*results, DecodeResult(tag, None, problem=BEFORE_KEY_FRAME)]
             self._context = av.CodecContext.create(codec.value, "r")
             configure_decoder(self._context)
@@ -119,7 +119,7 @@ class PacketDecoder(Generic[Tag]):
         frame_format = (frame.width, frame.height, frame.format.name)
         if frame_format != self._frame_format:
             self._frame_format = frame_format
-            self.colours = colours_of(frame, self._context)
+            self.colours = read_colour_tags(frame, self._context)
         return DecodeResult(
             tag=self._pending_tags.pop(frame.pts),
             stamp_ns=self._take_presentation_stamp(frame.pts),

@@ -6,11 +6,11 @@ from typing import Any
 import av
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.fields import MessageError, Packet
+from uw_enhance_ros.messages.fields import MessageError, VideoPacket
 from uw_enhance_ros.messages.video.bitstream import Codec
-from uw_enhance_ros.messages.video.colours import Colours, from_array
+from uw_enhance_ros.messages.video.colours import ColourTags, from_array
 
-CRF = 21  # The constant rate factor of x264 and x265. A lower one gives better quality and more bytes.
+DEFAULT_CRF = 21  # The constant rate factor of x264 and x265. A lower one gives better quality and more bytes.
 _NOMINAL_FRAME_RATE = 30  # Hz. The encoder needs one, but a packet's real time is in its message's header.
 _ENCODER_NAMES = {Codec.H264: "libx264", Codec.HEVC: "libx265"}
 _ENCODER_OPTIONS = {
@@ -22,21 +22,23 @@ _ENCODER_OPTIONS = {
 class PacketEncoder:
     """Each frame gives one packet at once, and each key frame carries the parameter sets that a decoder needs."""
 
-    def __init__(self, crf: int = CRF) -> None:
+    def __init__(self, crf: int = DEFAULT_CRF) -> None:
         self._crf = crf
         self._frame_count = 0
         self._context: Any = None
         self._context_format: tuple[object, ...] = ()
 
-    def encode(self, frame: Array, original: Packet, codec: Codec, colours: Colours, *, key: bool) -> Packet:
-        """Encode a BGR or mono frame, as a key frame if `key` is set. Raises MessageError.
+    def encode(
+        self, frame: Array, original: VideoPacket, codec: Codec, colours: ColourTags, *, is_key_frame: bool
+    ) -> VideoPacket:
+        """Encode a BGR or mono frame, as a key frame if that is asked for. Raises MessageError.
 
         The packet gets the header and the format label of `original`.
         """
         picture = from_array(frame, colours)
         picture.pts = self._frame_count
         picture.time_base = Fraction(1, _NOMINAL_FRAME_RATE)
-        if key:
+        if is_key_frame:
             picture.pict_type = av.video.frame.PictureType.I
         context_format = (codec, picture.width, picture.height, colours)
         try:
@@ -56,7 +58,7 @@ class PacketEncoder:
             flags=int(av_packet.is_keyframe),
         )
 
-    def _create_context(self, codec: Codec, width: int, height: int, colours: Colours) -> Any:
+    def _create_context(self, codec: Codec, width: int, height: int, colours: ColourTags) -> Any:
         context: Any = av.CodecContext.create(_ENCODER_NAMES[codec], "w")
         context.width = width
         context.height = height

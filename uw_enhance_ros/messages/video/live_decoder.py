@@ -7,7 +7,7 @@ This module decides how long they stay marked, and words the reason for each pac
 import time
 from typing import Generic, NamedTuple, TypeVar
 
-from uw_enhance_ros.messages.fields import Frame, MessageError, Packet
+from uw_enhance_ros.messages.fields import MessageError, VideoFrame, VideoPacket
 from uw_enhance_ros.messages.video import bitstream
 from uw_enhance_ros.messages.video.bitstream import Codec
 from uw_enhance_ros.messages.video.continuity import ContinuityChecker
@@ -32,7 +32,7 @@ class _Submitted(NamedTuple):
     """What was known about a packet when it went into the decoder."""
 
     tag: object
-    packet: Packet
+    packet: VideoPacket
     is_intact: bool  # No data is known to be missing in it or just before it.
     is_random_access_point: bool
     losses: int  # The count of losses up to this packet. It reveals a loss whose own packet never gives a frame.
@@ -50,14 +50,16 @@ class LiveDecoder(Generic[Tag]):
         self._access_points_until_clean = 0  # Frames are marked as damaged while this is above 0.
 
     @property
-    def held(self) -> int:
+    def pending_packets(self) -> int:
         """The number of packets that have no result yet."""
         return self._decoder.pending_packets
 
-    def decode(self, packet: Packet, tag: Tag, *, whole: bool = True) -> list[tuple[Tag, Frame | MessageError]]:
+    def decode(
+        self, packet: VideoPacket, tag: Tag, *, is_complete: bool = True
+    ) -> list[tuple[Tag, VideoFrame | MessageError]]:
         """Take the next packet, and return the frames or errors that are ready, each with its own packet's tag.
 
-        The caller sets `whole` to False if it knows that data was lost in this packet or just before it.
+        The caller sets `is_complete` to False if it knows that data was lost in this packet or just before it.
         """
         started = time.perf_counter()
         try:
@@ -66,7 +68,7 @@ class LiveDecoder(Generic[Tag]):
             return [(tag, error)]
         if codec != self._decoder.codec:
             self._continuity = ContinuityChecker()
-        is_intact = self._continuity.follows(packet.data, codec) and whole
+        is_intact = self._continuity.follows(packet.data, codec) and is_complete
         if not is_intact:
             self._losses_submitted += 1
 
@@ -76,7 +78,7 @@ class LiveDecoder(Generic[Tag]):
             self._sps = sps
             if self._decoder.pending_packets:  # FFmpeg would keep its delay even if the camera has dropped B frames.
                 results += self._decoder.flush()
-        is_random_access_point = bitstream.contents(packet.data, codec).entry
+        is_random_access_point = bitstream.classify(packet.data, codec).is_random_access_point
         submitted = _Submitted(tag, packet, is_intact, is_random_access_point, self._losses_submitted)
         results += self._decoder.decode(packet, submitted)
         if not results and self._has_no_delay(codec):
@@ -94,7 +96,7 @@ class LiveDecoder(Generic[Tag]):
             return sps.is_consecutive  # In H.265, that means that no frame is reordered.
         return not sps.has_fields and not self._decoder.reorders
 
-    def _to_frame_or_error(self, result: DecodeResult, decode_seconds: float) -> Frame | MessageError:
+    def _to_frame_or_error(self, result: DecodeResult, decode_seconds: float) -> VideoFrame | MessageError:
         submitted: _Submitted = result.tag
         if result.problem == DAMAGED or submitted.losses > self._losses_handled:
             self._access_points_until_clean = _ACCESS_POINTS_TO_RECOVER
@@ -112,4 +114,4 @@ class LiveDecoder(Generic[Tag]):
             self._access_points_until_clean = max(0, self._access_points_until_clean - 1)
         damaged = self._access_points_until_clean > 0
         codec = str(self._decoder.codec)
-        return Frame(submitted.packet.header, codec, result.frame, result.stamp_ns / 1e9, damaged, decode_seconds)
+        return VideoFrame(submitted.packet.header, codec, result.frame, result.stamp_ns / 1e9, damaged, decode_seconds)

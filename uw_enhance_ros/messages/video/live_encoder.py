@@ -15,7 +15,7 @@ import av
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.fields import MessageError
-from uw_enhance_ros.messages.video.colours import Colours, from_array
+from uw_enhance_ros.messages.video.colours import ColourTags, from_array
 
 _KEY_FRAME_INTERVAL_S = 0.5
 _MAX_THREADS = 4
@@ -88,7 +88,7 @@ class LiveEncoder:
             self._last_drop_at = seconds
             return b""
 
-        picture = from_array(frame, Colours())
+        picture = from_array(frame, ColourTags())
         try:
             data = self._encode_picture(picture, seconds, bitrate, frame_rate)
         except (av.FFmpegError, ValueError) as error:
@@ -163,5 +163,5 @@ def _create_context(width: int, height: int, bitrate: int, frame_rate: float) ->
     context.thread_count = min(os.cpu_count() or 1, _MAX_THREADS)
     buffer_bits = round(bitrate * max(_VBV_BUFFER_S, 1 / frame_rate))
     limits = {"maxrate": str(bitrate), "bufsize": str(buffer_bits)}
-    context.options = {**_X264_OPTIONS, **Colours().encoder_options(), **limits}
+    context.options = {**_X264_OPTIONS, **ColourTags().encoder_options(), **limits}
     return context

@@ -20,9 +20,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import Image
 
 from uw_enhance_ros.imaging.arrays import bgr
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
-from uw_enhance_ros.messages.fields import Picture
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
+from uw_enhance_ros.messages.fields import ImageMessage
 from uw_enhance_ros.nodes.parts import executables
 from uw_enhance_ros.nodes.parts.input.pairing import StampSynchronizer
 from uw_enhance_ros.nodes.parts.middleware import profiles, qos
@@ -39,16 +39,16 @@ class _Viewer:
 
     def __init__(self) -> None:
         self.node = rclpy.create_node("demo")
-        self.pair: tuple[Picture, Picture] | None = None
+        self.pair: tuple[ImageMessage, ImageMessage] | None = None
         self.statuses: list[Any] = []
-        self._synchronizer: StampSynchronizer[Picture] = StampSynchronizer(_SYNC_QUEUE_DEPTH)
+        self._synchronizer: StampSynchronizer[ImageMessage] = StampSynchronizer(_SYNC_QUEUE_DEPTH)
         for index, topic in enumerate(("image", "enhanced/image")):
             on_image = functools.partial(self._on_image, index)
             self.node.create_subscription(Image, topic, on_image, qos.SUBSCRIPTION_DEPTH, raw=True)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
     def _on_image(self, topic_index: int, serialized: bytes) -> None:
-        message = wire.read(serialized, compressed=False)
+        message = serialization.deserialize_image(serialized, compressed=False)
         pair, _dropped = self._synchronizer.add(topic_index, message.header.nanoseconds, message)
         self.pair = pair or self.pair
 
@@ -90,7 +90,7 @@ def main() -> int:
     print(f"\n{status.name}: {status.message}")
     for entry in status.values:
         print(f"  {entry.key:<18} {entry.value}")
-    picture = np.hstack([bgr(Decoder().decode(message, Decoding())) for message in viewer.pair])
+    picture = np.hstack([bgr(ImageDecoder().decode(message, DecoderSettings())) for message in viewer.pair])
     arguments.out.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
     print(f"\nBefore and after: {arguments.out.absolute()}")
     return 0

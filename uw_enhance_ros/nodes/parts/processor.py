@@ -10,7 +10,7 @@ from rclpy.clock import Clock
 from uw_enhance_ros.enhancing.pipeline import Pipeline, Result
 from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.fields import Frame, Image, MalformedError, MessageError, Picture
+from uw_enhance_ros.messages.fields import Image, ImageMessage, MalformedError, MessageError, VideoFrame
 from uw_enhance_ros.metrics import summary
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import NO_FRAME, FrameCount, FrameStatistics
@@ -35,7 +35,7 @@ _DAMAGED_JPEG_WARNING = (
 
 
 class _Job(NamedTuple):
-    messages: Sequence[Picture | Frame]  # One for each camera
+    messages: Sequence[ImageMessage | VideoFrame]  # One for each camera
     values: Mapping[str, Value]  # The node's parameters when the messages arrived
 
 
@@ -72,7 +72,7 @@ class FrameProcessor:
         self._metrics_worker = workers.start("metrics", self._measure_quality)
         self._frame_worker = workers.start("frames", self._process)
 
-    def submit(self, messages: Sequence[Picture | Frame], values: Mapping[str, Value]) -> None:
+    def submit(self, messages: Sequence[ImageMessage | VideoFrame], values: Mapping[str, Value]) -> None:
         """Queue one message for each camera, to be enhanced with the parameters `values`."""
         if self._replay:
             depth = REPLAY_QUEUE
@@ -110,7 +110,7 @@ class FrameProcessor:
 
     def _process(self, job: _Job) -> None:
         # Video has already been decoded in another thread. That time counts towards the latency too.
-        decoding_s = sum(message.spent for message in job.messages if isinstance(message, Frame))
+        decoding_s = sum(message.decode_seconds for message in job.messages if isinstance(message, VideoFrame))
         started_s = time.perf_counter() - decoding_s
         frames = len(job.messages)
         try:
@@ -154,7 +154,7 @@ class FrameProcessor:
         encoding = message.encoding if isinstance(message, Image) else message.format
         self.last_frame = {"width": width, "height": height, "encoding": encoding[:_MAX_ENCODING_LENGTH]}
         if damaged := self._pipeline.damaged:
-            text = DAMAGED_VIDEO_WARNING if isinstance(message, Frame) else _DAMAGED_JPEG_WARNING
+            text = DAMAGED_VIDEO_WARNING if isinstance(message, VideoFrame) else _DAMAGED_JPEG_WARNING
             self._statistics.count(FrameCount.DAMAGED, damaged, text)
             self._fault_log.log(text, damaged)
         if result.failure:

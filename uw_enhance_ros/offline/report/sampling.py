@@ -16,7 +16,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, bgr, fit, grey
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.messages.decoder import Decoding
+from uw_enhance_ros.messages.decoder import DecoderSettings
 from uw_enhance_ros.messages.fields import MessageError
 from uw_enhance_ros.offline.kinds import Kind, input_kind
 from uw_enhance_ros.offline.report.sources import Seek, Source, load_photo, open_source
@@ -67,7 +67,7 @@ class References:
         photo = self._source.photos[index]
         by_name = {path.name: path for path in self._references.photos}
         by_stem = {path.stem: path for path in self._references.photos}
-        return functools.partial(load_photo, by_name.get(photo.name) or by_stem[photo.stem], Decoding())
+        return functools.partial(load_photo, by_name.get(photo.name) or by_stem[photo.stem], DecoderSettings())
 
     def _find_by_order(self, index: int) -> Callable[[], Array]:
         reference = next(itertools.islice(self._references.frames, index - self._frames_read, None), None)
@@ -158,10 +158,10 @@ def open_sampler(
     if topic and input_kind(path) is not Kind.BAG:
         raise MediaError(f"--topic is for a bag, and {path} is not one. Leave it out.")
     with contextlib.ExitStack() as stack:
-        source = open_source(stack, path, topic, pick(Decoding, parameters), scratch)
+        source = open_source(stack, path, topic, pick(DecoderSettings, parameters), scratch)
         references = None
         if reference_path:
-            references = References(source, open_source(stack, reference_path, topic, Decoding(), scratch))
+            references = References(source, open_source(stack, reference_path, topic, DecoderSettings(), scratch))
         yield Sampler(source, references)
 
 

@@ -16,14 +16,14 @@ import cv2
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media import tree
 from uw_enhance_ros.media.bags import cameras, open_bag
-from uw_enhance_ros.media.bags.frames import Frames, Taken
+from uw_enhance_ros.media.bags.frames import CameraDecoder, DecodedMessage
 from uw_enhance_ros.media.bags.model import Message
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.part import Part
 from uw_enhance_ros.media.photos.files import images_in
 from uw_enhance_ros.media.photos.photo import Photo
+from uw_enhance_ros.media.time_range import TimeRange
 from uw_enhance_ros.media.video import open_video
-from uw_enhance_ros.messages.decoder import Decoder, Decoding
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
 from uw_enhance_ros.messages.fields import MessageError
 from uw_enhance_ros.offline.kinds import Kind, input_kind
 
@@ -62,13 +62,15 @@ class Source:
     warnings: list[str] = field(default_factory=list)  # The list grows while the recording is read.
 
 
-def open_source(stack: contextlib.ExitStack, path: Path, topic: str, settings: Decoding, scratch: Path) -> Source:
+def open_source(
+    stack: contextlib.ExitStack, path: Path, topic: str, settings: DecoderSettings, scratch: Path
+) -> Source:
     """Opens a recording, which `stack` closes. `topic` may be empty, and a compressed bag is unpacked in `scratch`."""
     kind = input_kind(path)
     name = path.resolve().name
     contents = tree.walk(path)
-    if contents and path not in contents.albums:
-        example = [*contents.recordings, *contents.albums][0]
+    if contents and path not in contents.photo_folders:
+        example = [*contents.recordings, *contents.photo_folders][0]
         raise MediaError(f"{path} holds several inputs. Name one, such as {example}.")
     if kind is Kind.BAG:
         return _bag_source(stack, stack.enter_context(open_bag(path, scratch)), name, topic, settings)
@@ -82,8 +84,8 @@ def open_source(stack: contextlib.ExitStack, path: Path, topic: str, settings: D
     return Source(name, len(photos), frames, photos=photos)
 
 
-def load_photo(path: Path, settings: Decoding) -> Array:
-    return Decoder().decode(Photo(path).message, settings)
+def load_photo(path: Path, settings: DecoderSettings) -> Array:
+    return ImageDecoder().decode(Photo(path).message, settings)
 
 
 def _frame_at(seconds: float, load: Callable[[], Array]) -> LazyFrame:
@@ -99,22 +101,22 @@ def _video_source(stack: contextlib.ExitStack, path: Path, name: str) -> Source:
         return _frame_at(seconds, lambda: cv2.resize(frame, (width, height)))
 
     def seek(seconds: float, tolerance_s: float) -> list[LazyFrame]:
-        with contextlib.closing(video.read(Part(seconds), slack=tolerance_s)) as timed_frames:
+        with contextlib.closing(video.read(TimeRange(seconds), snap_seconds=tolerance_s)) as timed_frames:
             return list(itertools.starmap(with_square_pixels, itertools.islice(timed_frames, _FRAMES_PER_SEEK)))
 
     frames = itertools.starmap(with_square_pixels, stack.enter_context(contextlib.closing(video.read())))
     return Source(name, video.extent.frames, frames, duration_s=video.extent.seconds, seek=seek)
 
 
-def _bag_source(stack: contextlib.ExitStack, bag: "Bag", name: str, topic: str, settings: Decoding) -> Source:
-    camera = cameras.one(bag, topic, settings)
-    decoder = Frames(settings)
-    messages = stack.enter_context(contextlib.closing(bag.messages(camera.images)))
+def _bag_source(stack: contextlib.ExitStack, bag: "Bag", name: str, topic: str, settings: DecoderSettings) -> Source:
+    camera = cameras.choose_camera(bag, topic, settings)
+    decoder = CameraDecoder(settings)
+    messages = stack.enter_context(contextlib.closing(bag.messages(camera.image_channels)))
 
     def seconds_of(message: Message) -> float:
         return (message.time - bag.start) / 1e9
 
-    def already_decoded(decoded: Taken) -> LazyFrame:
+    def already_decoded(decoded: DecodedMessage) -> LazyFrame:
         return _frame_at(seconds_of(decoded.message), functools.partial(_frame_or_error, decoded))
 
     def decoded_on_demand(message: Message) -> LazyFrame:
@@ -128,19 +130,21 @@ def _bag_source(stack: contextlib.ExitStack, bag: "Bag", name: str, topic: str, 
                 return
 
     def seek(seconds: float, tolerance_s: float) -> list[LazyFrame]:
-        if camera.video and seconds > 0:
+        if camera.is_video and seconds > 0:
             skip_packets_until(seconds, tolerance_s)
-        following = messages if camera.video else bag.messages(camera.images, bag.start + round(seconds * 1e9))
+        following = (
+            messages if camera.is_video else bag.messages(camera.image_channels, bag.start + round(seconds * 1e9))
+        )
         usable = (decoded for message in following for decoded in decoder.add(message) if decoded.frame is not None)
         return [already_decoded(decoded) for decoded in itertools.islice(usable, _FRAMES_PER_SEEK)]
 
     # Each video packet has to be decoded for the sake of the next, whereas an image can be left until it is wanted.
-    frames = map(already_decoded, decoder.of(messages)) if camera.video else map(decoded_on_demand, messages)
+    frames = map(already_decoded, decoder.decode_all(messages)) if camera.is_video else map(decoded_on_demand, messages)
     title = f"{camera.topic} in {name}"
-    return Source(title, camera.frames, frames, duration_s=bag.duration, seek=seek, warnings=bag.notes)
+    return Source(title, camera.frame_count, frames, duration_s=bag.duration, seek=seek, warnings=bag.notes)
 
 
-def _frame_or_error(decoded: Taken) -> Array:
+def _frame_or_error(decoded: DecodedMessage) -> Array:
     if decoded.frame is None:
         raise MessageError(decoded.problem)
     return decoded.frame

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from rclpy.node import Node
 
 from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.fields import Packet, Picture
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.fields import ImageMessage, VideoPacket
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.watchdog import MIN_TIMEOUT_S
@@ -72,9 +72,9 @@ class CameraSubscriber(ImageSubscriber):
         super().close()
         self.camera_info.close()
 
-    def parse(self, serialized: bytes) -> Picture | Packet:
+    def parse(self, serialized: bytes) -> ImageMessage | VideoPacket:
         """Return the fields of a received message, without decoding its pixels. Raises MessageError."""
-        message = wire.read_any(serialized, self._transport)
+        message = serialization.deserialize(serialized, self._transport)
         self.record_header(message.header)
         replaced_camera = self._frame_ids.add(message.header.frame_id)
         if replaced_camera is not None:

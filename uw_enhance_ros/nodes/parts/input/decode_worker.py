@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from uw_enhance_ros.messages import video
-from uw_enhance_ros.messages.fields import Frame, MessageError, Packet
+from uw_enhance_ros.messages.fields import MessageError, VideoFrame, VideoPacket
 from uw_enhance_ros.messages.video import bitstream
 from uw_enhance_ros.nodes.parts.diagnostics.findings import REPORT_INTERVAL_S, Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import WINDOW_REPORTS, FrameCount, FrameStatistics
@@ -29,8 +29,8 @@ _MAX_DELAY_S = 0.5  # When a packet has waited longer than this, decoding skips 
 
 
 class _Job(NamedTuple):
-    packet: Packet
-    contents: bitstream.Contents
+    packet: VideoPacket
+    contents: bitstream.PacketContents
     is_intact: bool
     context: Any
     arrival_s: float
@@ -47,11 +47,11 @@ class DecodeWorker:
         self,
         workers: WorkerGroup,
         statistics: FrameStatistics,
-        on_result: Callable[[Any, Frame | MessageError], None],
+        on_result: Callable[[Any, VideoFrame | MessageError], None],
         *,
         never_skip: bool = False,
     ) -> None:
-        video.require()
+        video.require_pyav()
         self._statistics = statistics
         self._on_result = on_result
         self._never_skip = never_skip
@@ -62,13 +62,13 @@ class DecodeWorker:
         self._worker = workers.start("decoding", self._decode, _MAX_QUEUED_PACKETS)
         self._worker.submit(None)  # This has the thread load FFmpeg now, which takes too long for the executor.
 
-    def submit(self, packet: Packet, context: Any = None, *, is_intact: bool = True) -> None:
+    def submit(self, packet: VideoPacket, context: Any = None, *, is_intact: bool = True) -> None:
         """Queue a packet. `is_intact` is false if data is known to have been lost within it or before it."""
         try:
-            contents = bitstream.contents(packet.data, bitstream.codec_of(packet))
+            contents = bitstream.classify(packet.data, bitstream.codec_of(packet))
         except MessageError:  # Count it as a frame. The decoder will say what is wrong with it.
-            contents = bitstream.Contents(picture=True, entry=False)
-        if contents.picture:
+            contents = bitstream.PacketContents(has_picture=True, is_random_access_point=False)
+        if contents.has_picture:
             self._statistics.count(FrameCount.RECEIVED)
         if self._worker.submit(_Job(packet, contents, is_intact, context, time.monotonic())):
             self._statistics.count(FrameCount.DROPPED)
@@ -82,7 +82,7 @@ class DecodeWorker:
         """End the thread. The frames that were queued or still inside the decoder count as dropped."""
         dropped = self._worker.close()
         if self._decoder:
-            dropped += self._decoder.held
+            dropped += self._decoder.pending_packets
         self._statistics.count(FrameCount.DROPPED, dropped)
 
     def findings(self) -> list[Finding]:
@@ -97,14 +97,14 @@ class DecodeWorker:
             self._decoder_ready_s = time.monotonic()
         if job is None:
             return
-        if job.contents.picture:
+        if job.contents.has_picture:
             # The time that it took to load FFmpeg does not count as delay.
             delay_s = time.monotonic() - max(job.arrival_s, self._decoder_ready_s)
             is_late = delay_s > _MAX_DELAY_S and not self._never_skip
-            self._is_skipping = (is_late or self._is_skipping) and not job.contents.entry
+            self._is_skipping = (is_late or self._is_skipping) and not job.contents.is_random_access_point
             if self._is_skipping:
                 self._last_skip_s = time.monotonic()
                 self._statistics.count(FrameCount.DROPPED)
                 return
-        for context, result in self._decoder.decode(job.packet, job.context, whole=job.is_intact):
+        for context, result in self._decoder.decode(job.packet, job.context, is_complete=job.is_intact):
             self._on_result(context, result)

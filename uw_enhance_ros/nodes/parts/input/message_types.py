@@ -35,6 +35,6 @@ def check_installed(transport: str) -> None:
     message_class(transport)
     if transport in _VIDEO_TRANSPORTS:
         try:
-            video.require()
+            video.require_pyav()
         except MessageError as error:
             raise ParameterError(str(error)) from None

@@ -11,7 +11,7 @@ import yaml
 from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.media.bags import cameras, files, is_bag, metadata, open_bag
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.messages.decoder import Decoding
+from uw_enhance_ros.messages.decoder import DecoderSettings
 
 PLAYERS = ("auto", "rosbag2", "source_node")  # The values of the launch argument `player`
 _RECORDED_PREFIX = "/recorded"  # What an earlier enhancer published into the bag is played under this prefix.
@@ -47,17 +47,19 @@ def find_camera(bag: Path, topic: str, player: str) -> RecordedCamera:
         raise MediaError(f"{bag} is no bag. Check the path; for a video, use demo.launch.py source:=...")
     if player == "rosbag2" and not _is_installed("ros2bag"):
         raise MediaError("rosbag2 is not installed. Install it, or give player:=source_node.")
-    bag = files.root(bag)
+    bag = files.bag_root(bag)
     has_only_rosbag2 = _is_installed("ros2bag") and not _is_installed("rosbags")
     if has_only_rosbag2 and player != "source_node" and (bag / files.METADATA).is_file():
         return _find_camera_in_metadata(bag, topic)
     types = Counter[str]()
     with open_bag(bag) as opened:
-        camera = cameras.one(opened, topic, Decoding())
+        camera = cameras.choose_camera(opened, topic, DecoderSettings())
         for channel, count in opened.counts.items():
             types[channel.type] += count
-    base = _absolute(camera.base)
-    return RecordedCamera(bag, camera.topic, base, camera.compressed, camera.frames, types, camera.video, opened.notes)
+    base = _absolute(camera.base_topic)
+    return RecordedCamera(
+        bag, camera.topic, base, camera.is_compressed_image, camera.frame_count, types, camera.is_video, opened.notes
+    )
 
 
 def _find_camera_in_metadata(bag: Path, topic: str) -> RecordedCamera:

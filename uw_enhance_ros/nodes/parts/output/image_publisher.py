@@ -6,8 +6,8 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.imaging.arrays import Array, shrink_to_width
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.encoder import Output, to_compressed, to_image
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.encoder import EncoderSettings, to_compressed, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.middleware import qos
@@ -54,9 +54,9 @@ class ImagePublisher:
             return True
         return self._camera_info is not None and self._camera_info.get_subscription_count() > 0
 
-    def publish(self, header: Header, frame: Array, info: CameraInfo | None, output: Output) -> None:
+    def publish(self, header: Header, frame: Array, info: CameraInfo | None, output: EncoderSettings) -> None:
         """Publish a frame on the raw topic, and `info` with the frame's stamp."""
-        self._raw.publish(wire.write(to_image(header, frame, output)))
+        self._raw.publish(serialization.serialize_image(to_image(header, frame, output)))
         if self._camera_info and info:
             # No other thread reads the stamp of a stored info, so it can be changed in place and restored.
             original_stamp = info.header.stamp
@@ -64,7 +64,9 @@ class ImagePublisher:
             self._camera_info.publish(info)
             info.header.stamp = original_stamp
 
-    def publish_compressed(self, header: Header, frame: Array, output: Output, max_width: int) -> None:
+    def publish_compressed(self, header: Header, frame: Array, output: EncoderSettings, max_width: int) -> None:
         """Encode and publish a frame as JPEG, if anyone subscribes. A `max_width` of 0 keeps the frame's width."""
         if self._compressed.get_subscription_count():
-            self._compressed.publish(wire.write(to_compressed(header, shrink_to_width(frame, max_width), output)))
+            self._compressed.publish(
+                serialization.serialize_image(to_compressed(header, shrink_to_width(frame, max_width), output))
+            )

@@ -14,12 +14,12 @@ from sensor_msgs.msg import CompressedImage
 
 from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE, Source
 from uw_enhance_ros.media.bags import cameras, open_bag
-from uw_enhance_ros.media.bags.frames import Frames, Taken, fields_of
+from uw_enhance_ros.media.bags.frames import CameraDecoder, DecodedMessage, deserialize_message
 from uw_enhance_ros.media.bags.model import Message
-from uw_enhance_ros.messages import wire
-from uw_enhance_ros.messages.decoder import Decoding
-from uw_enhance_ros.messages.encoder import Output, to_image
-from uw_enhance_ros.messages.fields import Packet
+from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages.decoder import DecoderSettings
+from uw_enhance_ros.messages.encoder import EncoderSettings, to_image
+from uw_enhance_ros.messages.fields import VideoPacket
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.diagnostics.throttled_logger import ThrottledLogger
 from uw_enhance_ros.nodes.parts.middleware import qos
@@ -54,13 +54,13 @@ class BagPlayer:
         self._info_publisher = info_publisher
         self._fault_log = fault_log
         self._stop_requested = threading.Event()
-        self._decoder = Frames(Decoding())
+        self._decoder = CameraDecoder(DecoderSettings())
         self._compressed_publisher = None
         self._clock_publisher = None
         with contextlib.ExitStack() as stack:
             self._bag = stack.enter_context(open_bag(path))
-            self._camera = cameras.one(self._bag, get_settings().topic, Decoding())
-            if self._camera.compressed:
+            self._camera = cameras.choose_camera(self._bag, get_settings().topic, DecoderSettings())
+            if self._camera.is_compressed_image:
                 topic = topics.transport_topic(node, "image", "compressed")
                 self._compressed_publisher = qos.create_publisher(
                     node, CompressedImage, topic, REPLAY_QUEUE, replay=True
@@ -95,14 +95,16 @@ class BagPlayer:
         """Play the bag from its start, after `delay_s`. Return the mean time between its frames, in seconds."""
         started_s = due_s = time.monotonic() + delay_s
         previous_ns = None  # The bag's time of the message before
-        with contextlib.closing(self._bag.messages(self._camera.images + self._camera.infos)) as messages:
+        with contextlib.closing(
+            self._bag.messages(self._camera.image_channels + self._camera.info_channels)
+        ) as messages:
             for message in messages:
                 paused_s = self._wait_while_paused()
                 started_s += paused_s
                 due_s += paused_s
                 if previous_ns is None:
                     previous_ns = message.time
-                is_image = message.channel in self._camera.images
+                is_image = message.channel in self._camera.image_channels
                 interval_s = self._interval_s(message.time - previous_ns, is_image=is_image)
                 due_s = max(due_s + interval_s, time.monotonic() - _MAX_CATCH_UP_S)
                 self._wait_until(due_s, interval_s, previous_ns, message.time)
@@ -117,7 +119,7 @@ class BagPlayer:
                 except Exception as error:  # One damaged message must not end the replay.
                     self._fault_log.log(f"Left out a message. {error}", 1)
         self._publish_decoded(self._decoder.flush())
-        return max((due_s - started_s) / self._camera.frames, _POLL_INTERVAL_S)
+        return max((due_s - started_s) / self._camera.frame_count, _POLL_INTERVAL_S)
 
     def _interval_s(self, recorded_interval_ns: int, *, is_image: bool) -> float:
         """Return how long to wait before a message. A fixed `source_rate` replaces the recorded timing."""
@@ -148,19 +150,21 @@ class BagPlayer:
                 return
 
     def _publish_image(self, message: Message) -> None:
-        fields = fields_of(message)
-        if isinstance(fields, Packet):
+        fields = deserialize_message(message)
+        if isinstance(fields, VideoPacket):
             self._publish_decoded(self._decoder.add(message))
         elif self._compressed_publisher:
-            self._compressed_publisher.publish(wire.write(fields))
+            self._compressed_publisher.publish(serialization.serialize_image(fields))
             if self._image_publisher.get_subscription_count():
                 self._publish_decoded(self._decoder.add(message))
         else:
-            self._image_publisher.publish(wire.write(fields))
+            self._image_publisher.publish(serialization.serialize_image(fields))
 
-    def _publish_decoded(self, results: list[Taken]) -> None:
+    def _publish_decoded(self, results: list[DecodedMessage]) -> None:
         for result in results:
             if result.frame is None:
                 self._fault_log.log(f"Left out a frame. {result.problem}", 1)
             elif not self._stop_requested.is_set():
-                self._image_publisher.publish(wire.write(to_image(result.fields.header, result.frame, Output())))
+                self._image_publisher.publish(
+                    serialization.serialize_image(to_image(result.fields.header, result.frame, EncoderSettings()))
+                )

@@ -7,7 +7,7 @@ from typing import Any
 from uw_enhance_ros.enhancing.settings import Source
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.footage import open_footage
-from uw_enhance_ros.media.photos.files import Stills
+from uw_enhance_ros.media.photos.files import ImageSequence
 from uw_enhance_ros.media.simulation import dive
 
 _MAX_NAMED_FILES = 10  # In the warning about images that cannot be decoded
@@ -25,7 +25,7 @@ class FrameSequence:
         if settings.source:
             self._footage = open_footage(Path(settings.source).expanduser())
             self.rate_hz = float(self._footage.rate)
-            if isinstance(self._footage, Stills) and self._footage.count == 1:
+            if isinstance(self._footage, ImageSequence) and self._footage.count == 1:
                 self._single_image = list(self._footage.frames())  # Decode it once, not for every frame.
             self._read_from_start = self._read_footage
         else:
@@ -47,6 +47,6 @@ class FrameSequence:
 
     def _read_footage(self) -> Iterator[Array]:
         yield from self._single_image or self._footage.frames()
-        if isinstance(self._footage, Stills) and self._footage.unreadable:
+        if isinstance(self._footage, ImageSequence) and self._footage.unreadable:
             names = sorted(path.name for path in self._footage.unreadable)[:_MAX_NAMED_FILES]
             self._logger.warning(f"Left out images that cannot be decoded: {', '.join(names)}", once=True)

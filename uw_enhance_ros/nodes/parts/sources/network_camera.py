@@ -7,11 +7,11 @@ from rclpy.clock import Clock
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.network.address import Address
-from uw_enhance_ros.media.network.receiver import Arrival, Receiver
-from uw_enhance_ros.media.network.rtp_in import RtpReceiver
-from uw_enhance_ros.media.network.stamps import Stamper
+from uw_enhance_ros.media.network.clock_synchronizer import ClockSynchronizer
+from uw_enhance_ros.media.network.receiver import ReceivedFrame, Receiver
+from uw_enhance_ros.media.network.rtp_receiver import RtpReceiver
 from uw_enhance_ros.messages import video
-from uw_enhance_ros.messages.fields import Frame, Header, MessageError, Packet
+from uw_enhance_ros.messages.fields import Header, MessageError, VideoFrame, VideoPacket
 from uw_enhance_ros.nodes.parts.diagnostics.bitrate import BitrateMeter
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.frame_statistics import NO_FRAME, FrameCount, FrameStatistics
@@ -44,12 +44,12 @@ class NetworkCamera:
         workers: WorkerGroup,
         clock: Clock,
     ) -> None:
-        video.require()
+        video.require_pyav()
         self._publish = publish
         self._is_paused = is_paused
         self._clock = clock
         self._receiver = _create_receiver(address)
-        self._stamper = Stamper()
+        self._stamper = ClockSynchronizer()
         self._statistics = FrameStatistics()
         self._watchdog = Watchdog()
         self._bitrate_meter = BitrateMeter()
@@ -66,12 +66,12 @@ class NetworkCamera:
     def report(self) -> tuple[list[Finding], Mapping[str, object]]:
         """Return the findings and the values of the status. Call this once for each status."""
         receiver = self._receiver
-        url = receiver.address.shown
+        url = receiver.address.redacted_url
         has_received = self._watchdog.was_fed
         statistics, faults = self._statistics.report(_STATISTICS_KEYS)
         if silence_s := self._watchdog.silence_s(may_be_slow=has_received and not receiver.has_failed):
             level = Level.ERROR if has_received else Level.WARN
-            faults = [Finding(level, f"No frames from {url} for {silence_s:.0f} s. {receiver.why_silent}")]
+            faults = [Finding(level, f"No frames from {url} for {silence_s:.0f} s. {receiver.silence_reason}")]
         elif receiver.warning:
             faults.append(Finding(Level.WARN, receiver.warning))
         if self._is_paused():
@@ -80,20 +80,22 @@ class NetworkCamera:
         values = {
             **self._last_frame,
             **statistics,
-            "packets_received": receiver.packets,
+            "packets_received": receiver.packets_received,
             # FFmpeg, which receives RTSP, does not tell how many packets were lost.
-            "packets_lost": receiver.lost if receiver.address.scheme == "rtp" else math.nan,
-            "bitrate_kbps": self._bitrate_meter.measure_kbps(receiver.bytes),
+            "packets_lost": receiver.packets_lost if receiver.address.scheme == "rtp" else math.nan,
+            "bitrate_kbps": self._bitrate_meter.measure_kbps(receiver.bytes_received),
         }
         return [Finding(Level.OK, activity), *faults, *self._decode_worker.findings()], values
 
-    def _on_access_unit(self, arrival: Arrival) -> None:
+    def _on_access_unit(self, arrival: ReceivedFrame) -> None:
         self._watchdog.feed()
         stamp_s = self._stamper.stamp(arrival.seconds, self._clock.now().nanoseconds / 1e9)
         sec, nanosec = divmod(max(0, round(stamp_s * 1e9)), 10**9)
-        self._decode_worker.submit(Packet(Header(sec, nanosec), arrival.codec, arrival.data), is_intact=arrival.whole)
+        self._decode_worker.submit(
+            VideoPacket(Header(sec, nanosec), arrival.codec, arrival.data), is_intact=arrival.is_complete
+        )
 
-    def _on_decoded(self, _context: None, result: Frame | MessageError) -> None:
+    def _on_decoded(self, _context: None, result: VideoFrame | MessageError) -> None:
         if isinstance(result, MessageError):
             self._statistics.count(FrameCount.REJECTED, 1, str(result))
         elif self._is_paused():
@@ -104,17 +106,17 @@ class NetworkCamera:
             self._last_kept_stamp_s = result.seconds
             self._statistics.count(FrameCount.DROPPED, self._publish_worker.submit(result))
 
-    def _should_shed_load(self, frame: Frame) -> bool:
+    def _should_shed_load(self, frame: VideoFrame) -> bool:
         """Return whether to drop a frame, which leaves the decoder the CPU time that its subscribers would take."""
         is_overloaded = self._decode_worker.queue_length >= _OVERLOAD_PACKETS
         return is_overloaded and abs(frame.seconds - self._last_kept_stamp_s) < _MAX_GAP_IN_OVERLOAD_S
 
-    def _publish_frame(self, frame: Frame) -> None:
+    def _publish_frame(self, frame: VideoFrame) -> None:
         self._publish(frame.pixels, round(frame.seconds * 1e9))
         self._statistics.count(FrameCount.PUBLISHED)
         if frame.damaged:
             self._statistics.count(FrameCount.DAMAGED, 1, DAMAGED_VIDEO_WARNING)
-        self._statistics.record_timing(frame.spent, self._clock.now().nanoseconds / 1e9 - frame.seconds)
+        self._statistics.record_timing(frame.decode_seconds, self._clock.now().nanoseconds / 1e9 - frame.seconds)
         height, width = frame.pixels.shape[:2]
         self._last_frame = {"width": width, "height": height, "encoding": frame.format}
 
@@ -122,6 +124,6 @@ class NetworkCamera:
 def _create_receiver(address: Address) -> Receiver:
     if address.scheme == "rtp":
         return RtpReceiver(address)
-    from uw_enhance_ros.media.network.rtsp_in import RtspReceiver  # It imports PyAV.
+    from uw_enhance_ros.media.network.rtsp_receiver import RtspReceiver  # It imports PyAV.
 
     return RtspReceiver(address)

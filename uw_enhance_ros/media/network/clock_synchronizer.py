@@ -4,7 +4,7 @@ _MAX_DRIFT = 0.002  # Seconds per second by which the camera's clock and ours ma
 _MAX_JITTER_S = 1.0  # If a frame seems later than this, one of the clocks has jumped.
 
 
-class Stamper:
+class ClockSynchronizer:
     """Maps the camera's clock to ours: stamp = camera time + offset.
 
     The offset is the minimum of (arrival time - camera time), which belongs to the frame with the least delay. It may

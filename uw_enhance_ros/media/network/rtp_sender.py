@@ -21,8 +21,8 @@ class RtpSender:
 
     def __init__(self, address: Address) -> None:
         self.address = address
-        self.packets = 0  # Packets sent
-        self.bytes = 0  # Bytes sent
+        self.packets_sent = 0
+        self.bytes_sent = 0
         self._packetizer = rtp.Packetizer()
         self._closed = threading.Event()
         self._destination: _Destination | None = None
@@ -37,8 +37,8 @@ class RtpSender:
         try:
             for datagram in self._packetizer.packetize(access_unit, seconds):
                 udp.sendto(datagram, socket_address)
-                self.packets += 1
-                self.bytes += len(datagram)
+                self.packets_sent += 1
+                self.bytes_sent += len(datagram)
         except TimeoutError:
             return f"The link to {self.address.host} is full or cut. Check the tether, or lower bitrate."
         except OSError as error:

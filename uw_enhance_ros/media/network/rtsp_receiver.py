@@ -6,7 +6,7 @@ from typing import Any
 
 import av
 
-from uw_enhance_ros.media.network.receiver import Arrival, LinkError, Receiver
+from uw_enhance_ros.media.network.receiver import LinkError, ReceivedFrame, Receiver
 from uw_enhance_ros.messages.video.bitstream import Codec
 
 _CONNECT_TIMEOUT_S = 1.0
@@ -31,10 +31,10 @@ class RtspReceiver(Receiver):
     """Uses TCP where the camera offers it. FFmpeg's errors quote the URL and its password, so they are reworded."""
 
     @property
-    def why_silent(self) -> str:
+    def silence_reason(self) -> str:
         return self._failure or "The camera has yet to send a frame. Check that its stream is switched on."
 
-    def _receive(self) -> Iterator[Arrival]:
+    def _receive(self) -> Iterator[ReceivedFrame]:
         self._check_reachable()
         try:
             with av.open(self.address.url, options=_FFMPEG_OPTIONS) as container:
@@ -49,7 +49,7 @@ class RtspReceiver(Receiver):
             raise LinkError(f"The stream broke off ({error.strerror}). Check the camera and its link.") from None
         raise LinkError("The stream broke off (it ended, or fell silent). Check the camera and its link.")
 
-    def _demux(self, container: Any) -> Iterator[Arrival]:
+    def _demux(self, container: Any) -> Iterator[ReceivedFrame]:
         streams = container.streams.video
         context = streams[0].codec_context if streams else None
         codec_name = context.name if context else "no video"
@@ -60,11 +60,11 @@ class RtspReceiver(Receiver):
         parameter_sets = bytes(context.extradata or b"")
         for packet in container.demux(streams[0]):
             if packet.size:
-                self.packets += 1
-                self.bytes += packet.size
+                self.packets_received += 1
+                self.bytes_received += packet.size
                 seconds = None if packet.pts is None else float(packet.pts * packet.time_base)
                 data = parameter_sets + bytes(packet) if packet.is_keyframe else bytes(packet)
-                yield Arrival(Codec(codec_name), data, seconds, whole=not packet.is_corrupt)
+                yield ReceivedFrame(Codec(codec_name), data, seconds, is_complete=not packet.is_corrupt)
 
     def _check_reachable(self) -> None:
         """Try to connect with a short timeout. FFmpeg would sit out TCP's backoff, and be late when a link returns."""

@@ -20,7 +20,7 @@ from uw_enhance_ros.media.network.jitter_buffer import (
     SENDER_TIMEOUT_S,
     JitterBuffer,
 )
-from uw_enhance_ros.media.network.receiver import Arrival, LinkError, Receiver
+from uw_enhance_ros.media.network.receiver import LinkError, ReceivedFrame, Receiver
 from uw_enhance_ros.messages.video import rtp
 from uw_enhance_ros.messages.video.bitstream import Codec
 
@@ -51,7 +51,7 @@ class RtpReceiver(Receiver):
             self._socket.close()
 
     @property
-    def why_silent(self) -> str:
+    def silence_reason(self) -> str:
         if self._failure:
             return self._failure
         if time.monotonic() < self._unknown_data_seen_at + _WARNING_DURATION_S:
@@ -64,10 +64,10 @@ class RtpReceiver(Receiver):
     def warning(self) -> str:
         if time.monotonic() >= self._second_sender_seen_at + _WARNING_DURATION_S:
             return ""
-        url = self.address.shown
+        url = self.address.redacted_url
         return f"Several cameras send to {url}, and only one is followed. Give each a port of its own."
 
-    def _receive(self) -> Iterator[Arrival]:
+    def _receive(self) -> Iterator[ReceivedFrame]:
         if not self._socket:
             self._socket = self._open_socket()
         self._failure = ""
@@ -76,8 +76,8 @@ class RtpReceiver(Receiver):
                 self._handle_datagram(self._socket.recv(_MAX_DATAGRAM_BYTES), time.monotonic())
             if self._jitter_buffer:
                 for unit in self._jitter_buffer.pop_access_units(time.monotonic()):
-                    yield Arrival(Codec.H264, unit.data, unit.timestamp / rtp.CLOCK_RATE_HZ, unit.is_complete)
-                self.lost += self._jitter_buffer.packets_lost
+                    yield ReceivedFrame(Codec.H264, unit.data, unit.timestamp / rtp.CLOCK_RATE_HZ, unit.is_complete)
+                self.packets_lost += self._jitter_buffer.packets_lost
                 self._jitter_buffer.packets_lost = 0
 
     def _handle_datagram(self, datagram: bytes, now: float) -> None:
@@ -86,8 +86,8 @@ class RtpReceiver(Receiver):
             if not rtp.is_rtcp(datagram):
                 self._unknown_data_seen_at = now
             return
-        self.packets += 1
-        self.bytes += len(datagram)
+        self.packets_received += 1
+        self.bytes_received += len(datagram)
 
         if self._jitter_buffer and packet.ssrc == self._jitter_buffer.ssrc:
             if self._other_packets:  # Our sender is still alive, so these came from a second one.
@@ -128,8 +128,8 @@ class RtpReceiver(Receiver):
             if error.errno in (errno.EADDRINUSE, errno.EACCES):
                 error_class = MediaError if at_start else LinkError
                 raise error_class(
-                    f"Cannot listen on {self.address.shown}: {error.strerror}. Close the program that has the port, "
-                    "such as a ground station, or have the camera send to another port above 1023."
+                    f"Cannot listen on {self.address.redacted_url}: {error.strerror}. Close the program that has "
+                    "the port, such as a ground station, or have the camera send to another port above 1023."
                 ) from None
             raise LinkError(
                 f"{host} is not an address of this computer ({error.strerror}). source names where to listen, not "

@@ -15,11 +15,11 @@ from uw_enhance_ros.messages.fields import (
     CompressedImage,
     Header,
     Image,
+    ImageMessage,
     MalformedError,
     MessageError,
-    Packet,
-    Picture,
     Transport,
+    VideoPacket,
 )
 from uw_enhance_ros.messages.video import bitstream
 
@@ -104,7 +104,7 @@ def _byte_order(serialized: Bytes, ros1: bool) -> str:
     return ">" if not ros1 and serialized[:2] == _CDR_BE else "<"
 
 
-def read(serialized: Bytes, *, compressed: bool, ros1: bool = False) -> Picture:
+def deserialize_image(serialized: Bytes, *, compressed: bool, ros1: bool = False) -> ImageMessage:
     """Deserialize a sensor_msgs/Image or CompressedImage. Its `data` is a view of `serialized`."""
     reader = _Reader(serialized, ros1)
     header = reader.header()
@@ -121,48 +121,48 @@ def read(serialized: Bytes, *, compressed: bool, ros1: bool = False) -> Picture:
     )
 
 
-def read_any(serialized: Bytes, transport: str, *, ros1: bool = False) -> Picture | Packet:
-    """Deserialize the message of any `Transport`. A CompressedImage that holds H.264 or H.265 becomes a `Packet`."""
+def deserialize(serialized: Bytes, transport: str, *, ros1: bool = False) -> ImageMessage | VideoPacket:
+    """Deserialize the message of any `Transport`. A CompressedImage of H.264 or H.265 becomes a `VideoPacket`."""
     if transport == Transport.FOXGLOVE:
         return _deserialize_compressed_video(_Reader(serialized, ros1))
     if transport == Transport.FFMPEG:
         if ros1:
             raise MessageError("ROS 1's FFMPEGPacket cannot be read. Record the camera's raw or compressed topic.")
         return _deserialize_ffmpeg_packet(_Reader(serialized, ros1))
-    message = read(serialized, compressed=transport == Transport.COMPRESSED, ros1=ros1)
+    message = deserialize_image(serialized, compressed=transport == Transport.COMPRESSED, ros1=ros1)
     if isinstance(message, CompressedImage) and bitstream.is_video(message):
-        return Packet(message.header, message.format, message.data)
+        return VideoPacket(message.header, message.format, message.data)
     return message
 
 
-def _deserialize_compressed_video(reader: _Reader) -> Packet:
+def _deserialize_compressed_video(reader: _Reader) -> VideoPacket:
     header = reader.header(has_seq=False)  # The message has a timestamp and a frame_id in place of a Header.
-    return Packet(header, data=reader.byte_array(), format=reader.text())
+    return VideoPacket(header, data=reader.byte_array(), format=reader.text())
 
 
-def _deserialize_ffmpeg_packet(reader: _Reader) -> Packet:
+def _deserialize_ffmpeg_packet(reader: _Reader) -> VideoPacket:
     header = reader.header()
     width = reader.number()
     height = reader.number()
     encoding = reader.text()
     pts = reader.number(_UINT64)
     flags, _is_bigendian = reader.octets(2)
-    return Packet(header, encoding, reader.byte_array(), width, height, pts, flags)
+    return VideoPacket(header, encoding, reader.byte_array(), width, height, pts, flags)
 
 
-def header_of(serialized: Bytes, *, ros1: bool = False) -> Header:
+def deserialize_header(serialized: Bytes, *, ros1: bool = False) -> Header:
     """Deserialize only the header, of any message type that starts with one."""
     return _Reader(serialized, ros1).header()
 
 
-def restamped(serialized: Bytes, header: Header, *, ros1: bool = False) -> bytes:
+def with_stamp(serialized: Bytes, header: Header, *, ros1: bool = False) -> bytes:
     """Copy a message of any type that starts with a header, and give it the stamp of `header`."""
     stamp = struct.pack(_byte_order(serialized, ros1) + _INT32 + _UINT32, header.sec, header.nanosec)
     start = _ENCAPSULATION_BYTES  # In ROS 1, `seq` takes the same four bytes.
     return b"".join((serialized[:start], stamp, serialized[start + len(stamp) :]))
 
 
-def write(message: Picture, *, ros1: bool = False) -> bytes:
+def serialize_image(message: ImageMessage, *, ros1: bool = False) -> bytes:
     """Serialize a sensor_msgs/Image or CompressedImage."""
     writer = _Writer(message.header, ros1)
     if isinstance(message, CompressedImage):
@@ -177,10 +177,10 @@ def write(message: Picture, *, ros1: bool = False) -> bytes:
     return b"".join((writer.buffer, message.data))  # The pixels bypass the buffer, so they are copied only once.
 
 
-def write_packet(packet: Packet, transport: str, *, ros1: bool = False) -> bytes:
+def serialize_packet(packet: VideoPacket, transport: str, *, ros1: bool = False) -> bytes:
     """Serialize a video packet as the message of a `Transport` other than raw."""
     if transport == Transport.COMPRESSED:
-        return write(CompressedImage(packet.header, packet.format, packet.data), ros1=ros1)
+        return serialize_image(CompressedImage(packet.header, packet.format, packet.data), ros1=ros1)
     writer = _Writer(packet.header, ros1, has_seq=False)
     if transport == Transport.FOXGLOVE:
         writer.byte_array(packet.data)
