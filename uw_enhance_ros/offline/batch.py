@@ -17,7 +17,7 @@ from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 from uw_enhance_ros.offline.batch_metrics import is_unedited_table
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.kinds import Kind, input_kind
-from uw_enhance_ros.offline.records import RECORDS_FOLDER
+from uw_enhance_ros.offline.records import RECORDS_FOLDER, table_beside
 
 # This empty file says that the output folder mirrors one tree, and has no subfolder for each input.
 _MIRROR_MARKER = Path(RECORDS_FOLDER, "mirror")
@@ -132,7 +132,7 @@ def _make_job(template: Job, source: Path, relative_output: Path, *, in_tree: bo
         template,
         input=source,
         output=folder / relative_output,
-        metrics=record.with_suffix(".csv") if template.metrics else None,
+        metrics=table_beside(record) if template.metrics else None,
         # The photos at the top of a mirrored tree go into the output folder itself, whose relative path has no name.
         name=str(relative_output) if relative_output.name else f"{source.name}/",
         record=record,

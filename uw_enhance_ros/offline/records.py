@@ -50,13 +50,18 @@ def run_or_skip(job: Job, progress: ProgressCallback = ignore_progress) -> Outco
         record = _make_record(applicable_job)
         if any(map(staging.exists, job.output_paths())) and not job.force:  # An output appears only when it is whole.
             return _check_existing_output(job, job.record, record)
-        job.record.with_suffix(".csv").unlink(missing_ok=True)
+        table_beside(job.record).unlink(missing_ok=True)
         summary = run(applicable_job, progress)
         with staging.staged(job.record) as path:
             path.write_text(json.dumps(record))
         return Outcome(job, JobStatus.DONE, summary)
     except Exception as error:
         return Outcome.failed(job, describe_error(error))
+
+
+def table_beside(record: Path) -> Path:
+    """Returns NAME.csv for NAME.json. NAME can be ".", for which Path.with_suffix() differs between Python versions."""
+    return record.with_name(record.name.removesuffix(".json") + ".csv")
 
 
 def size_in_bytes(path: Path) -> int:

@@ -2,7 +2,8 @@
 
 An enhancer's first frames cost up to twice as much as the later ones, because it measures every frame-wide statistic on
 them. Once the scene has proved calm, it refreshes the costly ones only every 8 or 16 frames, at 30 Hz and the default
-smoothing time. So the time is taken after a warm-up, and is a mean over a whole such period.
+smoothing time. So the time is taken after a warm-up, and is a mean over a whole such period. It is the cost
+in steady light: while the light changes, the statistics are measured more often.
 """
 
 import time
