@@ -4,7 +4,7 @@ import pytest
 
 from helpers import markers, measures, tracks
 from support.pictures import data, difference, dive, murky
-from trackers import moving, still
+from trackers import still_enhancer, video_enhancer
 from uw_enhance_ros import enhance
 from uw_enhance_ros.imaging.arrays import grey, to_bytes
 
@@ -34,12 +34,14 @@ def test_the_extra_matches_follow_the_known_motion(turbidity):
 )
 def test_optical_flow_holds_more_corners_than_with_clahe(name, count, gain):
     frames, rate = tracks.thinned(data(f"vehicle/video/{name}.mp4"), count)
-    assert tracks.klt(moving("slam"), frames, rate) > gain * tracks.klt(moving("CLAHE"), frames, rate)
+    assert tracks.klt(video_enhancer("slam"), frames, rate) > gain * tracks.klt(video_enhancer("CLAHE"), frames, rate)
 
 
 def test_under_a_lamp_and_in_snow_the_extra_tracks_are_true():
     """On three seabeds: one has so few wrong tracks that OpenCV's rounding can decide the order."""
-    runs = [[tracks.course(moving(name), 2.0, seed, 90) for seed in range(3)] for name in ("slam", "CLAHE", "raw")]
+    runs = [
+        [tracks.course(video_enhancer(name), 2.0, seed, 90) for seed in range(3)] for name in ("slam", "CLAHE", "raw")
+    ]
     ours, clahe, plain = (tracks.Course(*np.mean(own, axis=0)) for own in runs)
     assert ours.tracks > 1.3 * clahe.tracks and ours.wrong < 0.75 * clahe.wrong and clahe.wrong < plain.wrong
     assert max(run.error for run in runs[0]) < 0.3
@@ -52,7 +54,7 @@ def test_faint_markers_are_found_more_often_than_with_clahe_and_as_exactly():
     kind = markers.KINDS["ArUco"]
     errors = np.array(
         [
-            [markers.corner_error(still(n), kind, *scene) for n in ("slam", "CLAHE")]
+            [markers.corner_error(still_enhancer(n), kind, *scene) for n in ("slam", "CLAHE")]
             for scene in markers.scenes(kind, 9, 18)
         ]
     )
