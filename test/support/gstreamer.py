@@ -1,4 +1,7 @@
-"""Cameras and viewers made of GStreamer, which shares no code with our RTP."""
+"""Builds the commands for network cameras and viewers made of GStreamer, which shares no code with our RTP.
+
+A function that needs a missing part of GStreamer skips the test.
+"""
 
 import functools
 import shutil
@@ -13,12 +16,17 @@ from helpers.datagrams import BLUEOS, CAPS, gstreamer
 from support.pictures import murky, read
 from support.waiting import wait_for
 
-PYTHON = "/usr/bin/python3"  # The one that has GStreamer's bindings
+SYSTEM_PYTHON = "/usr/bin/python3"  # It has GStreamer's bindings, unlike a virtual environment.
+# The elements with which each ground station turns RTP into H.264
 QGROUNDCONTROL = "rtpjitterbuffer latency=50 ! parsebin"
 COCKPIT = "rtph264depay ! h264parse ! video/x-h264,profile=constrained-baseline"
+# A camera's encoders
 X264 = "x264enc tune=zerolatency speed-preset=veryfast threads=1 key-int-max=8"
 X265 = "x265enc tune=zerolatency speed-preset=ultrafast key-int-max=8 option-string=pools=none"
-SCENE = murky(320, 240)
+SCENE = murky(320, 240)  # What the cameras show by default
+
+_MIN_PSNR_DB = 29  # This allows for the loss of H.264.
+_MAX_MEAN_SHIFT = 5  # Levels. GStreamer's conversion to RGB darkens a picture by 4.
 
 
 def require():
@@ -27,46 +35,52 @@ def require():
 
 
 def launch(pipeline):
+    """Return the command that runs a pipeline."""
     require()
     return gstreamer(pipeline)
 
 
 def free_port(kind=socket.SOCK_DGRAM):
+    """Find a port on the loopback interface that is not in use at present."""
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
 
 
 def sensor(folder, frame=SCENE):
-    """The start of a pipeline that shows one picture at 15 Hz."""
-    cv2.imwrite(str(path := folder / f"scene{frame.shape[1]}.png"), frame)
-    form = "video/x-raw,format=I420,framerate=15/1,colorimetry=bt709"
-    return f"filesrc location={path} ! pngdec ! imagefreeze is-live=true ! videoconvert ! {form}"
+    """Return the start of a pipeline that repeats one frame live at 15 Hz. The frame is stored in `folder`."""
+    path = folder / f"scene{frame.shape[1]}.png"
+    cv2.imwrite(str(path), frame)
+    caps = "video/x-raw,format=I420,framerate=15/1,colorimetry=bt709"
+    return f"filesrc location={path} ! pngdec ! imagefreeze is-live=true ! videoconvert ! {caps}"
 
 
 def rtp_camera(folder, port, frame=SCENE, coding=f"{X264} ! {BLUEOS}", host="127.0.0.1"):
+    """Return the command for a camera that sends to a UDP port. `coding` is its encoder and its RTP payloader."""
     return launch(f"{sensor(folder, frame)} ! {coding} ! udpsink host={host} port={port}")
 
 
 def rtsp_camera(folder, port, coding=f"{X264} ! rtph264pay", protocol="TCP", login=()):
+    """Return the command for a camera at rtsp://127.0.0.1:PORT/eye. `login` is empty, or a user and a password."""
     if not _has_rtsp_server():
         pytest.skip("needs python3-gi and gir1.2-gst-rtsp-server-1.0")
     script = Path(__file__).with_name("rtsp_server.py")
-    return [PYTHON, "-I", str(script), str(port), f"{sensor(folder)} ! {coding}", protocol, *login]
+    return [SYSTEM_PYTHON, "-I", str(script), str(port), f"{sensor(folder)} ! {coding}", protocol, *login]
 
 
 @functools.cache
 def _has_rtsp_server():
-    probe = [PYTHON, "-I", "-c", "import gi; gi.require_version('GstRtspServer', '1.0')"]
-    return Path(PYTHON).exists() and not subprocess.run(probe, capture_output=True).returncode
+    command = [SYSTEM_PYTHON, "-I", "-c", "import gi; gi.require_version('GstRtspServer', '1.0')"]
+    return Path(SYSTEM_PYTHON).exists() and subprocess.run(command, capture_output=True).returncode == 0
 
 
 class Viewer:
-    """A ground station that stores what it would show. Start its `command`."""
+    """A ground station that listens at `url`, and stores each frame as a PNG. The test has to start its `command`."""
 
     def __init__(self, folder, station=COCKPIT):
         self.port = free_port()
-        self.url, self._folder = f"rtp://127.0.0.1:{self.port}", folder / f"shown{self.port}"
+        self.url = f"rtp://127.0.0.1:{self.port}"
+        self._folder = folder / f"shown{self.port}"
         self._folder.mkdir()
         self.command = launch(
             f"udpsrc address=127.0.0.1 port={self.port} caps={CAPS} ! {station} ! avdec_h264 max-threads=1 ! "
@@ -75,8 +89,8 @@ class Viewer:
         )
 
     def latest(self):
-        """None before the first picture."""
-        paths = sorted(self._folder.iterdir())[:-1]  # The last may be half written.
+        """Return the latest frame, or None before the first."""
+        paths = sorted(self._folder.iterdir())[:-1]  # The last file may be half written.
         return read(paths[-1]) if paths else None
 
     def shows(self, expected):
@@ -87,8 +101,8 @@ class Viewer:
 
 
 def resembles(frame, expected):
-    """Within what H.264 costs, and the 4 levels by which GStreamer's conversion to RGB darkens."""
+    """Tell whether a frame, which may be None, is the expected one after a trip through H.264 and GStreamer."""
     if frame is None or frame.shape != expected.shape:
         return False
-    cast = max(abs(a - b) for a, b in zip(cv2.mean(frame), cv2.mean(expected), strict=True))
-    return cv2.PSNR(frame, expected) > 29 and cast < 5
+    mean_shift = max(abs(a - b) for a, b in zip(cv2.mean(frame), cv2.mean(expected), strict=True))
+    return cv2.PSNR(frame, expected) > _MIN_PSNR_DB and mean_shift < _MAX_MEAN_SHIFT

@@ -1,4 +1,9 @@
-"""GStreamer's RTSP server on loopback: `rtsp_server.py PORT PIPELINE PROTOCOL [USER PASSWORD]`."""
+"""Serves a GStreamer pipeline at rtsp://127.0.0.1:PORT/eye, as a network camera would.
+
+Usage: rtsp_server.py PORT PIPELINE TCP|UDP [USER PASSWORD]
+
+The pipeline must end with an RTP payloader. Run this with the system's Python, which has GStreamer's bindings.
+"""
 
 import sys
 
@@ -8,19 +13,34 @@ gi.require_version("GstRtspServer", "1.0")
 
 from gi.repository import GLib, Gst, GstRtsp, GstRtspServer
 
-port, pipeline, protocol, *login = sys.argv[1:]
-Gst.init(None)
-server, factory = GstRtspServer.RTSPServer(address="127.0.0.1", service=port), GstRtspServer.RTSPMediaFactory()
-factory.set_launch(f"( {pipeline} name=pay0 )")
-factory.set_protocols(getattr(GstRtsp.RTSPLowerTrans, protocol))
-if login:
-    auth, token, rights = GstRtspServer.RTSPAuth(), GstRtspServer.RTSPToken(), GstRtspServer.RTSPPermissions()
-    token.set_string("media.factory.role", "pilot")
-    auth.add_basic(auth.make_basic(*login), token)
+ROLE = "pilot"
+
+
+def require_login(server, factory, user, password):
+    """Let only this user see the stream, with HTTP's basic authentication."""
+    token = GstRtspServer.RTSPToken()
+    token.set_string("media.factory.role", ROLE)
+    auth = GstRtspServer.RTSPAuth()
+    auth.add_basic(auth.make_basic(user, password), token)
     server.set_auth(auth)
-    for right in ("access", "construct"):
-        rights.add_permission_for_role("pilot", f"media.factory.{right}", True)
-    factory.set_permissions(rights)
-server.get_mount_points().add_factory("/eye", factory)
-server.attach(None)
-GLib.MainLoop().run()
+    permissions = GstRtspServer.RTSPPermissions()
+    for permission in ("media.factory.access", "media.factory.construct"):
+        permissions.add_permission_for_role(ROLE, permission, True)
+    factory.set_permissions(permissions)
+
+
+def main(port, pipeline, protocol, *login):
+    Gst.init(None)
+    server = GstRtspServer.RTSPServer(address="127.0.0.1", service=port)
+    factory = GstRtspServer.RTSPMediaFactory()
+    factory.set_launch(f"( {pipeline} name=pay0 )")  # The server finds the payloader by this name.
+    factory.set_protocols(getattr(GstRtsp.RTSPLowerTrans, protocol))
+    if login:
+        require_login(server, factory, *login)
+    server.get_mount_points().add_factory("/eye", factory)
+    server.attach(None)
+    GLib.MainLoop().run()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,8 +1,8 @@
 """Reduces float and 16-bit samples to 8 bits, and judges from the stream which range they use.
 
 A message does not say whether its floats go up to 1 or to 255, nor how many of its 16 bits the sensor fills. Both are
-judged so that an outlier decides nothing. Within a frame, the level that counts is the 99th percentile, which ignores
-hot pixels and a row of embedded data. Across frames, a level is remembered only once three of ten frames reach it.
+judged so that an outlier decides nothing. A frame's level is its 99th percentile, which ignores hot pixels and a row of
+embedded data. Across frames, a level is remembered only once three of ten frames reach it.
 """
 
 import math
@@ -16,7 +16,8 @@ _OUTLIER_FRACTION = 0.01  # Of a frame's samples
 _SAMPLED_PIXELS = 10_000  # Roughly this many pixels of a larger frame are looked at.
 _WINDOW_FRAMES = 10
 _CONFIRMING_FRAMES = 3  # Frames within the window that must reach a level for it to be remembered
-_MIN_LEVEL_OF_BYTE_RANGE = 2.0  # Floats of 0 to 1 may overshoot, but by less than this.
+_MIN_LARGE_SAMPLE = 2.0  # Floats of 0 to 1 often overshoot a little, so values from 1 up to this say nothing.
+_LARGE_SAMPLES_PER_FRACTION = 0.1  # Chosen, not fitted
 _HOLD_FRAMES_PER_BRIGHT_FRAME = 10
 _MAX_SUSPICIOUS_BITS = 14  # The deepest common sensor that does not fill 16 bits
 
@@ -24,10 +25,13 @@ _MAX_SUSPICIOUS_BITS = 14  # The deepest common sensor that does not fill 16 bit
 class FloatScaler:
     """Converts one stream of floats, in the range of 0 to 1 or of 0 to 255, to uint8.
 
-    A frame whose level is 2 or more is "bright", and is read as 0 to 255. Any other frame is read as 0 to 1, unless
-    the stream has shown that it goes up to 255 and is merely dark now. To that end, each confirmed bright frame holds
-    the range for ten dark ones. So a real stream keeps its range through darkness, and one of 0 to 1 recovers from a
-    burst of garbage. Dark frames of whole numbers do not use up the hold, since they fit the larger range.
+    Samples of 2 or more speak for 0 to 255, and fractions between 0 and 1 speak for 0 to 1. A frame is read as 0 to 255
+    if the former number more than a tenth of the latter. So a highlight or an overlay does not turn a frame of 0 to 1
+    black, and a small lit area in black water is enough to show the larger range.
+
+    A stream of 0 to 255 can also go completely dark. Therefore each confirmed bright frame holds that range for ten
+    frames that look like 0 to 1. A real stream keeps its range through darkness, and one of 0 to 1 recovers from a
+    burst of garbage.
     """
 
     def __init__(self) -> None:
@@ -38,14 +42,17 @@ class FloatScaler:
         """`samples` is (height, width, 3) of float32. NaN and infinity become 0."""
         samples = np.nan_to_num(samples, nan=0, posinf=0, neginf=0).clip(0, 255)
         subsample = _subsample(samples)
-        is_bright = _level(subsample) >= _MIN_LEVEL_OF_BYTE_RANGE
-        is_byte_range = is_bright or self._hold_frames > 0
+        large_count = np.count_nonzero(subsample >= _MIN_LARGE_SAMPLE)
+        fraction_count = np.count_nonzero((subsample > 0) & (subsample < 1))
+        looks_like_byte_range = large_count > _LARGE_SAMPLES_PER_FRACTION * fraction_count
+        is_byte_range = looks_like_byte_range or self._hold_frames > 0
 
+        # A hot pixel in a black frame outvotes the zeros, but it must not be remembered.
+        is_bright = bool(looks_like_byte_range and _level(subsample) >= _MIN_LARGE_SAMPLE)
         self._recently_bright.append(is_bright)
-        if is_bright:
-            if sum(self._recently_bright) >= _CONFIRMING_FRAMES:
-                self._hold_frames += _HOLD_FRAMES_PER_BRIGHT_FRAME
-        elif self._hold_frames and (subsample % 1).any():
+        if is_bright and sum(self._recently_bright) >= _CONFIRMING_FRAMES:
+            self._hold_frames += _HOLD_FRAMES_PER_BRIGHT_FRAME
+        elif self._hold_frames and fraction_count and not looks_like_byte_range:
             self._hold_frames -= 1
         return to_bytes(samples if is_byte_range else samples * 255)
 
