@@ -1,119 +1,194 @@
-"""Fits the model of `auto` to the UIEB and LSUI pairs, and cross-validates it with scenes kept apart.
+"""Fits the model of `auto` to the UIEB and LSUI pairs, and cross-validates it with similar scenes kept in one fold.
 
-The objective is mean PSNR, through the package's own steps, on a sample of each pair's pixels.
-The scores that are printed are the full ones. --write replaces the model that the package ships.
+The fit maximises the weighted mean PSNR, through the package's own colour correction, on a sample of each pair's
+pixels. The printed scores are those of the whole method on whole images. --write replaces the package's model.
 """
 
 import argparse
 import functools
 import json
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster import hierarchy
 
 from helpers import measures
-from helpers.common import columns, heading, row, workers
-from uw_enhance_ros.imaging import survey
-from uw_enhance_ros.imaging.arrays import planes
+from helpers.documented import Column, TableSpec, may_fall, may_rise
+from helpers.processes import worker_pool
+from helpers.report import Report
+from uw_enhance_ros.imaging import sampling
+from uw_enhance_ros.imaging.arrays import to_planes
+from uw_enhance_ros.imaging.noise import estimate_noise
+from uw_enhance_ros.imaging.sampling import FULL_FRAME
+from uw_enhance_ros.imaging.thumbnail import find_scene_mask, make_thumbnail
 from uw_enhance_ros.methods import auto
-from uw_enhance_ros.methods.auto import colour, model, render, water
+from uw_enhance_ros.methods.auto import colour, model, render
+from uw_enhance_ros.methods.auto.model import PREDICTED_COUNT, Model, Settings
+from uw_enhance_ros.methods.auto.water import describe_water
 from uw_enhance_ros.temporal.scene import Scene
 
 FOLDS = 6
-SAME_SCENE = 15  # Levels. Frames whose percentiles lie this near, on average, stay in one fold.
-WEIGHTS = {"wide LSUI": 1.0, "UIEB": 3.0, "narrow LSUI": 0.3}  # Of one pair
-RIDGE, RIDGE_ON_USUAL = 0.25, 0.003
-EXACT = 1e-4  # A squared error below this, 40 dB, earns no more.
-STEP, ROUNDS = 0.01, 12
-START = np.array(model.Recipe())
+SAME_SCENE_LEVELS = 15  # Images whose percentiles are this close, as an RMS, stay in one fold.
+PAIR_WEIGHTS = {"wide LSUI": 1.0, "UIEB": 3.0, "narrow LSUI": 0.3}  # The weight of one pair of each set.
+SAMPLE_PIXELS = 1400  # Of each pair.
+WEIGHT_PENALTY = 0.25  # The ridge penalty on the model's weights,
+INTERCEPT_PENALTY = 0.003  # and on the intercept's distance from the default settings.
+MIN_SQUARED_ERROR = 1e-4  # This is 40 dB. It is added to each pair's error, so that a better match earns little more.
+DERIVATIVE_STEP = 0.01  # The change of a setting for the finite differences.
+ITERATIONS = 12
+# The logarithm makes Gauss-Newton steps fall short, so each iteration tries these lengths, with and without momentum.
+STEP_LENGTHS = (0.3, 1, 2)
+MOMENTA = (0, 0.7)
+DEFAULT_SETTINGS = np.array(Settings())
+
+# A cell holds PSNR in dB, SSIM, and the percentage of images that were harmed.
+FIDELITY_TOLERANCES = may_fall(absolute=0.2), may_fall(absolute=0.005), may_rise(absolute=4)
+FIDELITY_COLUMNS = [Column(name, *FIDELITY_TOLERANCES) for name in measures.SETS]
+HELD_OUT_TABLE = TableSpec("quality.md", ["auto.evenness"], FIDELITY_COLUMNS)
+TRAINING_TABLE = TableSpec(None, ["auto.evenness, on the training pairs"], FIDELITY_COLUMNS)
+EVENNESS_ROWS = {"0": 0.0, "1, the default": 1.0}
 
 
 class Pair:
-    def __init__(self, name: str, raw: np.ndarray, reference: np.ndarray) -> None:
-        self.name, self.raw, self.reference = name, raw, reference
-        self._seen = survey.survey(raw, Scene())
-        self._water = water.describe(self._seen, survey.noise_levels(raw, Scene(), self._seen.inside)[1])
-        self.features = self._water.features()
-        self._colours, self._truth = (planes(Scene().sample(frame, 1400)) for frame in (raw, reference))
+    """A raw image and its reference, with all that does not depend on the settings already computed."""
 
-    def errors(self, recipe: np.ndarray) -> np.ndarray:
-        correction = colour.correct(self._seen, self._water, model.Recipe(*recipe.tolist()))
-        result = render.shaded(self._colours, render.coefficients(correction), render.EVERYWHERE_ALIKE)
-        return (result.clip(0, 255) - self._truth).ravel() / np.float32(255 * result.size**0.5)
+    def __init__(self, set_name: str, raw: np.ndarray, reference: np.ndarray) -> None:
+        self.set_name = set_name
+        self.raw = raw
+        self.reference = reference
+        scene_mask = find_scene_mask(raw, FULL_FRAME)
+        _, green_noise, _ = estimate_noise(raw, FULL_FRAME, scene_mask)
+        self._thumbnail = make_thumbnail(raw, FULL_FRAME, scene_mask)
+        self._water = describe_water(self._thumbnail, green_noise)
+        self.features = self._water.features()
+        self._raw_sample = to_planes(sampling.sample(raw, pixels=SAMPLE_PIXELS))
+        self._reference_sample = to_planes(sampling.sample(reference, pixels=SAMPLE_PIXELS))
+
+    def residuals(self, settings: np.ndarray) -> np.ndarray:
+        """Returns the sample's errors, scaled so that their squares add up to the mean squared error on 0..1."""
+        correction = colour.correct(self._thumbnail, self._water, Settings(*settings.tolist()))
+        result = render.render_colours(self._raw_sample, correction)
+        return (result.clip(0, 255) - self._reference_sample).ravel() / np.float32(255 * result.size**0.5)
+
+
+class Term(NamedTuple):
+    """One pair's part in the loss. Its settings are DEFAULT_SETTINGS + design @ coefficients."""
+
+    pair: Pair
+    design: np.ndarray
+    weight: float
 
 
 @functools.cache
 def all_pairs() -> list[Pair]:
-    return [Pair(name, *pair) for name in measures.SETS for pair in measures.pairs(name)]
+    return [Pair(name, raw, reference) for name in measures.SETS for raw, reference in measures.pairs(name)]
 
 
-def folds() -> np.ndarray:
-    """The fold of each pair. Neither set names its scenes, so frames are grouped by their colours."""
-    looks = np.array([np.percentile(p.raw, [2, 25, 50, 75, 98], axis=(0, 1)).ravel() for p in all_pairs()])
-    scenes = hierarchy.fcluster(hierarchy.linkage(looks / looks.shape[1] ** 0.5, "average"), SAME_SCENE, "distance")
+def assign_folds() -> np.ndarray:
+    """Returns the fold of each pair. Neither data set names its scenes, so images are clustered by their colours."""
+    percentiles = np.array([np.percentile(pair.raw, [2, 25, 50, 75, 98], axis=(0, 1)).ravel() for pair in all_pairs()])
+    tree = hierarchy.linkage(percentiles / percentiles.shape[1] ** 0.5, "average")
+    scenes = hierarchy.fcluster(tree, SAME_SCENE_LEVELS, "distance")
     return np.random.RandomState(0).permutation(scenes.max() + 1)[scenes] % FOLDS
 
 
-def fit(chosen: np.ndarray) -> model.Model:
-    """Gauss-Newton on the logarithm of each pair's squared error. A recipe is linear in the model's numbers."""
-    pairs = [pair for pair, wanted in zip(all_pairs(), chosen, strict=True) if wanted]
-    features, size = np.array([pair.features for pair in pairs]), len(START)
-    blank = model.Model(features.mean(0), features.std(0), START, np.zeros((features.shape[1], model.VARYING)))
-    designs = [np.c_[np.eye(size), np.kron(blank.inputs(f), np.eye(size, model.VARYING))] for f in features]
-    shares = np.array([WEIGHTS[pair.name] for pair in pairs])
-    cases = list(zip(pairs, designs, shares / shares.sum(), strict=True))
-    ridge = np.r_[np.full(size, RIDGE_ON_USUAL), np.full(blank.weights.size, RIDGE)]
+def fit(is_training: np.ndarray) -> Model:
+    """Fits a model to the chosen pairs. Its coefficients are the change of the intercept, and then the weights."""
+    pairs = [pair for pair, chosen in zip(all_pairs(), is_training, strict=True) if chosen]
+    features = np.array([pair.features for pair in pairs])
+    count = len(DEFAULT_SETTINGS)
+    start = Model(features.mean(0), features.std(0), DEFAULT_SETTINGS, np.zeros((features.shape[1], PREDICTED_COUNT)))
 
-    def loss(numbers: np.ndarray) -> float:
-        errors = ((share, pair.errors(START + design @ numbers)) for pair, design, share in cases)
-        return sum(share * np.log(e @ e + EXACT) for share, e in errors) + ridge @ numbers**2
+    total_weight = np.sum([PAIR_WEIGHTS[pair.set_name] for pair in pairs])
+    terms = []
+    for pair in pairs:
+        design = np.c_[np.eye(count), np.kron(start.standardise(pair.features), np.eye(count, PREDICTED_COUNT))]
+        terms.append(Term(pair, design, PAIR_WEIGHTS[pair.set_name] / total_weight))
+    penalties = np.r_[np.full(count, INTERCEPT_PENALTY), np.full(start.weights.size, WEIGHT_PENALTY)]
 
-    before = numbers = np.zeros(len(ridge))
-    for _ in range(ROUNDS):
-        curvature, slope = np.diag(ridge), ridge * numbers
-        for pair, design, share in cases:
-            recipe = START + design @ numbers
-            errors = pair.errors(recipe)
-            slopes = np.array([pair.errors(recipe + step) - errors for step in STEP * np.eye(size)]) / STEP
-            weight = share / (errors @ errors + EXACT)
-            curvature += design.T @ (weight * slopes @ slopes.T) @ design
-            slope += design.T @ (weight * slopes @ errors)
-        step = np.linalg.solve(curvature, slope)
-        # The logarithm makes these steps fall short, so longer ones are tried, and going on as before.
-        tries = (numbers - length * step + kept * (numbers - before) for length in (0.3, 1, 2) for kept in (0, 0.7))
-        before, numbers = numbers, min(numbers, *tries, key=loss)
-    return blank._replace(usual=START + numbers[:size], weights=numbers[size:].reshape(blank.weights.shape))
+    coefficients = minimise_loss(terms, penalties)
+    return start._replace(
+        intercept=DEFAULT_SETTINGS + coefficients[:count], weights=coefficients[count:].reshape(start.weights.shape)
+    )
 
 
-def report(label: str, models: list[model.Model], evenness: float) -> None:
-    scores = {name: [] for name in measures.SETS}
-    for pair, own in zip(all_pairs(), models, strict=True):
-        result = auto.apply(pair.raw, auto.Parameters(evenness=evenness), Scene(), own)
-        scores[pair.name].append(measures.scores(pair.raw, result, pair.reference))
-    row(label, evenness, *(measures.Fidelity(*np.mean(each, 0)) for each in scores.values()))
+def minimise_loss(terms: list[Term], penalties: np.ndarray) -> np.ndarray:
+    """Minimises the weighted sum of each pair's log squared error, plus the ridge penalties, by Gauss-Newton."""
+
+    def loss(coefficients: np.ndarray) -> float:
+        total = 0.0
+        for pair, design, weight in terms:
+            residuals = pair.residuals(DEFAULT_SETTINGS + design @ coefficients)
+            total += weight * np.log(residuals @ residuals + MIN_SQUARED_ERROR)
+        return total + penalties @ coefficients**2
+
+    previous = coefficients = np.zeros(len(penalties))
+    for _ in range(ITERATIONS):
+        step = gauss_newton_step(terms, penalties, coefficients)
+        candidates = [
+            coefficients - length * step + momentum * (coefficients - previous)
+            for length in STEP_LENGTHS
+            for momentum in MOMENTA
+        ]
+        previous, coefficients = coefficients, min(coefficients, *candidates, key=loss)
+    return coefficients
 
 
-def write(fitted: model.Model) -> None:
-    def text(values: np.ndarray) -> str:
-        return json.dumps(values.round(4).tolist()).replace("], [", "],\n    [")
+def gauss_newton_step(terms: list[Term], penalties: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """Returns the step to subtract from the coefficients. The derivatives by the settings are finite differences."""
+    hessian = np.diag(penalties)
+    gradient = penalties * coefficients
+    for pair, design, weight in terms:
+        settings = DEFAULT_SETTINGS + design @ coefficients
+        residuals = pair.residuals(settings)
+        steps = DERIVATIVE_STEP * np.eye(len(settings))
+        jacobian = np.array([pair.residuals(settings + step) - residuals for step in steps]) / DERIVATIVE_STEP
+        scale = weight / (residuals @ residuals + MIN_SQUARED_ERROR)  # From the derivative of the logarithm.
+        hessian += design.T @ (scale * jacobian @ jacobian.T) @ design
+        gradient += design.T @ (scale * jacobian @ residuals)
+    return np.linalg.solve(hessian, gradient)
 
-    entries = ",\n".join(f'  "{name}": {text(values)}' for name, values in fitted._asdict().items())
-    Path(model.__file__).with_name("fitted.json").write_text(f"{{\n{entries}\n}}\n")
+
+def print_scores(report: Report, spec: TableSpec, model_of_pair: list[Model]) -> None:
+    """Enhances each pair with its own model, and prints the mean fidelity of each data set."""
+    table = report.table(spec)
+    for label, evenness in EVENNESS_ROWS.items():
+        scores = {name: [] for name in measures.SETS}
+        for pair, own_model in zip(all_pairs(), model_of_pair, strict=True):
+            result = auto.apply(pair.raw, auto.Parameters(evenness=evenness), Scene(), own_model)
+            scores[pair.set_name].append(measures.scores(pair.raw, result, pair.reference))
+        table.add_row(label, *(measures.Fidelity(*np.mean(of_set, 0)) for of_set in scores.values()))
 
 
-if __name__ == "__main__":
+def write_model(fitted: Model) -> None:
+    """Writes fitted.json, to four decimals and with each row of a matrix on a line of its own."""
+    entries = []
+    for name, values in fitted._asdict().items():
+        text = json.dumps(values.round(4).tolist()).replace("], [", "],\n    [")
+        entries.append(f'  "{name}": {text}')
+    Path(model.__file__).with_name("fitted.json").write_text("{\n" + ",\n".join(entries) + "\n}\n")
+
+
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="fit to all pairs, and make that the package's model")
     arguments = parser.parse_args()
     measures.require_data("The model is not cross-validated")
-    heading("Cross-validation of auto")
-    fold_of = folds()
-    with workers() as pool:
-        fits = list(pool.map(fit, [fold_of != fold for fold in range(FOLDS + arguments.write)]))
+    report = Report("Cross-validation of auto")
+    fold_of_pair = assign_folds()
+    training_sets = [fold_of_pair != fold for fold in range(FOLDS)]
     if arguments.write:
-        write(fits[-1])
-    columns("Pairs", "Evenness", *measures.SETS)
-    for evenness in (0.0, 1.0):
-        report("held out", [fits[fold] for fold in fold_of], evenness)
-        report("fitted on", [model.fitted()] * len(fold_of), evenness)
+        training_sets.append(np.ones(len(fold_of_pair), bool))
+    with worker_pool() as pool:
+        models = list(pool.map(fit, training_sets))
+    if arguments.write:
+        write_model(models[-1])
+    print_scores(report, HELD_OUT_TABLE, [models[fold] for fold in fold_of_pair])
+    print_scores(report, TRAINING_TABLE, [model.fitted_model()] * len(fold_of_pair))
+    return report.finish()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -61,7 +61,7 @@
       # How far to even out the light and add local contrast, where needed; 0 treats every place alike. (0 to 1)
       evenness: 1.0
 
-    # For trackers: steady local contrast in grey, from the channels that carry signal.
+    # For feature trackers: uniform local contrast in grey, from the channels that carry signal.
     slam:
       # The local deviation to aim for, in grey levels. (10 to 100)
       contrast: 45.0

@@ -18,7 +18,7 @@ from uw_enhance_ros.imaging.arrays import grey
 from uw_enhance_ros.media.footage import open_footage
 from uw_enhance_ros.media.simulation import seabed
 from uw_enhance_ros.media.simulation.dive import Dive
-from uw_enhance_ros.metrics.colour import lab
+from uw_enhance_ros.metrics.cielab import lab
 from uw_enhance_ros.metrics.features import detect, verified_matches
 
 StillEnhancer = Callable[[np.ndarray], np.ndarray]  # Enhances each frame on its own

@@ -1,4 +1,8 @@
-"""A method plus its memory of earlier frames."""
+"""`Enhancer` and `enhance`, the public Python interface: a method together with its state from earlier frames.
+
+For each frame, the change detector decides how fast the statistics may move, the method enhances the frame with those
+statistics, and the glare suppressor repairs what a lamp would burn out meanwhile.
+"""
 
 import functools
 import warnings
@@ -9,17 +13,17 @@ import cv2
 
 from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.settings import Common, unknown_keys
-from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, bgr, checked, grey
+from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, bgr, check_frame, grey
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import ParameterError, pick, specs, suggestion
-from uw_enhance_ros.temporal.glare import Glare
-from uw_enhance_ros.temporal.history import Memory
-from uw_enhance_ros.temporal.scene import Scene, forget_lattices
-from uw_enhance_ros.temporal.smoothing import AFRESH
+from uw_enhance_ros.temporal.change_detection import ChangeDetector
+from uw_enhance_ros.temporal.glare import GlareSuppressor
+from uw_enhance_ros.temporal.scene import Scene, Statistics
+from uw_enhance_ros.temporal.smoothing import RESET
 
 
 class Enhancer:
-    """Enhances a sequence of frames, with frame-wide statistics steadied over time.
+    """Enhances a sequence of frames, with frame-wide statistics smoothed over time.
 
     Keywords are the method's parameters, without prefix, and the common ones such as `strength`
     and `smoothing_time`. One instance serves one camera, from one thread at a time.
@@ -29,10 +33,11 @@ class Enhancer:
         specs(Common)["method"].check("method", method)
         valid = [*specs(METHODS[method].parameters), *specs(Common)]
         valid.remove("method")
-        for name in parameters.keys() - set(valid):
-            raise ParameterError(
-                f"{method} has no parameter {name!r}.{suggestion(name, valid)} Valid: {', '.join(valid)}."
-            )
+        for name in parameters:
+            if name not in valid:
+                raise ParameterError(
+                    f"{method} has no parameter {name!r}.{suggestion(name, valid)} Valid: {', '.join(valid)}."
+                )
         self._common = pick(Common, {**parameters, "method": method})
         self._parameters: object = pick(METHODS[method].parameters, parameters)
         self.reset()
@@ -52,7 +57,10 @@ class Enhancer:
 
     def reset(self) -> None:
         """Forget earlier frames."""
-        self._memory, self._glare = Memory(), (Glare(), Glare())
+        self._change_detector = ChangeDetector()
+        # Each camera of a pair has its own statistics and its own glare suppressor.
+        self._statistics: list[Statistics] = [{}, {}]
+        self._glare_suppressors = GlareSuppressor(), GlareSuppressor()
 
     def configure(self, values: Mapping[str, object]) -> None:
         """Replace all parameters by `values`, under their full names as a parameter file has them.
@@ -67,37 +75,41 @@ class Enhancer:
     def _configure(self, values: Mapping[str, object]) -> None:
         common = pick(Common, values)
         parameters: object = pick(METHODS[common.method].parameters, values, common.method + ".")
-        # Statistics measured under other parameters would hold the change back.
+        # Statistics measured under other parameters would delay the effect of the new ones.
         if parameters != self._parameters or common.roi != self._common.roi:
             self.reset()
-            forget_lattices()
-        self._common, self._parameters = common, parameters
+        self._common = common
+        self._parameters = parameters
 
     def _process(self, frames: Sequence[Array], stamp: float | None) -> list[Array]:
-        frames = [checked(frame) for frame in frames]
+        frames = [check_frame(frame) for frame in frames]
         common = self._common
         if not common.enabled or common.strength == 0:
             self.reset()
             return [frame.copy() for frame in frames]
 
         with kernels.threads(common.threads):
-            pace, light = AFRESH, None
+            step, brightness = RESET, None
             if common.smoothing_time > 0:
-                pace, light = self._memory.watch(frames[0], common.roi, stamp, common.smoothing_time)
-            results, statistics = [], self._memory.statistics
+                step, brightness = self._change_detector.update(frames[0], common.roi, stamp, common.smoothing_time)
+            results = []
             for camera, frame in enumerate(frames):
-                scene = Scene(common.roi, statistics[camera], pace, statistics[0] if camera else None)
+                shared = self._statistics[0] if camera > 0 else None
+                scene = Scene(common.roi, self._statistics[camera], step, shared)
                 result = self._apply(frame, scene)
-                if light is not None:
-                    render = functools.partial(self._apply, frame)
-                    result = self._glare[camera].relieve(frame, result, light, common.roi, pace, render)
+                if brightness is not None:
+                    apply_again = functools.partial(self._apply, frame)
+                    result = self._glare_suppressors[camera].apply(
+                        frame, result, brightness, common.roi, step, apply_again
+                    )
                 results.append(result)
-                statistics[camera] = scene.statistics
+                self._statistics[camera] = scene.statistics
         return results
 
     def _apply(self, frame: Array, scene: Scene) -> Array:
+        """Run the method, which needs BGR and at least two pixels, and blend the result in by `strength`."""
         result = METHODS[self._common.method].apply(at_least_two_pixels(bgr(frame)), self._parameters, scene)
-        if result.shape[1] != frame.shape[1]:
+        if result.shape[1] != frame.shape[1]:  # A single pixel was doubled.
             result = result[:, :1].copy()
         if frame.ndim == 2:
             result = grey(result)

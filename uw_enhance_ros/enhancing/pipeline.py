@@ -1,4 +1,8 @@
-"""Message to frame to enhanced frame: the one path that nodes and offline runs share."""
+"""`Pipeline` decodes image messages and enhances the frames. The nodes and the offline jobs both go through it.
+
+That is why a recording gives the same bytes offline as it does live. A method that fails raises nothing here: the raw
+frame is passed on, with the reason.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -6,7 +10,7 @@ from typing import NamedTuple
 from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.enhancer import Enhancer
 from uw_enhance_ros.enhancing.settings import Common
-from uw_enhance_ros.imaging.arrays import Array, checked
+from uw_enhance_ros.imaging.arrays import Array, check_frame
 from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
 from uw_enhance_ros.messages.encoder import EncoderSettings
 from uw_enhance_ros.messages.fields import ImageMessage, VideoFrame
@@ -22,79 +26,90 @@ class Result(NamedTuple):
     failure: str = ""
 
 
-class _Sharing(Enhancer):
-    """Lends its statistics, and can borrow another's."""
+class _PipelineEnhancer(Enhancer):
+    """An enhancer with the access that `Pipeline` needs, but that is no part of the public interface."""
 
     def configure(self, values: Mapping[str, object]) -> None:
-        """Does not warn of unknown names: the nodes and the command line report those themselves."""
+        """Replace all parameters without warning of unknown names, which the nodes and the command line report."""
         self._configure(values)
 
     @property
     def statistics(self) -> Statistics:
-        return self._memory.statistics[0]
+        return self._statistics[0]
 
     @property
-    def stamp_advice(self) -> str:
-        return self._memory.timing.advice if self._common.smoothing_time else ""
+    def timestamp_warning(self) -> str:
+        return self._change_detector.timer.warning if self._common.smoothing_time else ""
 
-    def process_with(self, frame: Array, shared: Statistics) -> Array:
+    def process_with_statistics(self, frame: Array, shared: Statistics) -> Array:
+        """Enhance a frame with the `shared` statistics in place of its own, and leave this enhancer's state alone."""
         with kernels.threads(self._common.threads):
-            return self._apply(checked(frame), Scene(self._common.roi, shared=shared))
+            return self._apply(check_frame(frame), Scene(self._common.roi, shared=shared))
 
 
 class Pipeline:
-    """Serves one camera or one stereo pair."""
+    """Serves one camera or one stereo pair. `values` are parameters by their full names, as in a parameter file."""
 
     def __init__(self, values: Mapping[str, object]) -> None:
-        self._enhancer = _Sharing()
+        self._enhancer = _PipelineEnhancer()
         self._decoders = ImageDecoder(), ImageDecoder()
         self._values: Mapping[str, object] | None = None
         self.configure(values)
 
     def configure(self, values: Mapping[str, object]) -> None:
-        if values != self._values:
-            self._enhancer.configure(values)
-            self._decoding, self.output = pick(DecoderSettings, values), pick(EncoderSettings, values)
-            self._values, self._enabled = values, pick(Common, values).enabled
-            if not self._enabled:
-                self._enhancer.reset()
+        """Replace all parameters. This is cheap if they have not changed, so it may be called for every frame."""
+        if values == self._values:
+            return
+        self._enhancer.configure(values)
+        self._decoding = pick(DecoderSettings, values)
+        self.output = pick(EncoderSettings, values)  # The caller encodes the result with these settings.
+        self._enabled = pick(Common, values).enabled
+        self._values = values
+        if not self._enabled:
+            self._enhancer.reset()
 
     @property
     def advice(self) -> str:
-        """A sentence on a setting that does not seem to fit the stream, or nothing."""
+        """A warning for the user if a decoding parameter does not seem to fit the stream, or an empty string."""
         return self._decoders[0].advice or self._decoders[1].advice
 
     @property
     def stamp_advice(self) -> str:
-        """A sentence on stamps that the smoothing cannot go by, or nothing."""
-        return self._enhancer.stamp_advice
+        """A warning for the user if the timestamps are too faulty to smooth by, or an empty string."""
+        return self._enhancer.timestamp_warning
 
     @property
     def damaged(self) -> int:
-        """How many of the last messages held a damaged picture."""
+        """The number of damaged pictures among the messages of the last call to `run`."""
         return sum(decoder.damaged for decoder in self._decoders)
 
     @property
     def statistics(self) -> Statistics:
-        """Those that the last frame, or the left one of the last pair, was enhanced with."""
+        """The statistics that the last frame, or the left frame of the last pair, was enhanced with."""
         return self._enhancer.statistics
 
     def run(self, messages: Sequence[ImageMessage | VideoFrame], shared: Statistics | None = None) -> Result:
-        """Raises MessageError for a message that holds no picture."""
-        raw = [d.decode(m, self._decoding) for d, m in zip(self._decoders, messages, strict=False)]
+        """Decode and enhance one message for each camera. Raise MessageError if one holds no picture."""
+        raw = [
+            decoder.decode(message, self._decoding) for decoder, message in zip(self._decoders, messages, strict=False)
+        ]
         first = messages[0]
-        return self.enhance(raw, first.seconds if isinstance(first, VideoFrame) else first.header.seconds, shared)
+        stamp = first.seconds if isinstance(first, VideoFrame) else first.header.seconds
+        return self.enhance(raw, stamp, shared)
 
     def enhance(self, raw: Sequence[Array], stamp: float | None, shared: Statistics | None = None) -> Result:
-        """With `shared` statistics, one frame gets their correction in place of its own."""
+        """Enhance one decoded frame, or a stereo pair, whose timestamp is `stamp` seconds.
+
+        With `shared` statistics, such as another pipeline's, a single frame is enhanced with those instead of its own.
+        """
         if not self._enabled:
             return Result(raw, raw)
         try:
             if shared:
-                return Result(raw, [self._enhancer.process_with(raw[0], shared)])
+                return Result(raw, [self._enhancer.process_with_statistics(raw[0], shared)])
             if len(raw) == 2:
                 return Result(raw, self._enhancer.process_pair(raw[0], raw[1], stamp))
             return Result(raw, [self._enhancer.process(raw[0], stamp)])
-        except Exception as error:  # Whatever went wrong, a pilot must not go blind.
+        except Exception as error:  # Whatever went wrong, the pilot must still get a picture.
             self._enhancer.reset()
             return Result(raw, raw, f"{type(error).__name__}: {str(error).strip()}")

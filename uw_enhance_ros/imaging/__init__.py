@@ -1,1 +1,1 @@
-"""Operations that the methods share."""
+"""Operations on one frame: histograms, filters, colour spaces and sampling. Nothing here knows of earlier frames."""

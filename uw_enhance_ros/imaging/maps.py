@@ -1,7 +1,8 @@
-"""Smooth maps: made at reduced size, and enlarged only inside the pixel loops.
+"""Low-resolution maps of quantities that vary smoothly over a frame, such as a blurred image or a local gain.
 
-A map is float32 (k, m, n): k planes that each span the whole frame. Kernels take it at_least_two_pixels to
-the frame's width, and blend its rows themselves.
+A map is float32 (k, m, n): k planes, each of which spans the whole frame. Maps are computed at low resolution, and
+are upsampled only inside the pixel loops. Most loops take a map that `to_frame_width` has upsampled horizontally,
+and interpolate between its rows themselves.
 """
 
 import functools
@@ -12,109 +13,114 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, floats, planes
+from uw_enhance_ros.imaging.arrays import Array, floats, to_planes
 from uw_enhance_ros.kernels import kernel
 
-MIRROR = cv2.BORDER_REFLECT
+MAX_REMAP_SIDE = 16384  # Pixels. cv2.remap refuses images that are much larger.
+_GAUSSIAN_RADIUS = 3.5  # Sigmas, beyond which a Gaussian is truncated.
+
+# `gaussian_blurs` picks each map's resolution by its sigma, in the map's own pixels.
+_FINEST_SIGMA = 1.3  # The finest map is downsampled until its sigma is about this.
+_HALVING_SIGMA = 5  # A map whose sigma reaches this is halved in size,
+_MIN_HALVING_SIDE = 16  # unless one of its sides is already shorter than this.
+_MIN_VARIANCE = 0.01  # Square pixels of the frame. This keeps the remaining blur's sigma positive.
 
 
 def reduced_shape(shape: tuple[int, ...], factor: float) -> tuple[int, int]:
-    """Rows and columns of a frame of `shape` made `factor` times smaller."""
-    factor = max(factor, 1.0, max(shape[:2]) / 16384)  # cv2.remap takes nothing much larger.
+    """Return the rows and columns of an image of `shape` that is downsampled by `factor`, or by 1 if that is less."""
+    factor = max(factor, 1.0, max(shape[:2]) / MAX_REMAP_SIDE)
     return max(1, round(shape[0] / factor)), max(1, round(shape[1] / factor))
 
 
-def _reduced(image: Array, rows: int, columns: int) -> Array:
-    return np.empty((image.shape[2], rows, columns), np.float32)
-
-
-@kernel(_reduced)
-def block_means(image: Array, rows: int, columns: int) -> Array:
-    """A map of the means of uint8 (h, w, k) over a grid of nearly equal blocks of whole pixels."""
-    y, x = block_edges(image.shape[0], rows), block_edges(image.shape[1], columns)
-    bands = [cv2.reduce(image[a:b], 0, cv2.REDUCE_SUM, dtype=cv2.CV_32F) for a, b in itertools.pairwise(y)]
-    sums = np.add.reduceat(np.reshape(bands, (rows, *image.shape[1:])), x[:-1], axis=1)
-    return planes(sums) / floats(np.outer(np.diff(y), np.diff(x)))
-
-
 def block_edges(length: int, blocks: int) -> Array:
-    """Where each of `blocks` nearly equal runs starts, and where the last ends."""
+    """Return the `blocks` + 1 boundaries that split `length` pixels into nearly equal blocks."""
     return (np.arange(blocks + 1) * length + blocks // 2) // blocks
 
 
-def reduce(image: Array, factor: float) -> Array:
-    """A map of a uint8 image, `factor` times smaller."""
-    return block_means(np.atleast_3d(image), *reduced_shape(image.shape, factor))
+@kernel(lambda image, rows, columns: np.empty((image.shape[2], rows, columns), np.float32))
+def block_means(image: Array, rows: int, columns: int) -> Array:
+    """Return the (k, rows, columns) means of a uint8 (h, w, k) image over nearly equal blocks of whole pixels."""
+    y_edges = block_edges(image.shape[0], rows)
+    x_edges = block_edges(image.shape[1], columns)
+    column_sums = [
+        cv2.reduce(image[top:bottom], 0, cv2.REDUCE_SUM, dtype=cv2.CV_32F)
+        for top, bottom in itertools.pairwise(y_edges)
+    ]
+    sums = np.add.reduceat(np.reshape(column_sums, (rows, *image.shape[1:])), x_edges[:-1], axis=1)
+    return to_planes(sums) / floats(np.outer(np.diff(y_edges), np.diff(x_edges)))
 
 
-def resize(maps: Array, rows: int, columns: int, how: int = cv2.INTER_LINEAR) -> Array:
+def resize(maps: Array, rows: int, columns: int, interpolation: int = cv2.INTER_LINEAR) -> Array:
+    """Resize each plane. A map that already has this size is returned as it is."""
     if maps.shape[1:] == (rows, columns):
         return maps
-    out = np.empty((len(maps), rows, columns), np.float32)
-    for plane, target in zip(maps, out, strict=True):
-        cv2.resize(plane, (columns, rows), target, interpolation=how)
-    return out
+    result = np.empty((len(maps), rows, columns), np.float32)
+    for plane, target in zip(maps, result, strict=True):
+        cv2.resize(plane, (columns, rows), target, interpolation=interpolation)
+    return result
 
 
-def widen(maps: Array, frame: Array) -> Array:
-    """The form in which kernels take a map."""
-    return stretched_rows(maps.reshape(-1, maps.shape[2]), frame.shape[1]).reshape(*maps.shape[:2], -1)
-
-
-@kernel(lambda rows, width: np.empty((len(rows), width), np.float32))
-def stretched_rows(rows: Array, width: int) -> Array:
-    return cv2.resize(rows, (width, len(rows)))
-
-
-def enlarge(maps: Array, frame: Array) -> Array:
-    """The map at the size of the frame."""
+def to_frame_size(maps: Array, frame: Array) -> Array:
+    """Upsample a map bilinearly to (k, h, w)."""
     return resize(maps, frame.shape[0], frame.shape[1])
 
 
-def row(maps: Array, y: int, height: int) -> Array:
-    """(k, n): row `y` of the map, were it enlarged to `height` rows."""
+def to_frame_width(maps: Array, frame: Array) -> Array:
+    """Upsample a map horizontally to (k, m, w), the form in which most pixel loops take it."""
+    return resize_rows(maps.reshape(-1, maps.shape[2]), frame.shape[1]).reshape(*maps.shape[:2], -1)
+
+
+@kernel(lambda rows, width: np.empty((len(rows), width), np.float32))
+def resize_rows(rows: Array, width: int) -> Array:
+    """Upsample each row of a float32 (m, n) array linearly to `width`."""
+    return cv2.resize(rows, (width, len(rows)))
+
+
+def interpolate_row(maps: Array, y: int, height: int) -> Array:
+    """Return (k, n): the row `y` that the map would have if it were upsampled to `height` rows."""
     last = maps.shape[1] - 1
     position = min(max((y + 0.5) * (last + 1) / height - 0.5, 0), last)
-    upper, lower = maps[:, int(position)], maps[:, min(int(position) + 1, last)]
+    upper = maps[:, int(position)]
+    lower = maps[:, min(int(position) + 1, last)]
     return upper + (lower - upper) * (position % 1)
 
 
+@kernel()
+def separable_filter(maps: Array, x_taps: Array, y_taps: Array) -> Array:
+    """Correlate each plane with a separable filter of odd size. The borders are mirrored."""
+    return np.stack([cv2.sepFilter2D(plane, -1, x_taps, y_taps, borderType=cv2.BORDER_REFLECT) for plane in maps])
+
+
 def blur(maps: Array, sigma: float) -> Array:
-    """Gaussian blur of each plane, with mirrored borders."""
-    taps = _gaussian(sigma)
-    return filtered(maps, taps, taps)
+    """Blur each plane with a Gaussian of `sigma` map pixels. The borders are mirrored."""
+    taps = _gaussian_taps(sigma)
+    return separable_filter(maps, taps, taps)
 
 
 @functools.lru_cache(maxsize=16)
-def _gaussian(sigma: float) -> Array:
-    return cv2.getGaussianKernel(2 * math.ceil(3.5 * sigma) + 1, sigma, cv2.CV_32F).ravel()
+def _gaussian_taps(sigma: float) -> Array:
+    return cv2.getGaussianKernel(2 * math.ceil(_GAUSSIAN_RADIUS * sigma) + 1, sigma, cv2.CV_32F).ravel()
 
 
-@kernel()
-def filtered(maps: Array, across: Array, down: Array) -> Array:
-    """Each plane through a separable filter of odd size, with mirrored borders."""
-    return np.stack([cv2.sepFilter2D(plane, -1, across, down, borderType=MIRROR) for plane in maps])
-
-
-def surrounds(image: Array, sigmas: Sequence[float]) -> list[Array]:
-    """Gaussian blurs of a uint8 image, as maps that each have a size to suit their sigma."""
-    finest = reduce(image, math.floor(min(sigmas) / 1.3))
+def gaussian_blurs(image: Array, sigmas: Sequence[float]) -> list[Array]:
+    """Blur a uint8 image by each of `sigmas`, in pixels. Wider blurs are returned as maps of lower resolution."""
+    finest_shape = reduced_shape(image.shape, math.floor(min(sigmas) / _FINEST_SIGMA))
+    source = block_means(np.atleast_3d(image), *finest_shape)
     blurs = {}
-    source = finest
     for sigma in sorted(sigmas):
         factor = image.shape[1] / source.shape[2]
-        while sigma / factor >= 5 and min(source.shape[1:]) >= 16:
+        while sigma / factor >= _HALVING_SIGMA and min(source.shape[1:]) >= _MIN_HALVING_SIDE:
             source = resize(source, *reduced_shape(source.shape[1:], 2))
             factor = image.shape[1] / source.shape[2]
-        # Averaging into blocks and enlarging again blur too: by a variance of (factor^2 - 1) / 4.
-        rest = max(sigma**2 - (factor**2 - 1) / 4, 0.01)
-        blurs[sigma] = blur(source, math.sqrt(rest) / factor)
+        # Averaging into blocks and upsampling again already blur, with a variance of (factor^2 - 1) / 4.
+        remaining_variance = max(sigma**2 - (factor**2 - 1) / 4, _MIN_VARIANCE)
+        blurs[sigma] = blur(source, math.sqrt(remaining_variance) / factor)
     return [blurs[sigma] for sigma in sigmas]
 
 
-def mean_of(maps: Sequence[Array]) -> Array:
-    """The mean of maps of different sizes, at the size of the largest."""
-    total, *larger = sorted(maps, key=np.size)
-    for other in larger:
-        total = resize(total, *other.shape[1:]) + other
+def average(maps: Sequence[Array]) -> Array:
+    """Return the mean of maps of different resolutions, at the highest of them."""
+    total, *larger_maps = sorted(maps, key=np.size)
+    for larger in larger_maps:
+        total = resize(total, *larger.shape[1:]) + larger
     return total / np.float32(len(maps))

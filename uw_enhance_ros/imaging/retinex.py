@@ -1,55 +1,40 @@
-"""Multi-scale Retinex with colour restoration (Jobson, Rahman and Woodell 1997)."""
+"""The per-pixel part of multi-scale Retinex with colour restoration (MSRCR), for the methods `msrcr` and `imsrcr`.
 
-import math
-from collections.abc import Sequence
+Retinex compares each pixel with its surround, which is a Gaussian blur of the image. The callers supply the surround,
+because they smooth it over time.
+
+D. J. Jobson, Z. Rahman and G. A. Woodell, "A multiscale retinex for bridging the gap between color images and the
+human observation of scenes", IEEE Transactions on Image Processing 6(7), pp. 965-976, 1997.
+"""
 
 import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging import maps
-from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, planes
+from uw_enhance_ros.imaging.arrays import Array, from_planes, to_planes
 from uw_enhance_ros.kernels import kernel
-from uw_enhance_ros.temporal.scene import Scene
 
-LEAST_SPREAD = 0.02  # Of the response. Below it, there is nothing but rounding to stretch.
-_LOG_LEVELS = 600.0  # How far a change of 1 in the logarithm of a surround may move a low-contrast picture.
+MIN_RESPONSE_SPREAD = 0.02  # A response that varies by less holds only rounding noise, and must not be stretched.
 
 
-def surrounds(image: Array, scales: Sequence[float], scene: Scene, name: str) -> list[Array]:
-    """Blurs by exp(-r^2 / c^2) for each scale c, which is a sigma of c over the root of 2.
+def response(frame: Array, log_surround: Array, theta: float) -> Array:
+    """Return the (3, h, w) MSRCR response, (ln I - log_surround) ln(theta I / (I_B + I_G + I_R)), with I = frame + 1.
 
-    All but the narrowest reach so far that what moves in one place would show in still ones, so they are steadied.
+    `log_surround` is a (3, m, n) map: the mean over the scales of the logarithm of the blurred I. The second factor
+    restores colour, and a lower `theta` makes it stronger.
     """
-    blurs = maps.surrounds(image, [c / math.sqrt(2) for c in scales])
-    return [
-        blur if scale == min(scales) else scene.smoothed_map(f"{name}_surround_{n}", blur, _as_logarithm)
-        for n, (scale, blur) in enumerate(zip(scales, blurs, strict=True))
-    ]
-
-
-def _as_logarithm(value: Array, step: Array) -> Array:
-    return _LOG_LEVELS * abs(step) / (value + 1)
-
-
-def log_surround(frame: Array, scales: Sequence[float], scene: Scene) -> Array:
-    """A map of the mean over the scales of ln(G * (I + 1))."""
-    return maps.mean_of([_log(blurred + 1) for blurred in surrounds(frame, scales, scene, "colour")])
-
-
-def response(frame: Array, surround: Array, theta: float) -> Array:
-    """(3, h, w): the Retinex output times the colour factor ln(theta I / (R + G + B))."""
-    colours = planes(frame) + 1
-    logs = _log(colours)
-    factor = logs - _log(colours.sum(0) / np.float32(theta))
-    return (logs - maps.enlarge(surround, frame)) * factor
+    colours = to_planes(frame) + 1
+    log_colours = log(colours)
+    colour_restoration = log_colours - log(colours.sum(0) / np.float32(theta))
+    return (log_colours - maps.to_frame_size(log_surround, frame)) * colour_restoration
 
 
 @kernel()
-def render_retinex(frame: Array, surround: Array, display: Array, theta: float) -> Array:
-    """The `response` as a frame. `display` is (2, 3): each channel's gain, then its offset."""
-    gain, offset = floats(display)[:, :, None, None]
-    return from_planes(response(frame, surround, theta) * gain + offset)
+def render_retinex(frame: Array, log_surround: Array, gains: Array, offsets: Array, theta: float) -> Array:
+    """Return gains * `response` + offsets as a BGR frame. Both are float32 (3,). The map has the frame's width."""
+    return from_planes(response(frame, log_surround, theta) * gains[:, None, None] + offsets[:, None, None])
 
 
-def _log(values: Array) -> Array:
+def log(values: Array) -> Array:
+    """Return the natural logarithm of a float32 array of any shape, by OpenCV."""
     return cv2.log(values.reshape(-1, values.shape[-1])).reshape(values.shape)

@@ -1,4 +1,8 @@
-"""Chooses between a compiled pixel loop and its NumPy/OpenCV twin."""
+"""Loads the C extension, and swaps its loops in for their NumPy fallbacks.
+
+The extension is optional. Without it, each function under `@kernel` runs as it is written. The environment variable
+UW_ENHANCE_KERNELS overrides the choice: "numpy" takes the fallbacks, and "portable" takes the C loops without AVX2.
+"""
 
 import contextvars
 import functools
@@ -13,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-F = TypeVar("F", bound=Callable[..., Array])
+Function = TypeVar("Function", bound=Callable[..., Array])
 
 
-def _load() -> ModuleType | None:
+def _load_extension() -> ModuleType | None:
     if os.environ.get("UW_ENHANCE_KERNELS") == "numpy":
         return None
     try:
@@ -25,51 +29,54 @@ def _load() -> ModuleType | None:
         return None
 
 
-_compiled = _load()
-_threads = contextvars.ContextVar("threads", default=0)
+_extension = _load_extension()
+_thread_count = contextvars.ContextVar("thread_count", default=0)
 
-IN_USE: str = f"c-{_compiled.INSTRUCTIONS}" if _compiled else "numpy"
+IN_USE: str = f"c-{_extension.INSTRUCTIONS}" if _extension else "numpy"  # Such as "c-avx2", for the diagnostics.
 
 
 class threads:
-    """Split rows across `count` threads within this block; 0 is as many as OpenCV uses."""
+    """A context in which kernels split their rows across up to `count` threads. 0 is as many as OpenCV uses."""
 
     def __init__(self, count: int) -> None:
         self._count = count or cv2.getNumThreads()
 
     def __enter__(self) -> None:
-        self._token = _threads.set(self._count)
+        self._token = _thread_count.set(self._count)
 
     def __exit__(self, *_: object) -> None:
-        _threads.reset(self._token)
+        _thread_count.reset(self._token)
 
 
-def like_first(first: Array, *_: Any) -> Array:
+def _allocate_like_first(first: Array, *_: Any) -> Array:
     return np.empty_like(first)
 
 
-def kernel(result: Callable[..., Array] = like_first) -> Callable[[F], F]:
-    """Replace a function by the C loop of the same name, where the extension was built.
+def kernel(allocate: Callable[..., Array] = _allocate_like_first) -> Callable[[Function], Function]:
+    """Replace the decorated function by the C loop of the same name, if the extension is in use.
 
-    The function's arguments are arrays, then numbers. `result` takes the same arguments and
-    allocates what the loop fills. The function itself stays at hand as `__wrapped__`.
+    Its arguments are positional: arrays, numbers and named tuples of numbers. `allocate` takes the same arguments, and
+    returns the empty array that the loop fills. The NumPy fallback stays available as `__wrapped__`.
     """
 
-    def decorate(twin: F) -> F:
-        if _compiled is None:
-            return twin
-        loop = getattr(_compiled, twin.__name__)
+    def decorate(fallback: Function) -> Function:
+        if _extension is None:
+            return fallback
+        loop = getattr(_extension, fallback.__name__)
 
-        @functools.wraps(twin)
+        @functools.wraps(fallback)
         def call(*arguments: Any) -> Array:
-            count, out = _threads.get() or cv2.getNumThreads(), result(*arguments)
+            count = _thread_count.get() or cv2.getNumThreads()
+            result = allocate(*arguments)
             try:
-                loop(count, out, *arguments)
-            except ValueError:  # Arrays are nearly always contiguous, and asking each costs as much as a small loop.
-                packed = [np.ascontiguousarray(a) if isinstance(a, np.ndarray) else a for a in arguments]
-                loop(count, out := result(*packed), *packed)
-            return out
+                loop(count, result, *arguments)
+            except ValueError:
+                # The loop refuses strided arrays. They are rare, and checking for them costs as much as a small loop.
+                contiguous = [np.ascontiguousarray(a) if isinstance(a, np.ndarray) else a for a in arguments]
+                result = allocate(*contiguous)
+                loop(count, result, *contiguous)
+            return result
 
-        return cast(F, call)
+        return cast(Function, call)
 
     return decorate

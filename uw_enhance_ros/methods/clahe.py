@@ -1,11 +1,15 @@
-"""Contrast-limited adaptive histogram equalisation of CIELAB's lightness."""
+"""Contrast-limited adaptive histogram equalisation of CIELAB's lightness.
+
+A baseline: K. Zuiderveld, "Contrast limited adaptive histogram equalization", Graphics Gems IV, pp. 474-485, Academic
+Press, 1994.
+"""
 
 from dataclasses import dataclass
 
 import cv2
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.imaging.clahe import clahe
+from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
 from uw_enhance_ros.temporal.scene import Scene
 
@@ -16,7 +20,7 @@ class Parameters:
     grid: int = parameter(8, "Tiles along each side.", (1, 16))
 
 
-def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
+def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
     lightness, a, b = cv2.split(cv2.cvtColor(frame, cv2.COLOR_BGR2Lab))
-    lightness = clahe(lightness, scene, grid=p.grid, clip=p.clip_limit)
+    lightness = shared_steps.clahe(lightness, scene, grid=parameters.grid, clip_limit=parameters.clip_limit)
     return cv2.cvtColor(cv2.merge([lightness, a, b]), cv2.COLOR_Lab2BGR)

@@ -1,4 +1,11 @@
-"""Dark channel prior (He 2009), refined by a guided filter. Made for haze in air."""
+"""Dark channel prior (He 2009), refined by a guided filter. Made for haze in air.
+
+A baseline: K. He, J. Sun and X. Tang, "Single image haze removal using dark channel prior", IEEE Transactions on
+Pattern Analysis and Machine Intelligence 33(12), pp. 2341-2353, 2011, which extends their paper of 2009.
+
+Haze turns a scene J into I = J t + A (1 - t), with the transmission t and the atmospheric light A. The prior is that
+every patch of J has a channel near 0, so the patch minimum of I / A tells t.
+"""
 
 from dataclasses import dataclass
 
@@ -6,10 +13,14 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging import histograms, maps
-from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, grey, planes, to_bytes
+from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, grey, to_bytes, to_planes
 from uw_enhance_ros.imaging.guided import guided_coefficients
 from uw_enhance_ros.parameters import parameter
 from uw_enhance_ros.temporal.scene import Scene
+
+HAZIEST_FRACTION = 0.001  # The fraction of the pixels among which the atmospheric light is sought.
+GUIDE_RADIUS = 50  # Pixels.
+GUIDE_EPSILON = 0.001  # A variance, on a scale of 0..1.
 
 
 @dataclass(frozen=True)
@@ -19,20 +30,21 @@ class Parameters:
     floor: float = parameter(0.1, "t0: the least transmission.", (0.05, 1))
 
 
-_BRIGHTEST_SHARE = 0.001
-_GUIDE_RADIUS, _GUIDE_EPSILON = 50, 0.001
+def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
+    side = 2 * parameters.radius + 1
+    patch_minima = cv2.erode(frame, np.ones((side, side), np.uint8))
+    luma = grey(frame)
 
+    # A is the brightest of the pixels with the highest dark channel.
+    dark_channel = scene.region(np.minimum.reduce(cv2.split(patch_minima)))
+    _, threshold = histograms.histogram_limits(histograms.histogram(dark_channel), HAZIEST_FRACTION)
+    is_haziest = dark_channel >= threshold
+    measured_light = scene.region(frame)[is_haziest][scene.region(luma)[is_haziest].argmax()]
+    light = floats(scene.smoothed("light", measured_light))[:, None, None]
 
-def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    darkest = cv2.erode(frame, np.ones((2 * p.radius + 1,) * 2, np.uint8))  # Of each channel in the patch
-    guide = grey(frame)
-    dark = scene.region(np.minimum.reduce(cv2.split(darkest)))
-    haziest = dark >= histograms.tails(histograms.counts(dark), _BRIGHTEST_SHARE)[1]
-    light = scene.region(frame)[haziest][scene.region(guide)[haziest].argmax()]
-    light = floats(scene.smoothed("light", light))[:, None, None]
-
-    coarse = 1 - p.omega * (planes(darkest) / np.maximum(light, 1)).min(0)
-    a, b = maps.enlarge(
-        guided_coefficients(guide, to_bytes(255 * coarse).astype(np.int16), _GUIDE_RADIUS, _GUIDE_EPSILON), frame
-    )
-    return from_planes((planes(frame) - light) / np.maximum((a * guide + b) / 255, p.floor) + light)
+    # t = 1 - omega min(I / A). The guided filter takes the place of the paper's soft matting.
+    coarse = 1 - parameters.omega * (to_planes(patch_minima) / np.maximum(light, 1)).min(0)
+    coefficients = guided_coefficients(luma, to_bytes(255 * coarse).astype(np.int16), GUIDE_RADIUS, GUIDE_EPSILON)
+    a, b = maps.to_frame_size(coefficients, frame)
+    transmission = np.maximum((a * luma + b) / 255, parameters.floor)
+    return from_planes((to_planes(frame) - light) / transmission + light)

@@ -1,4 +1,8 @@
-"""Histogram equalisation of each channel."""
+"""Histogram equalisation of each channel.
+
+A baseline, and the textbook method, as in cv2.equalizeHist: each level is mapped to 255 times the fraction of the
+pixels at or below it, not counting those of the darkest level.
+"""
 
 from dataclasses import dataclass
 
@@ -9,9 +13,9 @@ from uw_enhance_ros.temporal.scene import Scene
 
 @dataclass(frozen=True)
 class Parameters:
-    pass
+    """This method has no parameters."""
 
 
-def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    tables = histograms.equalise(histograms.counts(scene.region(frame)))
-    return histograms.look_up(frame, scene.smoothed("tables", tables))
+def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
+    luts = histograms.equalisation_luts(histograms.histogram(scene.region(frame)))
+    return histograms.apply_luts(frame, scene.smoothed("luts", luts))

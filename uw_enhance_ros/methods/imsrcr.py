@@ -1,6 +1,11 @@
 """Retinex with adaptive colour restoration, then separate work on saturation, light and detail.
 
-Li, Zhou, Zhang and Shi, "Underwater Image Enhancement Based on IMSRCR and CLAHE-WGIF".
+T. Li, X. Zhou, Y. Zhang and Z. Shi, "Underwater image enhancement based on IMSRCR and CLAHE-WGIF".
+
+Improved multi-scale Retinex with colour restoration (IMSRCR) corrects the colours. In HSV, the saturation then goes
+through a curve. The value is split into a base layer, which gets an adaptive gamma, and a detail layer, which gets
+CLAHE and a weighted guided image filter (WGIF). Equation and section numbers are the paper's, and docs/methods.md
+lists where it is silent or misprinted.
 """
 
 from dataclasses import dataclass
@@ -8,15 +13,22 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging import maps, retinex
-from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, planes, to_bytes
-from uw_enhance_ros.imaging.clahe import clahe
+from uw_enhance_ros.imaging import maps, retinex, sampling
+from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, max_channel, to_bytes, to_planes
 from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
-from uw_enhance_ros.temporal.scene import THUMBNAIL_PIXELS, Scene
+from uw_enhance_ros.temporal.scene import Scene
 
+SATURATION_JOINTS = (0.3, 0.7)  # Eq. 12: the saturations at which its three pieces meet.
+MIN_DEVIATION = 0.001 * 255  # Levels. Its square is alpha of eq. 19.
+MID_GREY = 127.5  # Levels.
+
+# The paper does not give these.
 UNIT_DETAIL = 128  # The level at which a detail ratio of 1 enters and leaves CLAHE.
-VARIANCE_FLOOR = (0.001 * 255) ** 2  # alpha of eq. 19
+MAX_BASE_RATIO = 8  # In eq. 17, the base counts as at most this many times its mean, which keeps gamma finite.
+LEVELS_PER_DEVIATION = 50  # About how many output levels one standard deviation of the response spans.
+VARIANCE_SAMPLE_PIXELS = 128 * 96
 
 
 @dataclass(frozen=True)
@@ -38,97 +50,119 @@ class Parameters:
     epsilon: float = parameter(0.01, "Smoothing by the weighted guided filter; 0 is off.", (0, 1))
 
 
-def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    scales = p.scale_small, p.scale_medium, p.scale_large
-    corrected = _imsrcr(frame, scales, p, scene)
+def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
+    scales = parameters.scale_small, parameters.scale_medium, parameters.scale_large
+    corrected = _imsrcr(frame, scales, parameters, scene)
 
-    value = brightest_channel(corrected)
-    base = maps.mean_of(retinex.surrounds(value, scales, scene, "value"))  # eq. 13 and 14
-    detail = detail_layer(value, maps.widen(base, frame))
+    # Section 3.3: the base and the detail layer of V.
+    value = hsv_value(corrected)
+    base = maps.average(shared_steps.retinex_surrounds(value, scales, scene, "value"))  # Eq. 13 and 14
+    detail = detail_layer(value, maps.to_frame_width(base, frame), UNIT_DETAIL)
 
-    mean = max(float(scene.smoothed("base", scene.region(base[0]).mean())), 1.0)  # eq. 18
-    gamma = np.exp(np.float32(np.log(p.omega) / mean) * (mean - np.minimum(base, 8 * mean)))  # eq. 17, as a power
-    light = 255 * (base / 255) ** gamma  # eq. 16
+    # Section 3.4: adaptive gamma. Eq. 17 is printed as a product, but must be a power: omega ^ ((m - L) / m).
+    mean = max(float(scene.smoothed("base_mean", scene.region(base[0]).mean())), 1.0)  # Eq. 18
+    gamma = np.exp(np.float32(np.log(parameters.omega) / mean) * (mean - np.minimum(base, MAX_BASE_RATIO * mean)))
+    new_base = 255 * (base / 255) ** gamma  # Eq. 16
 
-    detail = clahe(detail, scene, grid=p.grid, clip=p.clip_limit)
-    smoothing = p.epsilon * 255**2 / _mean_inverse_variance(detail, scene)
-    return recombine(corrected, detail, maps.widen(light, frame), _saturation_gains(p), smoothing)
-
-
-def _as_deviations(response: Array, step: Array) -> Array:
-    """The effect of the response's mean and deviation: one deviation is about 50 levels."""
-    return 50 * abs(step) / np.maximum(response[1], retinex.LEAST_SPREAD)
+    # Section 3.5: CLAHE, and then the guided filter, which runs in one loop with section 3.2's saturation curve.
+    detail = shared_steps.clahe(detail, scene, grid=parameters.grid, clip_limit=parameters.clip_limit)
+    epsilon = parameters.epsilon * 255**2 / _mean_inverse_variance(detail, scene)
+    wide_base = maps.to_frame_width(new_base, frame)
+    return recombine(corrected, detail, wide_base, _saturation_gains(parameters), epsilon, UNIT_DETAIL, MIN_DEVIATION)
 
 
-def _imsrcr(frame: Array, scales: tuple[float, ...], p: Parameters, scene: Scene) -> Array:
-    """Section 3.1: eq. 4, 8 and 11, mapped to the display range."""
-    surround = retinex.log_surround(frame, scales, scene)
-    colour, deviations = scene.cached_smoothed(
+def _imsrcr(frame: Array, scales: tuple[float, ...], parameters: Parameters, scene: Scene) -> Array:
+    """Section 3.1: return the response of eq. 4, 8 and 11 as a BGR frame.
+
+    The paper does not say how the response is displayed. Its mean becomes mid-grey here, and `spread` standard
+    deviations reach white. `shared_scale` blends each channel's own deviation with the mean of all three.
+    """
+    log_surround = shared_steps.retinex_log_surround(frame, scales, scene)
+    raw_means, raw_deviations = scene.cached_smoothed(
         "channels", lambda: np.reshape(cv2.meanStdDev(scene.sample(frame)), (2, 3))
     )
-    deviations = np.maximum(deviations, 1)
-    alpha = deviations.max() / deviations  # eq. 10
+    raw_deviations = np.maximum(raw_deviations, 1)
+    alpha = raw_deviations.max() / raw_deviations  # Eq. 10
 
-    def measure() -> Array:
-        response = retinex.response(scene.sample(frame), scene.sample_maps(surround, frame.shape), p.theta)
-        return np.reshape([cv2.meanStdDev(c) for c in response], (3, 2)).T
+    def measure_response() -> Array:
+        response = retinex.response(scene.sample(frame), scene.sample_maps(log_surround, frame.shape), parameters.theta)
+        return np.reshape([cv2.meanStdDev(plane) for plane in response], (3, 2)).T
 
-    mean, own = scene.cached_smoothed("response", measure, _as_deviations)
+    means, deviations = scene.cached_smoothed("response", measure_response, _response_sensitivity)
     # A flat frame has no response to show, and keeps its colour instead of turning mid-grey.
-    flatness = max(0, 1 - own.max() / retinex.LEAST_SPREAD)
-    centre = 127.5 + flatness * (colour - 127.5)
-    own = alpha * np.maximum(own, retinex.LEAST_SPREAD)
-    scale = own ** (1 - p.shared_scale) * own.mean() ** p.shared_scale
-    gain = alpha * 127.5 / (p.spread * scale)
-    display = floats([gain, centre - gain * mean])
-    return retinex.render_retinex(frame, maps.widen(surround, frame), display, p.theta)
+    flatness = max(0, 1 - deviations.max() / retinex.MIN_RESPONSE_SPREAD)
+    centres = MID_GREY + flatness * (raw_means - MID_GREY)
+    deviations = alpha * np.maximum(deviations, retinex.MIN_RESPONSE_SPREAD)
+    display_scale = deviations ** (1 - parameters.shared_scale) * deviations.mean() ** parameters.shared_scale
+    gains = alpha * MID_GREY / (parameters.spread * display_scale)
+    offsets = centres - gains * means
+    wide_surround = maps.to_frame_width(log_surround, frame)
+    return retinex.render_retinex(frame, wide_surround, floats(gains), floats(offsets), parameters.theta)
 
 
-@kernel(lambda frame: np.empty(frame.shape[:2], np.uint8))
-def brightest_channel(frame: Array) -> Array:
-    """V of HSV."""
-    blue, green, red = cv2.split(frame)
-    return np.maximum(np.maximum(blue, green), red)
+def _response_sensitivity(means_and_deviations: Array, change: Array) -> Array:
+    """Return the output change in levels for a change of the response's (2, 3) means and standard deviations."""
+    return LEVELS_PER_DEVIATION * abs(change) / np.maximum(means_and_deviations[1], retinex.MIN_RESPONSE_SPREAD)
 
 
-@kernel()
-def detail_layer(value: Array, base: Array) -> Array:
-    """Eq. 15, in levels."""
-    return to_bytes(floats(value) * UNIT_DETAIL / np.maximum(maps.enlarge(base, value)[0], 1))
-
-
-def _saturation_gains(p: Parameters) -> Array:
-    """Eq. 12 as S' / S, for S in 256 steps."""
-    s = np.maximum(LEVELS / 255, 1e-6)
-    half = p.saturation_blend / 2 + 1e-9
-    joints = [0.3 - half, 0.3 + half, 0.7 - half, 0.7 + half]
-    factor = np.interp(s, joints, [p.saturation_low, 1, 1, p.saturation_high])
-    return floats(np.minimum(factor * np.expm1(s), 1) / s)
+def _saturation_gains(parameters: Parameters) -> Array:
+    """Eq. 12: return S' / S for 256 steps of S. The printed curve jumps at its two joints, so those are blended."""
+    saturation = np.maximum(LEVELS / 255, 1e-6)
+    half_width = parameters.saturation_blend / 2 + 1e-9  # np.interp needs knots that increase.
+    knots = [joint + side * half_width for joint in SATURATION_JOINTS for side in (-1, 1)]
+    factor = np.interp(saturation, knots, [parameters.saturation_low, 1, 1, parameters.saturation_high])
+    return floats(np.minimum(factor * np.expm1(saturation), 1) / saturation)
 
 
 def _mean_inverse_variance(detail: Array, scene: Scene) -> float:
-    """The frame-wide factor of eq. 19."""
+    """Eq. 19: return its frame-wide factor, the mean of 1 / (3 x 3 variance + alpha)."""
 
     def measure() -> Array:
-        return np.mean(1 / (floats(scene.neighbourhoods(detail, THUMBNAIL_PIXELS)).var(0) + VARIANCE_FLOOR))
+        variances = floats(sampling.neighbourhoods(detail, scene.roi, VARIANCE_SAMPLE_PIXELS)).var(0)
+        return np.mean(1 / (variances + MIN_DEVIATION**2))
 
     return float(scene.cached_smoothed("inverse_variance", measure, None))
 
 
-@kernel()
-def recombine(frame: Array, detail: Array, light: Array, gains: Array, smoothing: float) -> Array:
-    """Filter the detail layer, and give the frame its new V and S at the same hue."""
-    layer = floats(detail)
-    total, squares = (
-        cv2.boxFilter(v, -1, (3, 3), normalize=False, borderType=maps.MIRROR) for v in (layer, layer * layer)
-    )
-    mean, variance = total / 9, (9 * squares - total * total) / 81
-    epsilon = smoothing / (variance + VARIANCE_FLOOR)  # eq. 19 and 20
-    filtered = mean + (layer - mean) * variance / (variance + epsilon + 1e-9)  # eq. 21 and 22
-    new_value = np.minimum(maps.enlarge(light, frame)[0] * filtered / UNIT_DETAIL, 255)
+@kernel(lambda frame: np.empty(frame.shape[:2], np.uint8))
+def hsv_value(frame: Array) -> Array:
+    """Return V = max(B, G, R) as (h, w)."""
+    return max_channel(frame)
 
-    colours = planes(frame)
+
+@kernel()
+def detail_layer(value: Array, base: Array, unit_detail: float) -> Array:
+    """Eq. 15: return the ratio of V to the (1, m, w) map `base` as uint8 (h, w), with 1 at the level `unit_detail`."""
+    return to_bytes(floats(value) * unit_detail / np.maximum(maps.to_frame_size(base, value)[0], 1))
+
+
+@kernel()
+def recombine(
+    frame: Array,
+    detail: Array,
+    base: Array,
+    saturation_gains: Array,
+    epsilon: float,
+    unit_detail: float,
+    min_deviation: float,
+) -> Array:
+    """Return the frame at its own hue, with V = `base` times the filtered `detail`, and with S times its gain.
+
+    `detail` is uint8 (h, w), `base` is a (1, m, w) map, and `saturation_gains` is a table of 256 entries. `epsilon` is
+    that of eq. 20 in square levels, already divided by the frame-wide factor of eq. 19.
+    """
+    layer = floats(detail)
+    sums = cv2.boxFilter(layer, -1, (3, 3), normalize=False, borderType=cv2.BORDER_REFLECT)
+    square_sums = cv2.boxFilter(layer * layer, -1, (3, 3), normalize=False, borderType=cv2.BORDER_REFLECT)
+    mean = sums / 9
+    variance = (9 * square_sums - sums * sums) / 81
+    local_epsilon = epsilon / (variance + min_deviation**2)  # Eq. 19 and 20
+    filtered = mean + (layer - mean) * variance / (variance + local_epsilon + 1e-9)  # Eq. 21 and 22
+    new_value = np.minimum(maps.to_frame_size(base, frame)[0] * filtered / unit_detail, 255)
+
+    # At a fixed hue, each channel's distance below V is proportional to S V, so the hue itself is never computed.
+    colours = to_planes(frame)
     value = colours.max(0)
     divisor = np.maximum(value, 1)
     saturation = ((value - colours.min(0)) * 255 / divisor + 0.5).astype(np.uint8)
-    return from_planes(new_value - (value - colours) * (new_value * cv2.LUT(saturation, gains) / divisor))
+    return from_planes(new_value - (value - colours) * (new_value * cv2.LUT(saturation, saturation_gains) / divisor))

@@ -1,4 +1,11 @@
-"""Multi-scale Retinex with colour restoration (Jobson 1997), stretched for display."""
+"""Multi-scale Retinex with colour restoration (Jobson 1997), stretched for display.
+
+A baseline: D. J. Jobson, Z. Rahman and G. A. Woodell, "A multiscale retinex for bridging the gap between color images
+and the human observation of scenes", IEEE Transactions on Image Processing 6(7), pp. 965-976, 1997.
+
+Like the common ports, it ends with a percentile stretch of each channel. That cancels the paper's gain, offset and
+beta, so these do not appear.
+"""
 
 from dataclasses import dataclass
 
@@ -6,10 +13,12 @@ import numpy as np
 
 from uw_enhance_ros.imaging import histograms, maps, retinex
 from uw_enhance_ros.imaging.arrays import Array, floats
-from uw_enhance_ros.imaging.survey import limits
+from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import Scene
-from uw_enhance_ros.temporal.smoothing import as_range
+
+SCALES = (15, 80, 250)  # Pixels: c of each surround exp(-r^2 / c^2).
 
 
 @dataclass(frozen=True)
@@ -18,15 +27,16 @@ class Parameters:
     tail: float = parameter(0.01, "Share of pixels that the stretch gives up at each end.", (0, 0.2))
 
 
-_SCALES = (15, 80, 250)
+def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
+    log_surround = shared_steps.retinex_log_surround(frame, SCALES, scene)
+    sample = scene.sample(frame)
+    response = retinex.response(sample, scene.sample_maps(log_surround, frame.shape), parameters.alpha)
+    measured = histograms.quantile_limits(response.reshape(3, -1), parameters.tail)
+    low, high = scene.smoothed("limits", measured, sensitivity.of_range)
 
-
-def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    surround, sample = retinex.log_surround(frame, _SCALES, scene), scene.sample(frame)
-    response = retinex.response(sample, scene.sample_maps(surround, frame.shape), p.alpha)
-    low, high = scene.smoothed("ends", limits(response.reshape(3, -1), p.tail), as_range)
-    # The stretch cancels the paper's gain, offset and beta. A flat channel keeps its level.
-    flat = high - low < retinex.LEAST_SPREAD
-    gain = np.where(flat, 0, 255 / np.maximum(high - low, retinex.LEAST_SPREAD))
-    offset = np.where(flat, scene.smoothed("means", histograms.means(sample)), -gain * low)
-    return retinex.render_retinex(frame, maps.widen(surround, frame), floats([gain, offset]), p.alpha)
+    # A flat channel has no response to stretch, and keeps its mean level.
+    is_flat = high - low < retinex.MIN_RESPONSE_SPREAD
+    gains = np.where(is_flat, 0, 255 / np.maximum(high - low, retinex.MIN_RESPONSE_SPREAD))
+    offsets = np.where(is_flat, scene.smoothed("means", histograms.channel_means(sample)), -gains * low)
+    wide_surround = maps.to_frame_width(log_surround, frame)
+    return retinex.render_retinex(frame, wide_surround, floats(gains), floats(offsets), parameters.alpha)

@@ -1,11 +1,15 @@
-"""The registry: each name is a module of this package. setup.py reads it too, so it imports nothing."""
+"""The names of the methods. Each is a module of this package.
 
-# These also get an executable and a component of their own.
+setup.py reads this file before the dependencies are installed, so it must import nothing.
+"""
+
+# Each of these also gets a node of its own, as an executable and as a component.
 WITH_NODE = ("auto", "slam", "agw_dhe", "rghs", "dehaze_cc", "rypro", "imsrcr")
+# These are classic methods to compare with.
 BASELINES = ("gray_world", "white_patch", "hist_eq", "clahe", "icm", "ucm", "dcp", "msrcr", "fusion")
 DEFAULT = "auto"
 
 
 def class_name(method: str) -> str:
-    """The node class of a method: AgwDheNode for agw_dhe."""
+    """Return the name of a method's node class, such as AgwDheNode for agw_dhe."""
     return method.title().replace("_", "") + "Node"

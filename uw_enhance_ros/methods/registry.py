@@ -1,4 +1,4 @@
-"""Loads the methods that `names` lists."""
+"""`METHODS`, the table of all enhancement methods by name, loaded from the modules that `names` lists."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ from uw_enhance_ros.temporal.scene import Scene
 
 @dataclass(frozen=True)
 class Method:
-    """`apply` takes a contiguous BGR frame, leaves it unchanged and returns a new one."""
+    """An enhancement method, as the enhancer, the nodes and the command line see it."""
 
-    summary: str
-    parameters: type
-    apply: Callable[[Array, Any, Scene], Array]
+    summary: str  # The first line of the module's docstring.
+    parameters: type  # A frozen dataclass that declares the method's parameters.
+    apply: Callable[[Array, Any, Scene], Array]  # Takes a contiguous BGR frame, leaves it alone and returns a new one.
 
 
 def _load(name: str) -> Method:

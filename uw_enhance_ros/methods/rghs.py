@@ -1,27 +1,33 @@
 """Relative global histogram stretching, then a stretch in CIELAB. For shallow water.
 
-Huang, Wang, Song, Sequeira and Mavromatis, "Shallow-water Image Enhancement Using Relative Global
-Histogram Stretching Based on Adaptive Parameter Acquisition".
+D. Huang, Y. Wang, W. Song, J. Sequeira and S. Mavromatis, "Shallow-water image enhancement using relative global
+histogram stretching based on adaptive parameter acquisition", MultiMedia Modeling (MMM), pp. 453-465, 2018,
+doi:10.1007/978-3-319-73603-7_37.
+
+Green and blue are equalised by gray world. Each channel is then stretched to a range that depends on its mode, under
+the assumption that its histogram is a Rayleigh distribution. Equation and section numbers are the paper's.
 """
 
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging import cube, histograms
+from uw_enhance_ros.imaging import histograms, lut3d
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats
 from uw_enhance_ros.imaging.filters import bilateral
 from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import Scene
-from uw_enhance_ros.temporal.smoothing import as_divisor, as_range
 
-RESIDUAL_ENERGY = (0.97, 0.95, 0.83)  # Nrer of eq. 3: blue, green, red
-KAPPA = (0.9, 0.9, 1.1)  # eq. 14
-RAYLEIGH_SIGMA = 0.655  # eq. 10
+RESIDUAL_ENERGY = (0.97, 0.95, 0.83)  # Nrer of eq. 3: the fraction of blue, green and red that is left after 1 m.
+MID_GREY = 127.5  # Levels: the 0.5 of eq. 5.
+RAYLEIGH_SIGMA = 0.655  # Eq. 10: the standard deviation of a Rayleigh distribution over its mode.
+KAPPA = (0.9, 0.9, 1.1)  # Eq. 14: for blue, green and red.
 
 
 @dataclass(frozen=True)
@@ -33,73 +39,88 @@ class Parameters:
     phi: float = parameter(1.3, "Base of the a/b curve; higher is more vivid, 1 is off.", (1, 2))
 
 
-def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    # Every pixel: a mode does not survive sampling.
-    counts = scene.cached("counts", lambda: histograms.counts(scene.region(frame)))
-    means = scene.smoothed("means", counts @ LEVELS / counts.sum(1), as_divisor)
-    theta = np.append(127.5 / np.maximum(means[:2], 1), 1)  # eq. 5 and 6; red is left alone
+def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
+    # Section 3.1: gray world, for blue and green only. The histogram is of every pixel, as a sample has another mode.
+    counts = scene.cached("histogram", lambda: histograms.histogram(scene.region(frame)))
+    means = scene.smoothed("means", counts @ LEVELS / counts.sum(1), sensitivity.of_divisor)
+    theta = np.append(MID_GREY / np.maximum(means[:2], 1), 1)  # Eq. 5 and 6
     equalised = np.minimum(theta[:, None] * LEVELS, 255)
 
-    def measure() -> Array:
-        # The stretch cancels theta, and must go on doing so while both change: its ends are steadied as raw levels.
-        ranges = np.transpose([_ranges(equalised[c], counts[c], c, p) for c in range(3)])
-        return np.array([ranges[:2] / theta, ranges[2:]])
+    # Section 3.2: the stretch. It cancels theta, and must go on doing so while both change, so its input range is
+    # smoothed in the levels of the raw frame.
+    def measure_ranges() -> tuple[Array, Array]:
+        ranges = np.transpose([_stretch_range(equalised[c], counts[c], c, parameters) for c in range(3)])
+        return ranges[:2] / theta, ranges[2:]
 
-    inputs, outputs = scene.cached("ranges", measure)
-    i_min, i_max = (theta * scene.smoothed("inputs", inputs, as_range))[:, :, None]
-    o_min, o_max = scene.smoothed("outputs", outputs)[:, :, None]
-    stretched = histograms.look_up(frame, histograms.stretch(equalised, i_min, i_max, o_min, o_max))  # eq. 7
-    smooth = bilateral(stretched, p.bilateral_radius, p.bilateral_sigma)
-    return _stretch_in_lab(smooth, p, scene)
+    input_range, output_range = scene.cached("ranges", measure_ranges)
+    i_min, i_max = (theta * scene.smoothed("input_range", input_range, sensitivity.of_range))[:, :, None]
+    o_min, o_max = scene.smoothed("output_range", output_range)[:, :, None]
+    stretched = histograms.apply_luts(frame, histograms.stretch(equalised, i_min, i_max, o_min, o_max))  # Eq. 7
+    filtered = bilateral(stretched, parameters.bilateral_radius, parameters.bilateral_sigma)
+    return _stretch_in_lab(filtered, parameters, scene)
 
 
-def _ranges(values: Array, counts: Array, channel: int, p: Parameters) -> tuple[float, ...]:
-    """I_min, I_max, O_min and O_max of a channel that holds each of `values` `counts` times."""
-    clipped = int(np.searchsorted(values, 255))  # Eq. 6 piles these up on one value.
-    peak = int(np.r_[counts[:clipped], counts[clipped:].sum()].argmax())
-    mode, running = values[peak], counts.cumsum()
-    below, total = running[peak] - counts[peak], running[-1]
-    ranks = int(below * p.tail), total - max(1, int((total - below) * p.tail))
-    i_min, i_max = values[np.searchsorted(running, ranks, side="right")]  # eq. 9
+class _StretchRange(NamedTuple):
+    """The input and the output range of eq. 7, in levels."""
 
-    sigma = RAYLEIGH_SIGMA * mode  # eq. 10
-    kappa_t = KAPPA[channel] * RESIDUAL_ENERGY[channel] ** p.distance  # eq. 2
-    o_max = 255.0
+    i_min: float
+    i_max: float
+    o_min: float
+    o_max: float
+
+
+def _stretch_range(values: Array, counts: Array, channel: int, parameters: Parameters) -> _StretchRange:
+    """Return the ranges for a channel that holds each of the 256 ascending `values` as often as `counts` says."""
+    first_clipped = int(np.searchsorted(values, 255))  # Eq. 6 merges the bins from here on into one.
+    peak = int(np.r_[counts[:first_clipped], counts[first_clipped:].sum()].argmax())
+    mode = values[peak]
+
+    # Eq. 9: the tails are fractions of the pixels on each side of the mode.
+    cumulative = counts.cumsum()
+    total = cumulative[-1]
+    below_mode = cumulative[peak] - counts[peak]
+    ranks = int(below_mode * parameters.tail), total - max(1, int((total - below_mode) * parameters.tail))
+    i_min, i_max = values[np.searchsorted(cumulative, ranks, side="right")]
+
+    sigma = RAYLEIGH_SIGMA * mode  # Eq. 10
+    kappa_t = KAPPA[channel] * RESIDUAL_ENERGY[channel] ** parameters.distance  # t is that of eq. 2.
+    o_max = 255.0  # This stands where eq. 17 has no whole solution for mu.
     if sigma > 0:
-        first = math.ceil((kappa_t * i_max - mode) / sigma)  # eq. 17
-        last = math.floor((kappa_t * 255 - mode) / sigma)
-        if first <= last:
-            o_max = (mode + (first + last) / 2 * sigma) / kappa_t  # eq. 16
-    return i_min, i_max, mode - sigma, o_max  # eq. 13
+        min_mu = math.ceil((kappa_t * i_max - mode) / sigma)  # Eq. 17
+        max_mu = math.floor((kappa_t * 255 - mode) / sigma)
+        if min_mu <= max_mu:
+            o_max = (mode + (min_mu + max_mu) / 2 * sigma) / kappa_t  # Eq. 16, averaged over the solutions
+    return _StretchRange(i_min, i_max, mode - sigma, o_max)  # O_min is eq. 13.
 
 
-def _stretch_in_lab(frame: Array, p: Parameters, scene: Scene) -> Array:
-    """Section 3.3, evaluated on a cube of colours instead of on the frame."""
+def _stretch_in_lab(frame: Array, parameters: Parameters, scene: Scene) -> Array:
+    """Section 3.3: stretch L to 0..100, and put a and b through an S-curve, by way of a 3D lookup table."""
 
-    def measure() -> Array:
-        lightness = np.sort(_lab(scene.sample(frame))[..., 0], axis=None)
-        rank = int(p.tail * lightness.size)
+    def measure_range() -> Array:
+        lightness = np.sort(_to_lab(scene.sample(frame))[..., 0], axis=None)
+        rank = int(parameters.tail * lightness.size)
         return lightness[[rank, -1 - rank]]
 
-    low, high = scene.cached_smoothed("lightness", measure, as_range)
-    shift, at_one = histograms.stretch(np.arange(2), low, high, 0, 100).tolist()
-    colours = stretched_colours(_curved_nodes(p.phi), at_one - shift, shift)
-    return cube.through_cube(frame, colours.reshape(cube.nodes().shape))
+    low, high = scene.cached_smoothed("lightness_range", measure_range, sensitivity.of_range)
+    gain, offset = histograms.stretch_coefficients(low, high, 100)
+    lut = stretched_lab_to_bgr(_nodes_after_s_curve(parameters.phi), float(gain), float(offset))
+    return lut3d.apply_lut3d(frame, lut.reshape(lut3d.nodes().shape))
 
 
 @kernel(lambda lab, *_: np.empty(lab.shape[::-1], np.float32))
-def stretched_colours(lab: Array, gain: float, shift: float) -> Array:
-    """(n, 3) levels of BGR for the planes of L, a and b, with L stretched."""
-    stretched = cv2.merge([(lab[:1] * gain + shift).clip(0, 100), lab[1:2], lab[2:]])
+def stretched_lab_to_bgr(lab: Array, gain: float, offset: float) -> Array:
+    """Convert (3, n) CIELAB colours to (n, 3) BGR levels, with L replaced by gain * L + offset."""
+    stretched = cv2.merge([(lab[:1] * gain + offset).clip(0, 100), lab[1:2], lab[2:]])
     return cv2.cvtColor(stretched, cv2.COLOR_Lab2BGR)[0].clip(0, 1) * 255
 
 
 @functools.lru_cache(maxsize=1)
-def _curved_nodes(phi: float) -> Array:
-    lab = floats(_lab(cube.nodes()).reshape(-1, 3).T)
-    lab[1:] *= phi ** (1 - np.abs(lab[1:] / 128))  # eq. 18
+def _nodes_after_s_curve(phi: float) -> Array:
+    """Return the nodes of the 3D lookup table as (3, n) CIELAB colours, with eq. 18 applied to a and b."""
+    lab = floats(_to_lab(lut3d.nodes()).reshape(-1, 3).T)
+    lab[1:] *= phi ** (1 - np.abs(lab[1:] / 128))
     return lab
 
 
-def _lab(colours: Array) -> Array:
+def _to_lab(colours: Array) -> Array:
     return cv2.cvtColor(floats(colours) / 255, cv2.COLOR_BGR2Lab)

@@ -1,7 +1,9 @@
 """Denoising, stretching and CLAHE in RGB, then sharpening of the luminance.
 
-Banerjee, Ray, Vadali, Shome and Nandy, "Real-time underwater image enhancement: An improved
-approach for imaging with AUV-150".
+J. Banerjee, R. Ray, S. R. K. Vadali, S. N. Shome and S. Nandy, "Real-time underwater image enhancement: An improved
+approach for imaging with AUV-150", accepted for publication in 2015.
+
+The paper calls the method RYPro, for RGB and YCbCr processing. Equation and section numbers are the paper's.
 """
 
 from dataclasses import dataclass
@@ -10,13 +12,15 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging import histograms
-from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, grey, planes, to_bytes
-from uw_enhance_ros.imaging.clahe import clahe
+from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, grey, to_bytes, to_planes
 from uw_enhance_ros.imaging.filters import denoise
 from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import Scene
-from uw_enhance_ros.temporal.smoothing import as_range, times
+
+DOMINANT_CHANNEL_GAIN = 128  # About how many levels the output changes by when another channel becomes dominant.
 
 
 @dataclass(frozen=True)
@@ -29,32 +33,43 @@ class Parameters:
     sharpen: float = parameter(1.0, "Weight of the Laplacian; 0 is off.", (0, 3))
 
 
-def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    # 3.1: noise removal, eq. 1, 2 and 4
-    clean = denoise(frame, p.sigma, p.diffusion_steps, p.diffusion_k)
+def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
+    # Section 3.1: a Gaussian, anisotropic diffusion (eq. 1 and 2) and a median (eq. 4).
+    denoised = denoise(frame, parameters.sigma, parameters.diffusion_steps, parameters.diffusion_k)
 
-    # 3.2a: stretch all planes but the dominant one, eq. 5. A change of plane fades in on video.
-    limits = scene.cached_smoothed("range", lambda: histograms.extremes(scene.region(clean)), as_range)
-    dominant = scene.cached_smoothed(
-        "dominant", lambda: np.arange(3) == histograms.means(scene.sample(clean)).argmax(), times(128)
+    # Section 3.2a: all channels but the dominant one are stretched (eq. 5). The choice of that channel is smoothed as
+    # three weights, so that a change fades in.
+    limits = scene.cached_smoothed(
+        "limits", lambda: histograms.channel_extremes(scene.region(denoised)), sensitivity.of_range
     )
-    stretched = histograms.stretch_tables(limits)
-    tables = to_bytes(stretched + dominant[:, None] * (LEVELS - stretched))
-    # 3.2b: eq. 6 to 8
-    balanced = clahe(clean, scene, grid=p.grid, clip=1 + 255 * p.clip_limit, before=tables)
+    is_dominant = scene.cached_smoothed(
+        "dominant",
+        lambda: np.arange(3) == histograms.channel_means(scene.sample(denoised)).argmax(),
+        sensitivity.constant(DOMINANT_CHANNEL_GAIN),
+    )
+    stretch_luts = histograms.stretch_luts(limits)
+    luts = to_bytes(stretch_luts + is_dominant[:, None] * (LEVELS - stretch_luts))
 
-    # 3.3: Y of eq. 9 is grey on a scale of 16..235. The median commutes with the stretch.
-    luminance = grey(balanced)
-    low, high = scene.cached_smoothed("luminance", lambda: histograms.extremes(scene.region(luminance)), as_range)
-    shift, at_one = histograms.stretch(np.arange(2), low, high).tolist()
-    return sharpen_luminance(balanced, luminance, cv2.medianBlur(luminance, 3), at_one - shift, shift, p.sharpen)
+    # Section 3.2b: CLAHE (eq. 6 to 8), with its limit converted from MATLAB's scale to OpenCV's.
+    clip_limit = 1 + 255 * parameters.clip_limit
+    equalised = shared_steps.clahe(denoised, scene, grid=parameters.grid, clip_limit=clip_limit, input_luts=luts)
+
+    # Section 3.3: Y is stretched, median-filtered and sharpened. Y of eq. 9 is the luma on a scale of 16..235, so the
+    # luma serves as well. The median commutes with the stretch, and is taken first.
+    luma = grey(equalised)
+    low, high = scene.cached_smoothed(
+        "luma_limits", lambda: histograms.channel_extremes(scene.region(luma)), sensitivity.of_range
+    )
+    gain, offset = histograms.stretch_coefficients(low, high)
+    return sharpen_luma(equalised, luma, cv2.medianBlur(luma, 3), gain.item(), offset.item(), parameters.sharpen)
 
 
 @kernel()
-def sharpen_luminance(frame: Array, old: Array, new: Array, gain: float, shift: float, weight: float) -> Array:
-    """Replace the luminance `old` by `new`, stretched and less `weight` times its Laplacian.
+def sharpen_luma(frame: Array, luma: Array, median: Array, gain: float, offset: float, weight: float) -> Array:
+    """Replace the frame's uint8 (h, w) `luma` by gain * (median - weight * Laplacian(median)) + offset.
 
-    With Cb and Cr untouched, the inverse of eq. 9 adds the same change to all three planes.
+    With Cb and Cr unchanged, the inverse of eq. 9, which eq. 10 misprints, adds the same amount to all three channels.
     """
-    laplacian = cv2.Laplacian(new, cv2.CV_32F, borderType=cv2.BORDER_REFLECT)
-    return from_planes(planes(frame) + ((floats(new) - weight * laplacian) * gain + shift - old))
+    laplacian = cv2.Laplacian(median, cv2.CV_32F, borderType=cv2.BORDER_REFLECT)
+    new_luma = (floats(median) - weight * laplacian) * gain + offset
+    return from_planes(to_planes(frame) + (new_luma - luma))

@@ -1,39 +1,97 @@
-"""For trackers: steady local contrast in grey, from the channels that carry signal.
+"""For feature trackers: uniform local contrast in grey, from the channels that carry signal.
 
-Corner detectors use a fixed threshold, or one set by the strongest corner, so they starve where the water takes
-contrast away. Optical flow takes a change of light for motion. So fine detail is brought to one contrast all over the
-frame, as far as the noise allows, and broad shading is not. No pixel moves.
-kernels/c/slam.c repeats the constants that its loops need.
+Corner detectors use a fixed threshold, or one set by the strongest corner, so they find nothing where the water takes
+contrast away. Optical flow mistakes a change of light for motion. This method therefore splits the luma into three
+bands of spatial frequency, by a fine and a broad Gaussian blur:
+
+- Detail is luma - fine. It is normalised to one contrast all over the frame, as far as the noise allows.
+- The middle band is fine - broad. It gets a small part of that gain: descriptors tell places apart by it, but it
+  misleads optical flow.
+- Shading is the broad blur. It is reduced.
+
+No pixel moves, so a camera's calibration stays valid.
+
+The constants were tuned by hand against the scores of benchmarks/trackers.py, on the clips and markers that
+docs/trackers.md reports. The history does not record the trials behind each value. Those that the C loops need are
+passed to them in `Tuning`, whose fields kernels/c/slam.c lists in the same order.
 """
 
 import math
-import operator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging import maps, survey
-from uw_enhance_ros.imaging.arrays import Array, bgr, floats, to_bytes
+from uw_enhance_ros.imaging import maps
+from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, bgr, floats, to_bytes
+from uw_enhance_ros.imaging.noise import estimate_noise
+from uw_enhance_ros.imaging.thumbnail import make_thumbnail
 from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import Scene
-from uw_enhance_ros.temporal.smoothing import times
 
-_STEPS = 128  # Of a level, in the mixed channels
-_LUMINANCE = (0.114, 0.587, 0.299)
-# As shares of `scale`: the sigmas of the mean that detail departs from, and of that over which its contrast is taken;
-_FINE, _REACH = 0.105, 0.17
-_FINE_CELL, _COARSE_CELL = 0.075, 0.28  # and the cells of the maps.
-_LEAST_CELL = 0.004  # As a share of the frame's side. Smaller ones would take long.
-# Forms are what lies between detail and shading. Descriptors tell places apart by them, and they mislead optical flow.
-_FORMS, _FORMS_KEPT = 0.18, 1.7  # Their share of detail's gain, and the gain that they have besides
-# Detail approaches a ceiling of so many times `contrast`, so that one bright edge does not outrank all other corners.
-_CEILING, _DRIVE = 2.1, 1.4  # Unlimited, the local deviation would become the second times that.
-_LEAST_NOISE = 0.42
-_SPECKS, _BLACK = 2.8, 12.0  # Cameras and codecs leave specks, which count as so much noise below about this level.
-# The noise filter's sigma: at least, for each level of noise, and for each time that a frame is larger than 480p.
-_BLUR, _BLUR_FOR_NOISE, _BLUR_FOR_SIZE = 0.1, 0.46, 1.7
+# The luma is uint16 fixed point, with this many steps per level. Derived: it is the finest power of two at which the
+# C loop can add two pixels in 16 bits.
+LUMA_STEPS = 128
+
+# Sizes, as fractions of the broad blur's sigma, which is the parameter `scale` times the frame's side
+FINE_SIGMA = 0.105  # The fine blur.
+CONTRAST_SIGMA = 0.17  # The window over which the local contrast is measured.
+FINE_BLOCK = 0.075  # A pixel of the fine maps.
+COARSE_BLOCK = 0.28  # A pixel of the coarse maps.
+MIN_BLOCK = 0.004  # Fraction of the frame's side. Smaller map pixels would take too long.
+
+# Detail saturates at this multiple of the parameter `contrast`, so that one bright edge does not outrank all corners.
+CEILING_PER_CONTRAST = 2.1
+MIN_FILTERED_NOISE = 0.42  # Levels. At least this much noise is assumed to remain after the noise filter.
+
+# The noise filter's sigma is the sum of these, up to the parameter `blur`.
+BASE_BLUR = 0.1  # Pixels.
+BLUR_PER_NOISE = 0.46  # Pixels for each level of noise.
+BLUR_PER_SIZE = 1.7  # Pixels for each `REFERENCE_SIDE` by which the frame's side exceeds that.
+REFERENCE_SIDE = math.sqrt(640 * 480)  # Pixels. A frame's side is the square root of its area.
+
+# The weights of the channels
+SIGNAL_OFFSET = 0.1  # Levels added to a channel's deviation, so that a flat frame still has weights.
+MIN_CHANNEL_NOISE = 1  # Levels. Less noise than this earns a channel no more weight.
+
+# The planes of the result of `detail_gains`
+GAIN, TEXTURE, BROAD_SENSITIVITY = range(3)
+
+
+class Tuning(NamedTuple):
+    """The constants that the C loops need."""
+
+    middle_band_share: float = 0.18  # The fraction of the middle band that is normalised along with the detail.
+    middle_band_gain: float = 1.7  # The fixed gain that the middle band gets besides.
+    drive: float = 1.4  # Without the saturation, the local deviation would become this many times the ceiling.
+    speckle_noise: float = 2.8  # Levels. Cameras and codecs leave specks in black areas, which count as so much noise.
+    speckle_level: float = 12.0  # At this local level, a quarter of that noise is left.
+    texture_weight: float = 2.0  # Shading is fully reduced where signal is 1 / this of the gain's divisor.
+    mid_grey: float = 128.0  # The level that shading is reduced towards.
+
+
+TUNING = Tuning()
+
+
+class NoiseFilter(NamedTuple):
+    """A separable Gaussian of five taps: outer, inner, centre, inner, outer."""
+
+    outer_tap: float
+    inner_tap: float
+    noise_left: float  # Levels: the deviation of the noise after the filter.
+
+
+class NoiseBudget(NamedTuple):
+    """What `detail_gains` needs to know about the frame as a whole."""
+
+    removed_variance: float  # Square levels: the noise that the maps include, but that the noise filter removes.
+    noise: float  # Levels: the deviation of the noise that it leaves.
+    noise_margin: float  # The ceiling over the output noise that is allowed.
+    ceiling: float  # Levels: the amplitude at which detail saturates.
 
 
 @dataclass(frozen=True)
@@ -45,110 +103,159 @@ class Parameters:
     blur: float = parameter(1.5, "Sigma of the noise filter, in pixels. Small clean frames get less.", (0.1, 1.5))
 
 
-def apply(frame: Array, p: Parameters, scene: Scene) -> Array:
-    weights, noise = _mixture(frame, scene)
+def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
     side = math.sqrt(frame.size / 3)
-    needed = _BLUR + _BLUR_FOR_NOISE * noise + _BLUR_FOR_SIZE * max(side / math.sqrt(640 * 480) - 1, 0)
-    outer, inner = (math.exp(-0.5 * (reach / min(needed, p.blur)) ** 2) for reach in (2, 1))
-    total = 1 + 2 * (outer + inner)
-    sides, noise_left = floats([outer / total, inner / total]), noise * (1 + 2 * (outer**2 + inner**2)) / total**2
+    weights, noise = _channel_weights(frame, scene)
+    noise_filter = _noise_filter(noise, side, parameters.blur)
+    luma = mix_channels(frame, weights, LUMA_STEPS)
 
-    fine_cell, coarse_cell = (max(cell, _LEAST_CELL / p.scale) for cell in (_FINE_CELL, _COARSE_CELL))
-    fine, coarse = (maps.reduced_shape(frame.shape, cell * p.scale * side) for cell in (fine_cell, coarse_cell))
-    tones = mixed(frame, weights)
-    moments = block_tones(tones, *fine)
-    near = maps.blur(moments[:1], _FINE / fine_cell)
-    local = block_levels(near, *coarse)
-    broad = maps.blur(local, 1 / coarse_cell)
-    power = block_levels(detail_power(moments, near, broad, _FORMS), *coarse)
+    # The bands and the local variance are computed on maps of two resolutions.
+    fine_block = max(FINE_BLOCK, MIN_BLOCK / parameters.scale)
+    coarse_block = max(COARSE_BLOCK, MIN_BLOCK / parameters.scale)
+    fine_shape = maps.reduced_shape(frame.shape, fine_block * parameters.scale * side)
+    coarse_shape = maps.reduced_shape(frame.shape, coarse_block * parameters.scale * side)
+    moments = area_moments(luma, *fine_shape, LUMA_STEPS)
+    fine = maps.blur(moments[:1], FINE_SIGMA / fine_block)
+    local_level = area_means(fine, *coarse_shape)
+    broad = maps.blur(local_level, 1 / coarse_block)
+    power = area_means(detail_power(moments, fine, broad, TUNING), *coarse_shape)
 
-    ceiling = _CEILING * p.contrast
-    numbers = noise**2 - noise_left**2, max(noise_left, _LEAST_NOISE), ceiling / p.noise_limit, ceiling
-    gains = detail_gains(maps.blur(power, _REACH / coarse_cell), local, *numbers)
-    # A map that lags does not move with the scene, which costs tracks. Only this one would show without its lag.
-    plan = contrast_plan(gains, scene.smoothed_map("broad", broad, times(gains[2:])), p.shading)
-    return local_contrast(tones, sides, near, plan, 1 - _FORMS, _FORMS_KEPT, ceiling)
+    ceiling = CEILING_PER_CONTRAST * parameters.contrast
+    budget = NoiseBudget(
+        removed_variance=noise**2 - noise_filter.noise_left**2,
+        noise=max(noise_filter.noise_left, MIN_FILTERED_NOISE),
+        noise_margin=ceiling / parameters.noise_limit,
+        ceiling=ceiling,
+    )
+    gains = detail_gains(maps.blur(power, CONTRAST_SIGMA / coarse_block), local_level, budget, TUNING)
+    # A smoothed map does not move with the scene, which costs tracks. Only the broad one is smoothed, since a change
+    # in it would show in still parts of the picture.
+    broad = scene.smoothed_map("broad", broad, sensitivity.constant(gains[BROAD_SENSITIVITY]))
+    coefficients = contrast_coefficients(gains, broad, parameters.shading, TUNING)
+
+    taps = floats([noise_filter.outer_tap, noise_filter.inner_tap])
+    fine_share = 1 - TUNING.middle_band_share
+    return normalise_contrast(luma, taps, fine, coefficients, fine_share, TUNING.middle_band_gain, ceiling, LUMA_STEPS)
 
 
-def _mixture(frame: Array, scene: Scene) -> tuple[Array, float]:
-    """The channels' weights, and the noise of their mixture.
+def _channel_weights(frame: Array, scene: Scene) -> tuple[Array, float]:
+    """Return the weights of B, G and R in the luma, which add up to 1, and the noise of that luma in levels.
 
-    A channel counts by its signal over its noise power. Luminance is the prior, which keeps the
-    picture from changing with every small difference between the channels.
+    A channel's weight is its signal deviation over its noise variance, as in maximal-ratio combining, times its usual
+    luma weight. The latter keeps the picture from changing with every small difference between the channels.
     """
-    inside = survey.clear_of_overlays(frame, scene)
+    mask = shared_steps.scene_mask(frame, scene)
 
     def measure() -> Array:
-        deviations = cv2.meanStdDev(survey.survey_inside(frame, scene, inside).thumbnail, mask=inside)[1].ravel()
-        return np.array([deviations, survey.noise_levels(frame, scene, inside)])
+        _, deviations = cv2.meanStdDev(make_thumbnail(frame, scene.roi, mask).image, mask=mask)
+        return np.array([deviations.ravel(), estimate_noise(frame, scene.roi, mask)])
 
-    signal, noise = scene.cached_smoothed("channels", measure).tolist()
-    weights = [
-        prior * (own + 0.1) / max(level, 1) ** 2 for prior, own, level in zip(_LUMINANCE, signal, noise, strict=True)
+    signals, noises = scene.cached_smoothed("channels", measure).tolist()
+    scores = [
+        prior * (signal + SIGNAL_OFFSET) / max(noise, MIN_CHANNEL_NOISE) ** 2
+        for prior, signal, noise in zip(LUMA_WEIGHTS.tolist(), signals, noises, strict=True)
     ]
-    weights = [weight / sum(weights) for weight in weights]
-    return floats(weights), math.hypot(*map(operator.mul, weights, noise))
+    weights = [score / sum(scores) for score in scores]
+    return floats(weights), math.hypot(*(weight * noise for weight, noise in zip(weights, noises, strict=True)))
 
 
-@kernel(lambda frame, _: np.empty(frame.shape[:2], np.uint16))
-def mixed(frame: Array, weights: Array) -> Array:
-    """The tones of the mixed channels, in `_STEPS`. The weights add up to 1."""
-    return np.rint(cv2.transform(floats(frame), _STEPS * weights[None])).astype(np.uint16).reshape(frame.shape[:2])
+def _noise_filter(noise: float, side: float, max_sigma: float) -> NoiseFilter:
+    """Choose the Gaussian for `noise` levels of noise in a frame whose side is `side` pixels."""
+    sigma = min(BASE_BLUR + BLUR_PER_NOISE * noise + BLUR_PER_SIZE * max(side / REFERENCE_SIDE - 1, 0), max_sigma)
+    outer = math.exp(-0.5 * (2 / sigma) ** 2)
+    inner = math.exp(-0.5 * (1 / sigma) ** 2)
+    total = 1 + 2 * (outer + inner)
+    # A separable filter scales the deviation of white noise by the sum of its squared taps.
+    noise_left = noise * (1 + 2 * (outer**2 + inner**2)) / total**2
+    return NoiseFilter(outer / total, inner / total, noise_left)
 
 
-@kernel(lambda _, rows, columns: np.empty((2, rows, columns), np.float32))
-def block_tones(tones: Array, rows: int, columns: int) -> Array:
-    """A map of their mean and their mean square, in levels.
+@kernel(lambda frame, *_: np.empty(frame.shape[:2], np.uint16))
+def mix_channels(frame: Array, weights: Array, steps_per_level: int) -> Array:
+    """Return the weighted sum of B, G and R as (h, w) fixed-point luma. The float32 `weights` add up to 1."""
+    luma = cv2.transform(floats(frame), steps_per_level * weights[None])
+    return np.rint(luma).astype(np.uint16).reshape(frame.shape[:2])
 
-    Its blocks share the pixels on their edges. Unequal ones would leave a pattern that does not move with the scene.
+
+@kernel(lambda _luma, rows, columns, _steps: np.empty((2, rows, columns), np.float32))
+def area_moments(luma: Array, rows: int, columns: int, steps_per_level: int) -> Array:
+    """Return (2, rows, columns): the mean and the mean square of the fixed-point luma in each block, in levels.
+
+    The blocks have equal areas, and share the pixels on their edges. Blocks of whole pixels would differ in size, and
+    leave a pattern that does not move with the scene.
     """
-    levels = floats(tones) / _STEPS
+    levels = floats(luma) / steps_per_level
     return maps.resize(np.stack([levels, levels * levels]), rows, columns, cv2.INTER_AREA)
 
 
-@kernel(lambda _, rows, columns: np.empty((1, rows, columns), np.float32))
-def block_levels(plane: Array, rows: int, columns: int) -> Array:
-    """The means of a map of one plane, over such blocks."""
+@kernel(lambda _plane, rows, columns: np.empty((1, rows, columns), np.float32))
+def area_means(plane: Array, rows: int, columns: int) -> Array:
+    """Downsample a (1, m, n) map to (1, rows, columns) by area averaging."""
     return maps.resize(plane, rows, columns, cv2.INTER_AREA)
 
 
-@kernel(lambda _, near, *__: np.empty_like(near))
-def detail_power(moments: Array, near: Array, broad: Array, forms: float) -> Array:
-    """The mean square of what departs from `near`, and of that share of the `forms` between it and `broad`."""
-    means, squares = moments
-    detail = means - near + forms * (near - maps.resize(broad, *means.shape))
-    return squares - means * means + detail * detail
+@kernel(lambda _moments, fine, *_: np.empty_like(fine))
+def detail_power(moments: Array, fine: Array, broad: Array, tuning: Tuning) -> Array:
+    """Return each fine block's mean square of the signal that is normalised: the detail and a share of the middle band.
+
+    That is the variance within the block, from its `moments`, plus the square of the signal at the block's mean.
+    `fine` is the fine blur at the resolution of `moments`, and `broad` is the broad blur as a coarse map.
+    """
+    mean, mean_square = moments
+    signal = mean - fine + tuning.middle_band_share * (fine - maps.resize(broad, *mean.shape))
+    return mean_square - mean * mean + signal * signal
 
 
 @kernel(lambda power, *_: np.empty((3, *power.shape[1:]), np.float32))
-def detail_gains(power: Array, local: Array, removed: float, noise: float, reserve: float, ceiling: float) -> Array:
-    """The gain on detail; from 0 to 1 how much detail there is; and how far a level of shading moves the picture.
+def detail_gains(power: Array, local_level: Array, budget: NoiseBudget, tuning: Tuning) -> Array:
+    """Return three coarse planes, from the local mean square of the signal and the local mean level.
 
-    The filter has `removed` so much power and left so much `noise`, which is kept under the ceiling by this `reserve`.
+    1. The gain, 1 / (deviation / drive + noise * noise_margin), in ceilings per level. The first term normalises the
+       contrast, and the second keeps the output noise within its limit.
+    2. How much texture there is, from 0 to 1.
+    3. The output levels per level of the broad blur, which sets how fast that map may change.
     """
-    spread = np.sqrt(np.maximum(power - removed, 0)) / _DRIVE
-    gain = 1 / (spread + (noise + _SPECKS / (1 + local / _BLACK) ** 2) * reserve)
-    return floats(np.concatenate([gain, np.minimum(2 * spread * gain, 1), _FORMS * ceiling * gain + 1]))
+    signal = np.sqrt(np.maximum(power - budget.removed_variance, 0)) / tuning.drive
+    noise = budget.noise + tuning.speckle_noise / (1 + local_level / tuning.speckle_level) ** 2
+    gain = 1 / (signal + noise * budget.noise_margin)
+    texture = np.minimum(tuning.texture_weight * signal * gain, 1)
+    broad_sensitivity = tuning.middle_band_share * budget.ceiling * gain + 1
+    return floats(np.concatenate([gain, texture, broad_sensitivity]))
 
 
 @kernel()
-def contrast_plan(gains: Array, broad: Array, shading: float) -> Array:
-    """Where there is little detail, as in open or black water, the picture keeps its own brightness."""
-    level = broad + (1 - shading) * (128 - broad) * gains[1]
-    return floats(np.concatenate([gains[:1], _FORMS * broad, level - _FORMS_KEPT * broad]))
+def contrast_coefficients(gains: Array, broad: Array, shading: float, tuning: Tuning) -> Array:
+    """Return the coarse planes gain, offset and base of `normalise_contrast`, from the result of `detail_gains`.
 
-
-@kernel(lambda tones, *_: np.empty((*tones.shape, 3), np.uint8))
-def local_contrast(
-    tones: Array, sides: Array, near: Array, plan: Array, share: float, kept: float, ceiling: float
-) -> Array:
-    """Blur by five taps, of which these are the outer and the inner `sides`. Grey, as BGR.
-
-    What departs from `share` of the map `near` is scaled, kept under `ceiling`, and laid over `kept` times that map.
-    `plan` is a coarser map of (gain, offset, lift).
+    The fraction `shading` of the broad blur's distance from mid-grey is kept. Where there is no texture, as in open or
+    black water, all of it is kept.
     """
-    taps = floats([*sides, 1 - 2 * sides.sum(), *sides[::-1]])
-    smooth = cv2.sepFilter2D(floats(tones) / _STEPS, -1, taps, taps, borderType=maps.MIRROR)
-    (level,), (gain, offset, lift) = maps.enlarge(near, tones), maps.enlarge(plan, tones)
-    detail = (smooth - share * level - offset) * gain
-    return bgr(to_bytes(ceiling * detail / np.sqrt(1 + detail * detail) + kept * level + lift))
+    gain, texture = gains[GAIN][None], gains[TEXTURE]
+    level = broad + (1 - shading) * (tuning.mid_grey - broad) * texture
+    return floats(np.concatenate([gain, tuning.middle_band_share * broad, level - tuning.middle_band_gain * broad]))
+
+
+@kernel(lambda luma, *_: np.empty((*luma.shape, 3), np.uint8))
+def normalise_contrast(
+    luma: Array,
+    side_taps: Array,
+    fine: Array,
+    coefficients: Array,
+    fine_share: float,
+    fine_gain: float,
+    ceiling: float,
+    steps_per_level: int,
+) -> Array:
+    """Return the output as BGR with three equal channels. `side_taps` are the noise filter's outer and inner tap.
+
+    With the maps `fine` and `coefficients` = (gain, offset, base) upsampled to the frame:
+
+        d = (filtered luma - fine_share * fine - offset) * gain
+        output = ceiling * d / sqrt(1 + d^2) + fine_gain * fine + base
+    """
+    taps = floats([*side_taps, 1 - 2 * side_taps.sum(), *side_taps[::-1]])
+    filtered = cv2.sepFilter2D(floats(luma) / steps_per_level, -1, taps, taps, borderType=cv2.BORDER_REFLECT)
+    fine_level = maps.to_frame_size(fine, luma)[0]
+    gain, offset, base = maps.to_frame_size(coefficients, luma)
+    detail = (filtered - fine_share * fine_level - offset) * gain
+    return bgr(to_bytes(ceiling * detail / np.sqrt(1 + detail * detail) + fine_gain * fine_level + base))

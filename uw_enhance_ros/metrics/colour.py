@@ -1,95 +1,91 @@
-"""Measures of colour."""
+"""Colour metrics that need no reference image: UCIQE, colour cast and colourfulness."""
 
 import math
 
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import LEVELS, Array, bgr, checked, floats, planes, to_bytes
-from uw_enhance_ros.imaging.histograms import counts, tails
+from uw_enhance_ros.imaging.arrays import Array, bgr, check_frame, floats, to_bytes, to_planes
+from uw_enhance_ros.imaging.histograms import histogram, histogram_limits
 from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.metrics.cielab import SRGB_TO_LINEAR, TO_XYZ_D50, TO_XYZ_D65, lab_f
 from uw_enhance_ros.metrics.inputs import ratio
 
-_LINEAR = floats(np.where(LEVELS <= 10, LEVELS / 255 / 12.92, ((LEVELS / 255 + 0.055) / 1.055) ** 2.4))
-# From linear sRGB, columns R, G, B. D50 is the ICC profile's, adapted by the Bradford transform.
-_D50 = [[0.43607, 0.38507, 0.14308], [0.22250, 0.71688, 0.06062], [0.01393, 0.09710, 0.71417]]
-_D65 = [[0.41246, 0.35758, 0.18044], [0.21267, 0.71515, 0.07218], [0.01933, 0.11919, 0.95030]]
-_XYZ_D50, _XYZ_D65 = (floats(np.fliplr(m) / np.sum(m, 1, keepdims=True)) for m in (_D50, _D65))  # From BGR; white is 1.
-_KNEE = 216 / 24389
-
-
-def lab(frame: Array) -> tuple[Array, Array, Array]:
-    """L* (0..100), a* and b* of an sRGB frame."""
-    x, y, z = _roots(bgr(checked(frame)), _LINEAR, _XYZ_D65)
-    return 116 * y - 16, 500 * (x - y), 200 * (y - z)
-
-
-def _roots(frame: Array, linear: Array, matrix: Array) -> Array:
-    """The planes f(X), f(Y) and f(Z) that CIELAB is made of."""
-    xyz = cv2.transform(cv2.LUT(frame, linear), matrix)
-    # The cube root, several times faster than NumPy's. Below the knee, its tangent takes over.
-    root = cv2.exp(cv2.log(np.maximum(xyz, _KNEE)) / 3)
-    return planes(root + np.minimum(xyz - _KNEE, 0) * (841 / 108))
+_UCIQE_TAIL = 0.01  # The fraction of the pixels that UCIQE's lightness contrast omits at each end.
+_MIN_CAST_SPREAD = 0.5  # CIELAB units.
+_AB_SCALES = (500, 200)  # The factors in CIELAB's a* and b*.
 
 
 def uciqe(frame: Array) -> float:
     """UCIQE (Yang and Sowmya 2015) in the convention of the widely used MATLAB file.
 
-    That is 8-bit CIELAB (D50) with the offset of 128 left in a and b, and gives the published range
-    of about 0.3 to 0.7. A flat frame has a contrast of 0. Higher is better, but darkness scores too.
+    The score is 0.4680 chroma spread + 0.2745 lightness contrast + 0.2576 mean saturation. That file works in 8-bit
+    CIELAB (D50) with the offset of 128 left in a and b, which gives the published range of about 0.3 to 0.7. A flat
+    frame has a contrast of 0. Higher is better, but darkness raises the score too.
     """
-    colours = lab_bytes(bgr(checked(frame)), _LINEAR, _XYZ_D50)
-    chroma = chroma_means(colours, 0)[:, 0].mean(dtype=np.float64)
-    _, saturation, spread = chroma_means(colours, chroma).mean(0, np.float64)
-    low, high = tails(counts(colours[0])[0], 0.01)
-    return float(0.4680 * math.sqrt(spread) + 0.2745 * (high - low) / 255 + 0.2576 * saturation)
+    lab = lab_bytes(bgr(check_frame(frame)), SRGB_TO_LINEAR, TO_XYZ_D50)
+    mean_chroma = chroma_means(lab, 0)[:, 0].mean(dtype=np.float64)
+    _, saturation, chroma_variation = chroma_means(lab, mean_chroma).mean(0, np.float64)
+    darkest, brightest = histogram_limits(histogram(lab[0])[0], _UCIQE_TAIL)
+    return float(0.4680 * math.sqrt(chroma_variation) + 0.2745 * (brightest - darkest) / 255 + 0.2576 * saturation)
 
 
 @kernel(lambda frame, *_: np.empty((3, *frame.shape[:2]), np.uint8))
-def lab_bytes(frame: Array, linear: Array, matrix: Array) -> Array:
-    x, y, z = _roots(frame, linear, matrix)
-    return to_bytes(np.stack([2.55 * (116 * y - 16), 500 * (x - y) + 128, 200 * (y - z) + 128]))
+def lab_bytes(frame: Array, to_linear: Array, to_xyz: Array) -> Array:
+    """Convert a BGR frame to planar 8-bit CIELAB: 2.55 L*, a* + 128 and b* + 128. The arguments are `lab_f`'s."""
+    fx, fy, fz = lab_f(frame, to_linear, to_xyz)
+    return to_bytes(np.stack([2.55 * (116 * fy - 16), 500 * (fx - fy) + 128, 200 * (fy - fz) + 128]))
 
 
-@kernel(lambda colours, _: np.empty((colours.shape[1], 3), np.float32))
-def chroma_means(colours: Array, mean: float) -> Array:
-    """For each row of `lab_bytes`: its chroma, its saturation, and how far its chroma is from the `mean`."""
-    light, a, b = floats(colours)
-    square = np.maximum(a * a + b * b, 1)
-    values = np.sqrt(square), np.sqrt(square / (square + light * light)), np.abs(1 - float(mean) ** 2 / square)
-    return floats(np.mean(values, 2).T)
+@kernel(lambda lab, _mean_chroma: np.empty((lab.shape[1], 3), np.float32))
+def chroma_means(lab: Array, mean_chroma: float) -> Array:
+    """Return (h, 3), three means over each row of the result of `lab_bytes`.
+
+    They are of the chroma C = sqrt(a^2 + b^2), of the saturation C / sqrt(C^2 + L^2), and of |1 - (mean_chroma / C)^2|.
+    """
+    lightness, a, b = floats(lab)
+    squared_chroma = np.maximum(a * a + b * b, 1)
+    saturation = np.sqrt(squared_chroma / (squared_chroma + lightness * lightness))
+    variation = np.abs(1 - float(mean_chroma) ** 2 / squared_chroma)
+    return floats(np.mean([np.sqrt(squared_chroma), saturation, variation], 2).T)
 
 
 def colour_cast(frame: Array) -> float:
-    """K of Li and Guo (2015): the mean of (a*, b*) over its spread. Above 3 is a cast.
+    """K of Li and Guo (2015): the length of the mean of (a*, b*), over the spread around it. Above 3 is a cast.
 
-    The spread is made of standard deviations, not the variances that the paper prints. It counts
-    as at least 0.5, so a flat frame has a finite K.
+    The spread is made of standard deviations, not of the variances that the paper prints. It counts as at least 0.5,
+    so a flat frame has a finite K.
     """
-    means, squares = cast_moments(bgr(checked(frame)), _LINEAR, _XYZ_D65).mean(0, np.float64).reshape(2, 2)
-    deviations = np.sqrt(np.maximum(squares - means**2, 0))
-    return math.hypot(*(means * [500, 200])) / max(math.hypot(*(deviations * [500, 200])), 0.5)
+    moments = cast_moments(bgr(check_frame(frame)), SRGB_TO_LINEAR, TO_XYZ_D65).mean(0, np.float64)
+    means, mean_squares = moments.reshape(2, 2)
+    deviations = np.sqrt(np.maximum(mean_squares - means**2, 0))
+    return math.hypot(*(means * _AB_SCALES)) / max(math.hypot(*(deviations * _AB_SCALES)), _MIN_CAST_SPREAD)
 
 
 @kernel(lambda frame, *_: np.empty((len(frame), 4), np.float32))
-def cast_moments(frame: Array, linear: Array, matrix: Array) -> Array:
-    """For each row: the means of a* / 500 and b* / 200, and of their squares."""
-    x, y, z = _roots(frame, linear, matrix)
-    return floats(np.mean([x - y, y - z, (x - y) ** 2, (y - z) ** 2], 2).T)
+def cast_moments(frame: Array, to_linear: Array, to_xyz: Array) -> Array:
+    """Return (h, 4): each row's means of a* / 500 and b* / 200, and of their squares. The arguments are `lab_f`'s."""
+    fx, fy, fz = lab_f(frame, to_linear, to_xyz)
+    a = fx - fy
+    b = fy - fz
+    return floats(np.mean([a, b, a**2, b**2], 2).T)
 
 
-def opponents(frame: Array) -> tuple[Array, Array]:
-    """R - G and (R + G) / 2 - B."""
-    blue, green, red = planes(bgr(checked(frame)))
+def opponent_colours(frame: Array) -> tuple[Array, Array]:
+    """Return R - G and (R + G) / 2 - B, each float32 (h, w), in levels."""
+    blue, green, red = to_planes(bgr(check_frame(frame)))
     return red - green, (red + green) / 2 - blue
 
 
 def colourfulness(frame: Array) -> float:
-    """Hasler and Suesstrunk's measure, on signed and untrimmed opponent colours, 0..255."""
-    means, deviations = np.reshape([cv2.meanStdDev(v) for v in opponents(frame)], (2, 2)).T
+    """Hasler and Suesstrunk's colourfulness: |standard deviation| + 0.3 |mean| of the two opponent colours.
+
+    Those are R - G and (R + G) / 2 - B on a scale of 0..255, signed and untrimmed.
+    """
+    means, deviations = np.reshape([cv2.meanStdDev(plane) for plane in opponent_colours(frame)], (2, 2)).T
     return math.hypot(*deviations) + 0.3 * math.hypot(*means)
 
 
 def cef(raw: Array, enhanced: Array) -> float:
-    """Colour enhancement factor: colourfulness after over colourfulness before."""
+    """Colour enhancement factor: the colourfulness of `enhanced` over that of `raw`."""
     return ratio(colourfulness(enhanced), colourfulness(raw))

@@ -1,4 +1,4 @@
-"""How well a tracker can match two frames."""
+"""ORB feature matches between two frames, as a measure of how well a visual SLAM system could track them."""
 
 from typing import NamedTuple
 
@@ -7,34 +7,42 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, grey
 
-_LEAST_MATCHES = 8  # A fundamental matrix fits any seven.
+_MAX_FEATURES = 1000
+_MIN_SIDE = 64  # Pixels. ORB keeps 31 pixels away from each edge.
+_MAX_DISTANCE_RATIO = 0.75  # Lowe's ratio test: the best match's distance over the second best's.
+_MIN_MATCHES = 8  # A fundamental matrix fits any seven.
+_RANSAC_THRESHOLD = 1.5  # Pixels from the epipolar line.
+_RANSAC_CONFIDENCE = 0.99
 
 
 class Features(NamedTuple):
-    points: Array
-    descriptors: Array | None
+    points: Array  # float32 (n, 2): x and y in pixels.
+    descriptors: Array | None  # uint8 (n, 32), or None if there are no points.
 
 
 def detect(frame: Array) -> Features:
-    """Up to 1000 ORB features."""
-    if min(frame.shape[:2]) < 64:  # ORB keeps 31 pixels from each edge.
+    """Return up to 1000 ORB features of a BGR or mono frame."""
+    if min(frame.shape[:2]) < _MIN_SIDE:
         return Features(np.empty((0, 2), np.float32), None)
-    keypoints, descriptors = cv2.ORB_create(1000).detectAndCompute(grey(frame), None)  # type: ignore[attr-defined]
-    return Features(floats([k.pt for k in keypoints]), descriptors)
+    detector = cv2.ORB_create(_MAX_FEATURES)  # type: ignore[attr-defined]
+    keypoints, descriptors = detector.detectAndCompute(grey(frame), None)
+    return Features(floats([keypoint.pt for keypoint in keypoints]), descriptors)
 
 
 def verified_matches(first: Features, second: Features) -> Array:
-    """(n, 2, 2) point pairs that pass a ratio test of 0.75 and a RANSAC fundamental matrix at 1.5 px."""
-    none = np.empty((0, 2, 2), np.float32)
+    """Return the matches that pass the ratio test and fit one fundamental matrix, as (n, 2 frames, x and y)."""
+    no_matches = np.empty((0, 2, 2), np.float32)
     if first.descriptors is None or second.descriptors is None or len(second.descriptors) < 2:
-        return none
+        return no_matches
     candidates = cv2.BFMatcher(cv2.NORM_HAMMING).knnMatch(first.descriptors, second.descriptors, k=2)
-    good = [best for best, other in candidates if best.distance < 0.75 * other.distance]
-    if len(good) < _LEAST_MATCHES:
-        return none
-    pairs = floats([(first.points[m.queryIdx], second.points[m.trainIdx]) for m in good])
+    matches = [best for best, runner_up in candidates if best.distance < _MAX_DISTANCE_RATIO * runner_up.distance]
+    if len(matches) < _MIN_MATCHES:
+        return no_matches
+    pairs = floats([(first.points[match.queryIdx], second.points[match.trainIdx]) for match in matches])
     try:
-        model, inliers = cv2.findFundamentalMat(pairs[:, 0], pairs[:, 1], cv2.FM_RANSAC, 1.5, 0.99)
-    except cv2.error:  # Some versions assert on degenerate points.
-        return none
-    return none if model is None else pairs[inliers.ravel() > 0]
+        matrix, is_inlier = cv2.findFundamentalMat(
+            pairs[:, 0], pairs[:, 1], cv2.FM_RANSAC, _RANSAC_THRESHOLD, _RANSAC_CONFIDENCE
+        )
+    except cv2.error:  # Some versions of OpenCV fail an assertion on degenerate points.
+        return no_matches
+    return no_matches if matrix is None else pairs[is_inlier.ravel() > 0]

@@ -1,4 +1,4 @@
-"""The four scores that diagnostics and tables report, before and after."""
+"""The four scores that the nodes' diagnostics and the offline tables report, before and after enhancement."""
 
 import cv2
 import numpy as np
@@ -7,24 +7,29 @@ from uw_enhance_ros.imaging.arrays import Array, fit, fitted_size
 from uw_enhance_ros.kernels import kernel
 from uw_enhance_ros.metrics import colour_cast, entropy, uciqe, uiqm
 
-SIDE = 320
+SIDE = 320  # Pixels. Frames are scored at this longer side, which is cheap and makes cameras comparable.
 SCORES = {"uciqe": uciqe, "uiqm": uiqm, "entropy": entropy, "colour_cast": colour_cast}
-KEYS = tuple(f"{name}_{side}" for name in SCORES for side in ("in", "out"))
+KEYS = tuple(f"{name}_{suffix}" for name in SCORES for suffix in ("in", "out"))
 
 
 def before_and_after(raw: Array, enhanced: Array) -> dict[str, float]:
-    """Taken at one small size, which is cheap and makes cameras comparable."""
-    raw, enhanced = reduced(raw), reduced(enhanced)
-    return dict(zip(KEYS, (score(f) for score in SCORES.values() for f in (raw, enhanced)), strict=True))
+    """Score both frames, and return the results under `KEYS`, such as uciqe_in and uciqe_out."""
+    frames = reduced(raw), reduced(enhanced)
+    values = [score(frame) for score in SCORES.values() for frame in frames]
+    return dict(zip(KEYS, values, strict=True))
 
 
 def reduced(frame: Array) -> Array:
-    """OpenCV is quick only at halving."""
+    """Downscale a frame by area averaging until neither side exceeds `SIDE`."""
     columns, rows = fitted_size(frame, SIDE)
-    halved = frame.shape[:2] in ((rows, columns), (2 * rows, 2 * columns))
-    return fit(frame, SIDE) if halved or frame.ndim == 2 else shrink(frame, rows, columns)
+    # OpenCV's area averaging is fast only for a factor of 2, so other colour frames go through the C loop.
+    is_fast_in_opencv = frame.shape[:2] in ((rows, columns), (2 * rows, 2 * columns))
+    if is_fast_in_opencv or frame.ndim == 2:
+        return fit(frame, SIDE)
+    return resize_by_area(frame, rows, columns)
 
 
-@kernel(lambda _, rows, columns: np.empty((rows, columns, 3), np.uint8))
-def shrink(frame: Array, rows: int, columns: int) -> Array:
+@kernel(lambda _frame, rows, columns: np.empty((rows, columns, 3), np.uint8))
+def resize_by_area(frame: Array, rows: int, columns: int) -> Array:
+    """Downscale a BGR frame to (rows, columns, 3) by area averaging."""
     return cv2.resize(frame, (columns, rows), interpolation=cv2.INTER_AREA)

@@ -1,1 +1,1 @@
-"""All that spans frames: frame-wide statistics, their smoothing over time, and frame timing."""
+"""Everything that spans frames: frame-wide statistics, their smoothing over time, and frame timing."""

@@ -1,7 +1,24 @@
-"""How a statistic follows its measurements from frame to frame."""
+"""The low-pass filter that smooths each statistic from frame to frame. `Scene` calls it for the methods.
+
+It is a critically damped second-order filter: two first-order stages in series, each with a time constant of half the
+parameter `smoothing_time`. Its output has no overshoot, and no kink even if the measurement jumps. For a measurement
+x that is held for dt smoothing times, the exact update of the first stage u and of the output y is
+
+    decay = exp(-2 dt)
+    u' = x + (u - x) decay
+    y' = y + (x - y) (1 - decay) + 2 dt (u' - x)
+
+Three things are added to that:
+
+- A slew-rate limit. No statistic may change the output image by more than `MAX_SLEW_RATE`.
+- Feed-forward. When the whole frame becomes brighter or darker, a change of the correction cannot be seen, so part of
+  the measurement's change bypasses the filter. For a map, the same holds wherever the frame moves.
+- Catch-up. The change detector can move both stages part or all of the way to the measurement, as after a cut.
+
+The constants were chosen by hand. benchmarks/vehicle.py measures the jumps and the flicker that they leave.
+"""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cv2
@@ -9,138 +26,180 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.temporal.sensitivity import Sensitivity, constant
 
-RATE = 24.0  # Levels by which one statistic may move the picture in one smoothing time,
-CARRIED = 2.5  # and for each level by which the light changes.
-SLIGHT = 3.0  # A place that moves by fewer levels may only be noisy,
-SLIGHT_GAIN = 4.0  # so a map moves the picture there by at most this many times as much.
-
-Effect = Callable[[Array, Any], Any]
-"""Takes a statistic's value and a step from it, and tells by how many levels that moves the picture.
-
-For a statistic of more than `FEW` numbers, that must be a multiple of each number's own step.
-"""
-FEW = 32
+MAX_SLEW_RATE = 24.0  # Output levels per smoothing time, for each statistic.
+MAX_FEED_FORWARD = 2.5  # Output levels for each level by which the frame's brightness changed.
+MAX_SMALL_SIZE = 32  # Elements. Larger statistics go through the C loop, which takes one gain for each element.
+_NO_LIMIT = 1e9  # Levels.
+_EPSILON = 1e-9  # Levels. This avoids 0 / 0 when no time has passed.
 
 
-class Pace(NamedTuple):
-    """How far statistics go towards what one frame shows."""
+class MapTuning(NamedTuple):
+    """The constants that keep a map from passing noise through as if it were motion."""
 
-    elapsed: float = 0.0  # Smoothing times since the frame before
-    at_once: float = 1.0  # The share of the way that is taken without delay. 1 starts afresh.
-    moved: Array = np.zeros((1, 1), np.float32)  # A coarse map of the levels by which the frame changed
-    light: float = 0.0  # Levels by which nearly all of it became brighter, or darker
+    noise_motion: float = 3.0  # Levels. The first so many levels of a pixel's change may be only noise,
+    max_noise_gain: float = 4.0  # so their feed-forward may change the output by at most this many times as much.
 
 
-AFRESH = Pace()
+MAP_TUNING = MapTuning()
 
 
-class Track(NamedTuple):
-    """Two lags in a row. The second never turns a corner, whatever the measurements do."""
+class FilterStep(NamedTuple):
+    """What the filters of all statistics need to know about one new frame."""
 
-    lead: Any  # Arrays, or floats
-    value: Any
-    measured: Any  # In the last frame
-
-
-def follow(track: Track | None, measured: Any, pace: Pace, effect: Effect | None = None) -> Track:
-    """The track one frame later. With an `effect`, it is carried along by the light, and keeps to the `RATE`."""
-    if track is None or track.value.shape != measured.shape or pace.at_once >= 1:
-        return Track(measured, measured, measured)
-    lead, value, most = track.lead, track.value, RATE * pace.elapsed
-    if effect is not None and pace.light:
-        carried, most = _limited(measured - track.measured, value, effect, CARRIED * pace.light), most / 2
-        # Never past the measurement or away from it, so a statistic stays among values that it could have.
-        lead, value = (v + np.clip(carried, *np.sort([0 * v, measured - v], 0)) for v in (lead, value))
-
-    if measured.size <= FEW:
-        return Track(*_lags(lead, value, measured, effect, pace.elapsed, pace.at_once, most), measured)
-    gains, most = (np.zeros(1), 1e9) if effect is None else (_gains(effect, value), most)
-    both = lagged(lead.ravel(), value.ravel(), measured.ravel(), gains, pace.elapsed, pace.at_once, most)
-    return Track(both[0].reshape(value.shape), both[1].reshape(value.shape), measured)
+    dt: float = 0.0  # The time since the previous frame, in smoothing times.
+    catch_up: float = 1.0  # The fraction of the remaining error that is removed at once. 1 resets the filter.
+    motion: Array = np.zeros((1, 1), np.float32)  # A coarse map of how far the frame changed, in levels.
+    brightness_change: float = 0.0  # The levels by which nearly all of the frame became brighter, or darker.
 
 
-def follow_number(track: Track | None, measured: float, pace: Pace, levels: float) -> Track:
-    """The same for one number, in which a change of 1 moves the picture by `levels`. Calm light needs no NumPy."""
-    if track is None or pace.at_once or pace.light:
-        track = track and Track(*map(np.float64, track))
-        return Track(*map(float, follow(track, np.float64(measured), pace, times(levels) if levels else None)))
-    most, left = RATE * pace.elapsed, math.exp(-2 * pace.elapsed)
-    lead = (track.lead - measured) * left
-    step = (measured - track.value) * (1 - left) + 2 * pace.elapsed * lead
-    share = most / max(levels * abs(step), most + 1e-9) if levels else 1.0
-    return Track(measured + lead, track.value + step * share, measured)
+RESET = FilterStep()  # With this step, every statistic takes the value that was just measured.
 
 
-def _lags(
-    lead: Array, value: Array, measured: Array, effect: Effect | None, elapsed: float, at_once: float, most: float
+class FilterState(NamedTuple):
+    """The state of one statistic's filter. The fields are arrays of the statistic's shape, or floats."""
+
+    first_stage: Any  # u in the equations above.
+    value: Any  # y, the smoothed statistic.
+    measured: Any  # x, the latest measurement.
+
+
+def update(state: FilterState | None, measured: Any, step: FilterStep, sensitivity: Sensitivity | None) -> FilterState:
+    """Advance a float64 statistic by one frame. Without a `sensitivity`, there is no limit and no feed-forward."""
+    if state is None or state.value.shape != measured.shape or step.catch_up >= 1:
+        return FilterState(measured, measured, measured)
+    first_stage, value = state.first_stage, state.value
+    max_change = MAX_SLEW_RATE * step.dt
+    if sensitivity is not None and step.brightness_change:
+        change = _limit(measured - state.measured, value, sensitivity, MAX_FEED_FORWARD * step.brightness_change)
+        first_stage = _move_towards(first_stage, measured, change)
+        value = _move_towards(value, measured, change)
+        max_change /= 2  # The feed-forward already changes the output.
+
+    if measured.size <= MAX_SMALL_SIZE:
+        stages = _advance(first_stage, value, measured, sensitivity, step.dt, step.catch_up, max_change)
+        return FilterState(*stages, measured)
+    if sensitivity is None:
+        gains, max_change = np.zeros(1), _NO_LIMIT
+    else:
+        gains = _gains(sensitivity, value)
+    flat = low_pass(first_stage.ravel(), value.ravel(), measured.ravel(), gains, step.dt, step.catch_up, max_change)
+    return FilterState(flat[0].reshape(value.shape), flat[1].reshape(value.shape), measured)
+
+
+def update_scalar(state: FilterState | None, measured: float, step: FilterStep, gain: float) -> FilterState:
+    """Advance one number, in which a change of 1 changes the output by `gain` levels. A gain of 0 sets no limit.
+
+    The common case, with neither catch-up nor feed-forward, uses plain floats, which is much faster than NumPy.
+    """
+    if state is None or step.catch_up or step.brightness_change:
+        numpy_state = None if state is None else FilterState(*map(np.float64, state))
+        updated = update(numpy_state, np.float64(measured), step, constant(gain) if gain else None)
+        return FilterState(*map(float, updated))
+    decay = math.exp(-2 * step.dt)
+    first_error = (state.first_stage - measured) * decay
+    change = (measured - state.value) * (1 - decay) + 2 * step.dt * first_error
+    if gain:
+        max_change = MAX_SLEW_RATE * step.dt
+        change *= max_change / max(gain * abs(change), max_change + _EPSILON)
+    return FilterState(measured + first_error, state.value + change, measured)
+
+
+def update_map(state: FilterState | None, measured: Array, step: FilterStep, sensitivity: Sensitivity) -> FilterState:
+    """Advance a float32 (k, m, n) map of the frame's local levels, which lags only where the frame is still."""
+    if state is None or state.value.shape != measured.shape or step.catch_up >= 1:
+        return FilterState(measured, measured, measured)
+    gains = floats(_gains(sensitivity, measured))
+    max_change = MAX_SLEW_RATE * step.dt
+    stages = low_pass_map(*state, measured, gains, step.motion, step.dt, step.catch_up, max_change, MAP_TUNING)
+    return FilterState(stages[0], stages[1], measured)
+
+
+def _allocate_stages(first_stage: Array, *_: Any) -> Array:
+    return np.empty((2, *first_stage.shape), first_stage.dtype)
+
+
+@kernel(_allocate_stages)
+def low_pass(
+    first_stage: Array, value: Array, measured: Array, gains: Array, dt: float, catch_up: float, max_change: float
+) -> Array:
+    """Return (2, n): both stages of n float64 filters, one frame later.
+
+    `gains` holds output levels per unit, as one number or n. `max_change` is this frame's limit, in output levels.
+    """
+    return np.array(_advance(first_stage, value, measured, constant(gains), dt, catch_up, max_change))
+
+
+@kernel(_allocate_stages)
+def low_pass_map(
+    first_stage: Array,
+    value: Array,
+    previous: Array,
+    measured: Array,
+    gains: Array,
+    motion: Array,
+    dt: float,
+    catch_up: float,
+    max_change: float,
+    tuning: MapTuning,
+) -> Array:
+    """Return (2, k, m, n): both stages of a float32 map's filter, one frame later.
+
+    The change since the `previous` measurement is fed forward, up to the levels of `motion` at that position, so that
+    a moving object leaves no ghost in the map. The other arguments are those of `low_pass`.
+    """
+    rows, columns = measured.shape[1:]
+    motion = cv2.resize(motion, (columns, rows))
+    gains = gains.reshape(measured.shape if gains.size > 1 else 1)
+    limit = motion - np.minimum(motion, tuning.noise_motion) * np.maximum(1 - tuning.max_noise_gain / gains, 0)
+    feed_forward = np.minimum(np.maximum(measured - previous, -limit), limit)
+    first_stage = np.maximum(first_stage + feed_forward, 0)
+    value = np.maximum(value + feed_forward, 0)
+    return floats(_advance(first_stage, value, measured, constant(gains), dt, catch_up, max_change))
+
+
+def _advance(
+    first_stage: Array,
+    value: Array,
+    measured: Array,
+    sensitivity: Sensitivity | None,
+    dt: float,
+    catch_up: float,
+    max_change: float,
 ) -> tuple[Array, Array]:
-    left = math.exp(-2 * elapsed)
-    lead = (lead - measured) * left
-    step = (measured - value) * (1 - left) + 2 * elapsed * lead
-    lead, value = measured + lead, value + (step if effect is None else _limited(step, value, effect, most))
-    if at_once:
-        lead, value = (v + at_once * (measured - v) for v in (lead, value))
-    return lead, value
+    """Apply the equations at the top of this file, the slew-rate limit and the catch-up. Return both stages."""
+    decay = math.exp(-2 * dt)
+    first_error = (first_stage - measured) * decay
+    change = (measured - value) * (1 - decay) + 2 * dt * first_error
+    if sensitivity is not None:
+        change = _limit(change, value, sensitivity, max_change)
+    first_stage = measured + first_error
+    value = value + change
+    if catch_up:
+        first_stage = first_stage + catch_up * (measured - first_stage)
+        value = value + catch_up * (measured - value)
+    return first_stage, value
 
 
-def _both(lead: Array, *_: Any) -> Array:
-    return np.empty((2, *lead.shape), lead.dtype)
+def _move_towards(value: Array, target: Array, change: Array) -> Array:
+    """Add `change`, but never move past `target` or away from it, so that a statistic stays within its valid range."""
+    distance = target - value
+    return value + np.clip(change, np.minimum(distance, 0), np.maximum(distance, 0))
 
 
-@kernel(_both)
-def lagged(lead: Array, value: Array, measured: Array, gains: Array, *pace: float) -> Array:
-    """`_lags` for flat arrays, and an effect of these `gains`: one, or one for each."""
-    return np.array(_lags(lead, value, measured, times(gains), *pace))
+def _limit(change: Array, value: Array, sensitivity: Sensitivity, max_levels: float) -> Array:
+    """Scale `change` down until it changes the output by at most `max_levels`."""
+    levels = sensitivity(value, change)
+    maximum = max if isinstance(levels, float) else np.maximum  # The built-in is faster on one number.
+    return change * (max_levels / maximum(levels, max_levels + _EPSILON))
 
 
-def follow_map(track: Track | None, measured: Array, pace: Pace, effect: Effect) -> Track:
-    """The same for a float32 (k, m, n) map of the frame's levels, which has to keep up with the scene."""
-    if track is None or track.value.shape != measured.shape or pace.at_once >= 1:
-        return Track(measured, measured, measured)
-    gains = floats(_gains(effect, measured))
-    both = lagged_map(*track, measured, gains, pace.moved, pace.elapsed, pace.at_once, RATE * pace.elapsed)
-    return Track(both[0], both[1], measured)
-
-
-@kernel(_both)
-def lagged_map(lead: Array, value: Array, before: Array, now: Array, gains: Array, moved: Array, *pace: float) -> Array:
-    """Each place is carried along by as much as the frame moved there, so what moves leaves no ghost."""
-    moved, gains = cv2.resize(moved, now.shape[:0:-1]), gains.reshape(now.shape if gains.size > 1 else 1)
-    free = moved - np.minimum(moved, SLIGHT) * np.maximum(1 - SLIGHT_GAIN / gains, 0)
-    carried = np.minimum(np.maximum(now - before, -free), free)
-    return floats(_lags(np.maximum(lead + carried, 0), np.maximum(value + carried, 0), now, times(gains), *pace))
-
-
-def _gains(effect: Effect, value: Array) -> Array:
-    """The effect of a step of 1: one number, or one for each."""
-    gains = np.asarray(effect(value, 1.0), value.dtype)
-    if gains.size not in (1, value.size):
-        gains, own = np.empty_like(value), gains
-        gains[...] = own
-    return gains.ravel()
-
-
-def _limited(step: Array, value: Array, effect: Effect, most: float) -> Array:
-    size = effect(value, step)
-    return step * (most / (max if isinstance(size, float) else np.maximum)(size, most + 1e-9))
-
-
-def as_level(_: Array, step: Any) -> Any:
-    """For tone tables, and for levels that are added or taken away."""
-    return abs(step)
-
-
-def times(levels: Any) -> Effect:
-    """For a statistic in which a change of 1 moves the picture by `levels`."""
-    return lambda _, step: levels * abs(step)
-
-
-def as_divisor(value: Array, step: Any) -> Array:
-    """For levels that the picture is divided by."""
-    return 160 * abs(step) / np.maximum(np.abs(value), 1)
-
-
-def as_range(value: Array, step: Any) -> Array:
-    """For the ends of a stretch, the low ones first."""
-    return 255 * abs(step) / np.maximum(value[1] - value[0], 0.01 * np.abs(value[1]) + 0.01)
+def _gains(sensitivity: Sensitivity, value: Array) -> Array:
+    """Return the output levels per unit of change, as a flat array of one number or of one for each element."""
+    gains = np.asarray(sensitivity(value, 1.0), value.dtype)
+    if gains.size in (1, value.size):
+        return gains.ravel()
+    broadcast = np.empty_like(value)
+    broadcast[...] = gains
+    return broadcast.ravel()

@@ -1,44 +1,57 @@
-"""The time between frames: by their stamps, as far as those can be believed."""
+"""Derives the time between frames from their timestamps, for the smoothing filters, and copes with faulty timestamps.
+
+No clock is read, so a slow replay or simulation gives the same output as the live camera did. Where timestamps are
+missing or cannot be trusted, the last good frame interval is used in their place.
+"""
 
 import math
 import statistics
 from collections import deque
 from typing import NamedTuple
 
-USUAL_INTERVAL = 1 / 30  # Seconds between frames, until stamps tell better.
-LEAST_STEP = 0.0005  # Seconds. No camera is faster.
-LONGEST_BURST = 30  # Frames that were held up, and then stamped all at once
-CALM_SECONDS, CALM_FRAMES = 5.0, 150  # Steps back count together, until either has passed without one.
-DOUBTED, ADVISED = 2, 4  # So many, and stamps are not used; and it is surely no person seeking in a replay.
-SHORTEST_LOOP = 4  # Frames
+DEFAULT_INTERVAL = 1 / 30  # Seconds between frames, until timestamps say otherwise.
+MIN_INTERVAL = 0.0005  # Seconds. No camera is faster, so a smaller step is not a frame interval.
+MAX_BURST_FRAMES = 30  # So many such steps in a row may be frames that were held up and then stamped together.
+INTERVAL_DECIMALS = 5  # Intervals are rounded, because a timestamp's last bits depend on how it became a float.
+INTERVAL_HISTORY = 15  # The median of this many good intervals replaces timestamps that are not trusted,
+MIN_INTERVAL_HISTORY = 8  # if at least this many have been seen.
+
+# Backward jumps are counted until either of these has passed without one.
+JUMP_MEMORY_SECONDS = 5.0
+JUMP_MEMORY_FRAMES = 150
+MAX_COUNTED_STEP = 1.0  # Seconds. A forward jump adds no more than this to the time since the last backward one.
+JUMPS_TO_DISTRUST = 2  # From this count on, the timestamps are not used.
+JUMPS_TO_WARN = 4  # From this count on, it is surely not a person who seeks in a replay.
+MAX_JUMP_COUNT = 2 * JUMPS_TO_WARN
+MIN_LOOP_FRAMES = 4  # Jumps that repeat sooner are not a bag that loops.
 
 
-class _Turn(NamedTuple):
-    """A step back."""
-
-    frame: int
-    peak: float
-    landing: float
+class _BackwardJump(NamedTuple):
+    frame_number: int
+    from_stamp: float
+    to_stamp: float
 
 
-class Timing:
-    """Looks at no clock, so a slow replay or simulation gives the same frames as the camera did."""
+class FrameTimer:
+    """Follows the timestamps of one sequence. `interval` is the current estimate of the frame interval, in seconds."""
 
     def __init__(self) -> None:
-        self.interval = USUAL_INTERVAL
-        self._stamp: float | None = None
-        self._steps: deque[float] = deque(maxlen=15)
-        self._turn: _Turn | None = None
-        self._since_turn = 0.0  # Seconds in believable steps
-        self._calm = 0.0  # The same, with a second for each longer step
-        self._frame = self._crawled = self._turns = 0
+        self.interval = DEFAULT_INTERVAL
+        self._previous_stamp: float | None = None
+        self._frame_number = 0
+        self._good_intervals: deque[float] = deque(maxlen=INTERVAL_HISTORY)
+        self._tiny_steps = 0  # Consecutive steps below MIN_INTERVAL.
+        self._last_jump: _BackwardJump | None = None
+        self._jump_count = 0
+        self._played_seconds = 0.0  # The sum of the plausible steps since the last backward jump.
+        self._seconds_since_jump = 0.0  # The sum of all forward steps since then, each up to MAX_COUNTED_STEP.
 
     @property
-    def advice(self) -> str:
-        """A sentence on stamps that are not believed, or nothing."""
-        if self._turns >= ADVISED:
+    def warning(self) -> str:
+        """A message for the user while the timestamps are clearly faulty, and otherwise an empty string."""
+        if self._jump_count >= JUMPS_TO_WARN:
             fault = "leap back and forth"
-        elif self._crawled > LONGEST_BURST:
+        elif self._tiny_steps > MAX_BURST_FRAMES:
             fault = "advance by only microseconds a frame"
         else:
             return ""
@@ -47,46 +60,66 @@ class Timing:
             "stamps too: make the driver stamp each frame with the time of its capture."
         )
 
-    def elapsed(self, stamp: float | None, longest: float) -> float | None:
-        """Seconds since the last frame, or None after a step back or a gap of more than `longest`.
+    def elapsed(self, stamp: float | None, max_gap: float) -> float | None:
+        """Take the next frame's timestamp, and return the seconds since the previous frame.
 
-        Missing, zero, repeated and doubted stamps keep the last pace.
+        The result is None at a discontinuity: a single backward jump, or a gap of more than `max_gap` seconds. It is
+        `interval` for a timestamp that is missing, zero, repeated or not trusted.
         """
         if stamp is not None and (stamp == 0 or not math.isfinite(stamp)):
             stamp = None
-        earlier, self._stamp, self._frame = self._stamp, stamp, self._frame + 1
-        if stamp is None or earlier is None or stamp == earlier:
-            self._crawled *= stamp is not None
+        previous = self._previous_stamp
+        self._previous_stamp = stamp
+        self._frame_number += 1
+        if stamp is None:
+            self._tiny_steps = 0
             return self.interval
-        step = round(stamp - earlier, 5)  # The last bits of a stamp depend on how it was made a float.
-        if abs(step) < LEAST_STEP:
-            self._crawled += 1
+        if previous is None or stamp == previous:
             return self.interval
-        self._crawled = 0
-        self._calm += min(max(step, 0.0), 1.0)
-        if self._turn and (self._calm > CALM_SECONDS or self._frame - self._turn.frame > CALM_FRAMES):
-            self._turn, self._turns = None, 0
+        step = round(stamp - previous, INTERVAL_DECIMALS)
+        if abs(step) < MIN_INTERVAL:
+            self._tiny_steps += 1
+            return self.interval
+        self._tiny_steps = 0
+
+        self._expire_jumps(step)
         if step < 0:
-            self._step_back(_Turn(self._frame, earlier, stamp))
-        if self._turns >= DOUBTED:
-            self._since_turn += step * (0 < step <= longest)
+            self._count_jump(_BackwardJump(self._frame_number, previous, stamp))
+        is_plausible = 0 < step <= max_gap
+        if is_plausible:
+            self._played_seconds += step
+        if self._jump_count >= JUMPS_TO_DISTRUST:
             return self.interval
-        if not 0 < step <= longest:
+        if not is_plausible:
             return None
-        self.interval, self._since_turn = step, self._since_turn + step
-        self._steps.append(step)
+        self.interval = step
+        self._good_intervals.append(step)
         return step
 
-    def _step_back(self, turn: _Turn) -> None:
-        last, self._turn = self._turn, turn
-        slack, self._since_turn, self._calm = self._since_turn / 2, 0.0, 0.0
-        if last is None:
-            self._turns = 1
+    def _expire_jumps(self, step: float) -> None:
+        self._seconds_since_jump += min(max(step, 0.0), MAX_COUNTED_STEP)
+        if self._last_jump is None:
             return
-        # A bag that loops turns at the same stamps each time.
-        moved = max(abs(turn.peak - last.peak), abs(turn.landing - last.landing))
-        if moved > slack or turn.frame - last.frame < SHORTEST_LOOP:
-            self._turns = min(self._turns + 1, 2 * ADVISED)
-            self.interval = statistics.median(self._steps) if len(self._steps) > 7 else USUAL_INTERVAL
-        else:  # Jitter can look like that once.
-            self._turns = max(1, self._turns - 1)
+        frames_since_jump = self._frame_number - self._last_jump.frame_number
+        if self._seconds_since_jump > JUMP_MEMORY_SECONDS or frames_since_jump > JUMP_MEMORY_FRAMES:
+            self._last_jump = None
+            self._jump_count = 0
+
+    def _count_jump(self, jump: _BackwardJump) -> None:
+        """Count a backward jump against the timestamps, unless it repeats the last one, as a looping bag does."""
+        last = self._last_jump
+        tolerance = self._played_seconds / 2  # Frames may be lost at either end of a loop.
+        self._last_jump = jump
+        self._played_seconds = 0.0
+        self._seconds_since_jump = 0.0
+        if last is None:
+            self._jump_count = 1
+            return
+        mismatch = max(abs(jump.from_stamp - last.from_stamp), abs(jump.to_stamp - last.to_stamp))
+        if mismatch <= tolerance and jump.frame_number - last.frame_number >= MIN_LOOP_FRAMES:
+            # Jitter can look like a loop once, so the count goes down by only one.
+            self._jump_count = max(1, self._jump_count - 1)
+            return
+        self._jump_count = min(self._jump_count + 1, MAX_JUMP_COUNT)
+        has_history = len(self._good_intervals) >= MIN_INTERVAL_HISTORY
+        self.interval = statistics.median(self._good_intervals) if has_history else DEFAULT_INTERVAL

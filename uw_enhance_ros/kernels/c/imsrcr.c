@@ -1,65 +1,85 @@
-#include "kernel.h"
+/* The kernels of the method imsrcr. methods/imsrcr.py has the NumPy fallbacks, and cites the paper. */
+#include "pixels.h"
+#include "upsampling.h"
 
-#define UNIT_DETAIL 128.0f
-#define VARIANCE_FLOOR (0.255f * 0.255f)
-
-KERNEL(brightest_channel, 'h', "B:h,w B:h,w,3") {
-    const u8 *in = (const u8 *)job->array[1] + first * SIZE('w') * 3;
-    u8 *out = (u8 *)job->array[0] + first * SIZE('w');
-    const idx count = (end - first) * SIZE('w');
-    EACH(x, count) out[x] = most_byte(most_byte(in[3 * x], in[3 * x + 1]), in[3 * x + 2]);
-    return 1;
+/* V of the HSV model, which is max(B, G, R). */
+KERNEL(hsv_value, 'h', "result: uint8[h,w]", "frame: uint8[h,w,3]") {
+    const idx w = SIZE('w'), count = (end - first) * w;
+    u8 *out = (u8 *)ARRAY(0) + first * w;
+    const u8 *in = (const u8 *)ARRAY(1) + first * w * 3;
+    SIMD_FOR(x, count) out[x] = max_byte(max_byte(in[3 * x], in[3 * x + 1]), in[3 * x + 2]);
+    return true;
 }
 
-KERNEL(detail_layer, 'h', "B:h,w B:h,w f:1,m,w") {
-    const idx w = SIZE('w');
-    for (idx y = first; y < end; y++) {
-        const u8 *value = (const u8 *)job->array[1] + y * w;
-        u8 *out = (u8 *)job->array[0] + y * w;
-        MapRow base = map_row(job, 2, 0, y);
-        EACH(x, w) out[x] = to_byte(value[x] * UNIT_DETAIL / most(map_at(base, x), 1));
-    }
-    return 1;
-}
-
-KERNEL(recombine, 'h', "B:h,w,3 B:h,w,3 B:h,w f:1,m,w f:256 #") {
+/* Eq. 15: the ratio of V to its base layer, with a ratio of 1 at the level `unit_detail`. */
+KERNEL(detail_layer, 'h', "result: uint8[h,w]", "value: uint8[h,w]", "base: float32[1,m,w]", "unit_detail: number") {
+    u8 *result = ARRAY(0);
+    const u8 *value = ARRAY(1);
+    const float unit_detail = NUMBER(3);
     const idx h = SIZE('h'), w = SIZE('w');
-    const u8 *detail = job->array[2];
-    const float *gains = job->array[4], smoothing = NUMBER(0);
+    for (idx y = first; y < end; y++) {
+        const MapRow base = map_row(ARRAY(2), SIZE('m'), w, y, h);
+        SIMD_FOR(x, w) result[y * w + x] = to_byte(value[y * w + x] * unit_detail / maxf(map_at(base, x), 1));
+    }
+    return true;
+}
+
+/* Filters the detail layer by the weighted guided filter over 3 x 3 pixels (eq. 19 to 22), and multiplies it by the
+ * base layer to get the new V. The saturation is multiplied by its gain in the table (eq. 12), and the hue is kept. */
+KERNEL(recombine, 'h', "result: uint8[h,w,3]", "frame: uint8[h,w,3]", "detail: uint8[h,w]", "base: float32[1,m,w]",
+       "saturation_gains: float32[256]", "epsilon: number", "unit_detail: number", "min_deviation: number") {
+    u8 *result = ARRAY(0);
+    const u8 *frame = ARRAY(1), *detail = ARRAY(2);
+    const float *saturation_gains = ARRAY(4), epsilon = NUMBER(5), inverse_unit_detail = 1 / NUMBER(6);
+    const float min_variance = NUMBER(7) * NUMBER(7);
+    const idx h = SIZE('h'), w = SIZE('w');
     SCRATCH(Pixel, pixels, w);
     SCRATCH(int32_t, saturation, w);
-    SCRATCH(float, v, 5 * w + 4);
-    float *sums = v + 1, *squares = sums + w + 2, *value = squares + w + 1, *new_value = value + w;
-    float *gain = new_value + w;
+    SCRATCH(float, rows, 5 * w + 4);
+    float *column_sums = rows + 1, *column_squares = column_sums + w + 2; /* Both have a border on each side. */
+    float *value = column_squares + w + 1, *new_value = value + w, *gain = new_value + w;
+
     for (idx y = first; y < end; y++) {
-        const u8 *own = detail + y * w, *above = detail + within(y - 1, h) * w, *below = detail + within(y + 1, h) * w;
-        EACH(x, w) {
-            float a = above[x], b = own[x], c = below[x];
-            sums[x] = a + b + c, squares[x] = a * a + b * b + c * c;
+        const u8 *above = detail + clamp_index(y - 1, h) * w, *centre = detail + y * w;
+        const u8 *below = detail + clamp_index(y + 1, h) * w;
+        SIMD_FOR(x, w) {
+            const float a = above[x], b = centre[x], c = below[x];
+            column_sums[x] = a + b + c;
+            column_squares[x] = a * a + b * b + c * c;
         }
-        pad(sums, w, 1), pad(squares, w, 1);
-        MapRow light = map_row(job, 3, 0, y);
-        EACH(x, w) {
-            float total = sums[x - 1] + sums[x] + sums[x + 1], mean = total * (1.0f / 9);
-            float variance = (9 * (squares[x - 1] + squares[x] + squares[x + 1]) - total * total) * (1.0f / 81);
-            float edge = variance * (variance + VARIANCE_FLOOR);
-            float filtered = mean + (own[x] - mean) * edge / (edge + smoothing + 1e-9f);
-            new_value[x] = least(map_at(light, x) * filtered * (1 / UNIT_DETAIL), 255);
+        column_sums[-1] = column_sums[0];
+        column_sums[w] = column_sums[w - 1];
+        column_squares[-1] = column_squares[0];
+        column_squares[w] = column_squares[w - 1];
+
+        const MapRow base = map_row(ARRAY(3), SIZE('m'), w, y, h);
+        SIMD_FOR(x, w) {
+            const float sum = column_sums[x - 1] + column_sums[x] + column_sums[x + 1], mean = sum * (1.0f / 9);
+            const float squares = column_squares[x - 1] + column_squares[x] + column_squares[x + 1];
+            const float variance = (9 * squares - sum * sum) * (1.0f / 81);
+            /* The filter's coefficient is v / (v + epsilon / (v + min_variance)), here with one division. */
+            const float weighted = variance * (variance + min_variance);
+            const float filtered = mean + (centre[x] - mean) * weighted / (weighted + epsilon + 1e-9f);
+            new_value[x] = minf(map_at(base, x) * filtered * inverse_unit_detail, 255);
         }
-        load_row(job, y, pixels);
-        EACH(x, w) {
-            float b = channel(pixels[x], 0), g = channel(pixels[x], 1), r = channel(pixels[x], 2);
-            float high = most(most(b, g), r), low = least(least(b, g), r);
-            value[x] = high, saturation[x] = (int32_t)((high - low) * 255 / most(high, 1) + 0.5f);
+
+        unpack_pixels(frame + y * w * 3, w, pixels);
+        SIMD_FOR(x, w) {
+            const float blue = channel(pixels[x], BLUE), green = channel(pixels[x], GREEN);
+            const float red = channel(pixels[x], RED);
+            const float high = maxf(maxf(blue, green), red), low = minf(minf(blue, green), red);
+            value[x] = high;
+            saturation[x] = (int32_t)((high - low) * 255 / maxf(high, 1) + 0.5f);
         }
-        for (idx x = 0; x < w; x++) gain[x] = gains[saturation[x]];
-        EACH(x, w) {
-            float spread = new_value[x] * gain[x] / most(value[x], 1);
-            float base = new_value[x] - value[x] * spread;
-            Pixel p = pixels[x];
-            pixels[x] = pixel(channel(p, 0) * spread + base, channel(p, 1) * spread + base, channel(p, 2) * spread + base);
+        for (idx x = 0; x < w; x++) gain[x] = saturation_gains[saturation[x]];
+        /* At a fixed hue, each channel's distance below V is proportional to S V. */
+        SIMD_FOR(x, w) {
+            const float scale = new_value[x] * gain[x] / maxf(value[x], 1), offset = new_value[x] - value[x] * scale;
+            const Pixel pixel = pixels[x];
+            pixels[x] = make_pixel(channel(pixel, BLUE) * scale + offset, channel(pixel, GREEN) * scale + offset,
+                                   channel(pixel, RED) * scale + offset);
         }
-        store_row(job, y, pixels);
+        pack_pixels(pixels, w, result + y * w * 3);
     }
-    return 1;
+    return true;
 }

@@ -1,43 +1,97 @@
-/* Loops over maps and thumbnails. */
-#include "planes.h"
+/* The kernels that make, filter and upsample maps: small planes of floats that span the frame.
+ *
+ * The NumPy fallbacks are in imaging/maps.py, except that of block_moments, which is in imaging/guided.py. */
+#include "convolution.h"
+#include "upsampling.h"
 
-KERNEL(filtered, 'k', "f:k,m,n f:k,m,n f:a f:d") {
+/* Returns the mean of each channel over m x n nearly equal blocks of whole pixels. */
+KERNEL(block_means, 'm', "result: float32[k,m,n]", "image: uint8[h,w,k]", "rows: number", "columns: number") {
+    float *result = ARRAY(0);
+    const u8 *image = ARRAY(1);
+    const idx h = SIZE('h'), w = SIZE('w'), k = SIZE('k'), m = SIZE('m'), n = SIZE('n');
+    SCRATCH(uint32_t, sums, w * k);
+    SCRATCH(idx, edges, n + 1);
+    for (idx j = 0; j <= n; j++) edges[j] = block_edge(j, w, n);
+    for (idx i = first; i < end; i++) {
+        const idx top = block_edge(i, h, m), bottom = block_edge(i + 1, h, m);
+        SIMD_FOR(x, w * k) sums[x] = 0;
+        for (idx y = top; y < bottom; y++) {
+            const u8 *row = image + y * w * k;
+            SIMD_FOR(x, w * k) sums[x] += row[x];
+        }
+        /* The column sums become prefix sums. Those may wrap around, but their differences stay right. */
+        for (idx c = 0; c < k; c++) {
+            uint32_t running = 0, at_left_edge = 0;
+#pragma GCC unroll 4
+            for (idx x = c; x < w * k; x += k) sums[x] = running += sums[x];
+            for (idx j = 0; j < n; j++) {
+                const uint32_t at_right_edge = edges[j + 1] ? sums[(edges[j + 1] - 1) * k + c] : 0;
+                const float area = (bottom - top) * (edges[j + 1] - edges[j]);
+                result[(c * m + i) * n + j] = (at_right_edge - at_left_edge) / area;
+                at_left_edge = at_right_edge;
+            }
+        }
+    }
+    return true;
+}
+
+/* Returns the block means of I, p, I * I and I * p, for the guided filter's guide I and source p. */
+KERNEL(block_moments, 'm', "result: float32[4,m,n]", "guide: uint8[h,w]", "source: int16[h,w]", "rows: number",
+       "columns: number") {
+    float *result = ARRAY(0);
+    const u8 *guide = ARRAY(1);
+    const int16_t *source = ARRAY(2);
+    const idx h = SIZE('h'), w = SIZE('w'), m = SIZE('m'), n = SIZE('n');
+    SCRATCH(float, column_sums, 4 * w);
+    SCRATCH(idx, edges, n + 1);
+    for (idx j = 0; j <= n; j++) edges[j] = block_edge(j, w, n);
+    for (idx i = first; i < end; i++) {
+        const idx top = block_edge(i, h, m), bottom = block_edge(i + 1, h, m);
+        SIMD_FOR(x, 4 * w) column_sums[x] = 0;
+        for (idx y = top; y < bottom; y++)
+            SIMD_FOR(x, w) {
+                const float g = guide[y * w + x], p = source[y * w + x];
+                column_sums[x] += g;
+                column_sums[w + x] += p;
+                column_sums[2 * w + x] += g * g;
+                column_sums[3 * w + x] += g * p;
+            }
+        for (idx j = 0; j < n; j++) {
+            const float area = (bottom - top) * (edges[j + 1] - edges[j]);
+            float totals[4] = {0};
+            for (idx x = edges[j]; x < edges[j + 1]; x++)
+                for (int moment = 0; moment < 4; moment++) totals[moment] += column_sums[moment * w + x];
+            for (int moment = 0; moment < 4; moment++) result[(moment * m + i) * n + j] = totals[moment] / area;
+        }
+    }
+    return true;
+}
+
+/* Correlates each plane with a separable filter. The borders are mirrored. */
+KERNEL(separable_filter, 'k', "result: float32[k,m,n]", "maps: float32[k,m,n]", "x_taps: float32[a]",
+       "y_taps: float32[b]") {
+    float *result = ARRAY(0);
+    const float *maps = ARRAY(1);
+    const Taps x_taps = {ARRAY(2), SIZE('a')}, y_taps = {ARRAY(3), SIZE('b')};
     const idx m = SIZE('m'), n = SIZE('n');
-    const Taps across = {job->array[2], SIZE('a')}, down = {job->array[3], SIZE('d')};
-    for (idx p = first; p < end; p++)
-        if (!filter((const float *)job->array[1] + p * m * n, m, n, across, down, 1, (float *)job->array[0] + p * m * n)) return 0;
-    return 1;
+    for (idx plane = first; plane < end; plane++)
+        if (!filter_plane(maps + plane * m * n, m, n, x_taps, y_taps, BORDER_REFLECT, result + plane * m * n))
+            return false;
+    return true;
 }
 
-KERNEL(stretched_rows, 'm', "f:m,w f:m,n #") {
+/* Upsamples each row linearly from n to w values. */
+KERNEL(resize_rows, 'm', "result: float32[m,w]", "rows: float32[m,n]", "width: number") {
+    float *result = ARRAY(0);
+    const float *rows = ARRAY(1);
     const idx w = SIZE('w'), n = SIZE('n');
-    WIDENING(by, n, w);
-    SCRATCH(float, line, w + LANES);
+    COLUMN_TABLE(columns, n, w);
+    SCRATCH(float, line, w + ROW_OVERRUN);
     for (idx y = first; y < end; y++) {
-        float *out = (float *)job->array[0] + y * w;
-        const int fits = (y + 1) * w + 8 <= end * w;
-        widen_row(by, (const float *)job->array[1] + y * n, fits ? out : line);
-        if (!fits) memcpy(out, line, w * sizeof *out);
+        /* A row may overrun into the next ones, but not into those of another thread. */
+        const bool has_room = (y + 1) * w + 8 <= end * w;
+        upsample_row(columns, rows + y * n, has_room ? result + y * w : line);
+        if (!has_room) memcpy(result + y * w, line, w * sizeof *result);
     }
-    return 1;
-}
-
-MEDIAN(median_of_bytes, u8, least_byte, most_byte)
-
-KERNEL(surroundings, WHOLE, "B:h,w,3 B:h,w,3") { return median_of_bytes(job->array[1], SIZE('h'), SIZE('w'), 3, job->array[0]); }
-
-KERNEL(without_specks, WHOLE, "B:h,w,3 B:h,w,3 B:h,w,3 #0,255") {
-    const u8 limit = (u8)job->number[0];
-    const idx w = SIZE('w');
-    SCRATCH(Pixel, pixels, 3 * w);
-    Pixel *around = pixels + w, *apart = around + w;
-    for (idx y = 0; y < SIZE('h'); y++) {
-        load_row(job, y, pixels);
-        unpack((const u8 *)job->array[2] + 3 * y * w, w, around);
-        const u8 *a = (const u8 *)pixels, *b = (const u8 *)around;
-        EACH(i, 4 * w) ((u8 *)apart)[i] = (u8)(most_byte(a[i], b[i]) - least_byte(a[i], b[i])) > limit;
-        EACH(x, w) pixels[x] ^= (pixels[x] ^ around[x]) & -(Pixel)(apart[x] << 8 != 0);
-        store_row(job, y, pixels);
-    }
-    return 1;
+    return true;
 }

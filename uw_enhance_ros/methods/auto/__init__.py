@@ -1,17 +1,34 @@
 """The default: restores colour to suit the water, and evens out the light of lamps.
 
-docs/methods.md gives the reasoning. `water` describes the scene, `model` picks a recipe for it,
-`colour` makes one correction of that, `light` adds what differs from place to place, and `render` applies both.
+All statistics are taken from a thumbnail, and the frame itself is read in one pass. The steps are, by module:
+
+1. `water` describes the scene by its colour statistics.
+2. `model`, a fitted linear model, predicts the settings of the colour correction from that description.
+3. `colour` turns the settings into one `Correction` for the whole frame, which `correction` smooths over time.
+4. `light` makes a map of local gains and local contrast, from the measurements of `lamp` and `texture`.
+5. `render` applies the correction and the map to each pixel.
+
+docs/methods.md gives the reasoning. The model's numbers are fitted, and each module says where its constants come from.
 """
 
 from dataclasses import dataclass
 
-from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.imaging.filters import bilateral
-from uw_enhance_ros.methods.auto import colour, light, model, render, water
+from uw_enhance_ros.imaging.noise import estimate_noise
+from uw_enhance_ros.imaging.sampling import FULL_FRAME
+from uw_enhance_ros.imaging.thumbnail import find_scene_mask, make_thumbnail
+from uw_enhance_ros.methods import shared_steps
+from uw_enhance_ros.methods.auto import colour, correction, light, render
+from uw_enhance_ros.methods.auto.model import Model, fitted_model
+from uw_enhance_ros.methods.auto.water import Water, describe_water
 from uw_enhance_ros.parameters import parameter
-from uw_enhance_ros.temporal.scene import WHOLE, Scene
+from uw_enhance_ros.temporal.scene import Scene
+
+# The bilateral filter behind the parameter `denoise`. These were chosen by hand.
+DENOISE_RADIUS = 2  # Pixels.
+MIN_DENOISE_SIGMA = 1  # Levels: the filter's range sigma as `denoise` approaches 0,
+DENOISE_SIGMA_SPAN = 100  # and the levels that are added to it at a `denoise` of 1.
 
 
 @dataclass(frozen=True)
@@ -24,26 +41,30 @@ class Parameters:
     )
 
 
-def apply(frame: Array, p: Parameters, scene: Scene, fitted: model.Model | None = None) -> Array:
-    correction, local = plan(frame, p, scene, fitted or model.fitted())
-    result = render.restore(frame, render.coefficients(correction), local)
-    return bilateral(result, 2, 100 * p.denoise + 1) if p.denoise else result
+def apply(frame: Array, parameters: Parameters, scene: Scene, model: Model | None = None) -> Array:
+    """Enhance a BGR frame. Cross-validation passes a `model` of its own in place of the one that the package ships."""
+    thumbnail = make_thumbnail(frame, scene.roi, shared_steps.scene_mask(frame, scene))
 
+    def measure() -> tuple[Water, correction.Target]:
+        _, green_noise, _ = estimate_noise(frame, scene.roi, thumbnail.scene_mask).tolist()
+        water = describe_water(thumbnail, green_noise)
+        settings = (model or fitted_model()).predict(water.features())
+        full = colour.correct(thumbnail, water, settings)
+        return water, correction.Target.of(full.scaled(parameters.colour, parameters.contrast), water)
 
-def plan(frame: Array, p: Parameters, scene: Scene, fitted: model.Model) -> tuple[colour.Correction, Array]:
-    """The correction for the whole frame, and the map of what differs from place to place."""
-    seen = survey.survey(frame, scene)
+    water, target = scene.cached("water", measure)
+    smoothed = correction.smooth(target, scene)
 
-    def choose() -> tuple[water.Water, colour.Aim]:
-        kind = water.describe(seen, float(survey.noise_levels(frame, scene, seen.inside)[1]))
-        wanted = colour.dosed(colour.correct(seen, kind, fitted.recipe(kind.features())), p.colour, p.contrast)
-        return kind, colour.Aim.at(wanted, kind)
+    local_map = render.NEUTRAL_MAP
+    local_strength = parameters.evenness * min(parameters.contrast, 1)
+    if local_strength:
+        # The map must cover the whole frame, even if the statistics come from a part of it.
+        is_whole = scene.roi == FULL_FRAME
+        whole = thumbnail if is_whole else make_thumbnail(frame, FULL_FRAME, find_scene_mask(frame, FULL_FRAME))
+        noise = scene.smoothed_number("noise", water.noise, gain=0)
+        local_map = light.make_local_map(whole, smoothed, noise, local_strength, scene)
 
-    kind, aim = scene.cached("water", choose)
-    correction = colour.steadied(aim, scene)
-    amount = p.evenness * min(p.contrast, 1)
-    if not amount:
-        return correction, render.EVERYWHERE_ALIKE
-    everywhere = seen if scene.roi == WHOLE else survey.survey(frame, Scene())
-    noise = scene.smoothed_number("noise", kind.noise, 0)
-    return correction, light.even_out(everywhere, correction, noise, amount, scene)
+    result = render.render(frame, smoothed, local_map)
+    if parameters.denoise:
+        return bilateral(result, DENOISE_RADIUS, DENOISE_SIGMA_SPAN * parameters.denoise + MIN_DENOISE_SIGMA)
+    return result

@@ -1,219 +1,250 @@
-"""The steps from a description of the water to one correction for the whole frame.
+"""Step 3 of `auto`: builds one colour correction for the whole frame from the water's statistics and the settings.
 
-A map is (3, 4): it takes blue, green, red and 1 to new colours, all from 0 to 1.
+The correction blends a mild transform with a full stretch of each channel, and then passes a series of safeguards. A
+transform is a (3, 4) affine matrix that multiplies (B, G, R, 1). Colours, and constants without a stated unit, are on
+a scale of 0..1. A pair of numbers is a soft threshold: the effect starts at the first, and is complete at the second.
+
+The `Settings` are fitted. The constants here were chosen by hand, and the history does not record on which footage.
+The fit runs through this code, so run `benchmarks/fit_auto.py --write` after changing any of them.
 """
 
 import math
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, ramp
-from uw_enhance_ros.imaging.survey import Survey
-from uw_enhance_ros.methods.auto.model import Recipe
-from uw_enhance_ros.methods.auto.water import Water, ends
-from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, ramp
+from uw_enhance_ros.imaging.thumbnail import Thumbnail
+from uw_enhance_ros.methods.auto.correction import IDENTITY, TO_OPPONENT, Correction, probe_colours
+from uw_enhance_ros.methods.auto.model import Settings
+from uw_enhance_ros.methods.auto.water import Water, channel_range
 
-UNCHANGED = np.eye(3, 4)
-LUMINANCE = np.array([0.114, 0.587, 0.299])
-TO_OPPONENTS = np.array([LUMINANCE, [1, -1, 0], [0, -1, 1]])  # Grey, blue over green, red over green
-LENDER = np.array([-0.5, 1, 0])  # Green less half of blue: a spectrum that falls towards green goes on falling.
-MOST_BORROWED = 3.0
-MOST_NOISE = 8.0  # Levels of noise that gain may lead to.
-GOOD, POOR = 0.06, 0.2  # Shortfall of red or of range at which correction begins, and is in full force.
-BLUE_WATER = (0.03, 0.22)  # Excess of blue over green from which warmth is mistrusted, to where none is added.
-CAST = (0.012, 0.065)  # Mean colour at which its correction begins, and is in full force
-RICH_RED = (0.24, 0.31)  # A scene whose red varies this much has lost none, whatever its mean.
-OVERSHOOT = 0.3  # Of the cast
-GREEN = 0.05  # The excess of green that a scene may have of its own
-LACK = (0.03, 0.3)  # Shortfall of red at which warmth may be added, and at which the most may
-MOST_WARMTH, LEAST_WARMTH = 0.6, 0.06
-OVEREXPOSED = (0.02, 0.14)  # Share of the scene whose green has clipped
-LAST_RED = (0.04, 0.12)  # The highest red of a scene that has none, and of one that has some
-SUNK = 0.08  # Dark tones that lag by this much are about to be lost.
-_FROM_OPPONENTS = np.linalg.inv(TO_OPPONENTS)
-_TINT = np.outer([-1, 2, -1], [-1, 2, -1]) / 6
+# The effect of a step of 1 in a setting. These scales make all settings about equally sensitive for the fit.
+COMPENSATION_SCALE = 0.5  # In the natural logarithm of the red compensation.
+BASE_COMPENSATION_SCALE = 0.05
+STRETCH_WEIGHT_SCALE = 2  # In the argument of the tanh that gives the stretch's weight.
+STRETCH_WEIGHT_BIAS = 0.5  # That argument for a setting of 0.
+MIN_RANGE_SCALE = 0.01  # In the fourth power of the range.
+MILD_MATRIX_SCALE = 0.5
+MILD_OFFSET_SCALE = 0.1
+GAIN_SCALE = 0.2  # In the natural logarithm of a gain.
+OFFSET_SCALE = 0.05
+SATURATION_SCALE = 0.2  # In the natural logarithm of the saturation's gain.
+TINT_SCALE = 0.2
+MIDTONE_SCALE = 0.3
+
+# Red compensation. Red is extrapolated as G - B / 2, since a spectrum that falls from blue to green goes on falling.
+RED_COMPENSATION = np.array([-0.5, 1, 0])
+MAX_RED_COMPENSATION = 3.0  # The largest multiple of that which is added to red.
+DARK_RED_LEVEL = 0.25  # Mean red below this level gets extra compensation.
+COMPENSATION_DAMPING = 0.1  # This is added to the divisor, to limit the compensation where green is dark too.
+
+# The stretch and the tone curve
+RANGE_PADDING = 0.004  # This widens each channel's range by about one level, so that it is never empty.
+MID_GREY = 0.45  # The mean luma that the midtone gain is measured from.
+MAX_MIDTONE_GAIN = 0.6  # In either direction.
+
+# Scenes that the training data has next to none of
+GREEN_CLIPPED_FRACTION = (0.02, 0.14)  # The fraction of the scene in which green is clipped.
+RED_PRESENT = (0.04, 0.12)  # The top of red's range. Below this, the scene has lost its red.
+NO_RED_STRETCH_WEIGHT = 0.4  # This is added to the setting `stretch_weight` for a scene without red.
+
+# Safeguards
+DEFICIT = (0.06, 0.2)  # The relative lack of red, or of range, that calls for a correction.
+MAX_OUTPUT_NOISE = 8.0  # Levels. The luma gain may amplify the noise up to this,
+ALWAYS_ALLOWED_GAIN = 1.5  # but this gain is allowed however noisy the frame is.
+CAST_SIZE = (0.012, 0.065)  # The length of the mean chroma that counts as a colour cast.
+RICH_RED_DEVIATION = (0.24, 0.31)  # A scene whose red has this standard deviation has lost none, whatever its mean.
+MAX_CAST_OVERSHOOT = 0.3  # The fraction of its size by which a cast may be reversed or deepened.
+MAX_HIGHLIGHT_GREEN = 0.05  # The excess of green over both blue and red that bright tones may keep.
+
+# How far a bluish pixel may turn warm
+MIN_WARMTH = 0.06  # Fraction of the pixel's luma.
+MAX_WARMTH = 0.6  # Fraction of the pixel's luma.
+WARMTH_RED_DEFICIT = (0.03, 0.3)  # The relative lack of red that raises the limit from the first to the second.
+BLUE_WATER_EXCESS = (0.03, 0.22)  # The relative excess of blue over green that lowers it again.
+
+# These keep divisors away from 0 in dark scenes.
+DARK_OFFSET = 0.02
+BLUE_EXCESS_DARK_OFFSET = 0.05
+
+_TINT_PROJECTION = np.outer([-1, 2, -1], [-1, 2, -1]) / 6  # The projection onto the axis from magenta to green.
 
 
-class Correction(NamedTuple):
-    rows: Array  # A map to grey, blue over green and red over green
-    bend: float  # Lifts the mid-tones, from -1 to 1
-    warmth: float  # How far a bluish pixel may turn red or yellow, as a share of its grey
-    behind: float = 0.0  # From 0 to 1: how far it lags behind a scene that has become darker
+def correct(thumbnail: Thumbnail, water: Water, settings: Settings) -> Correction:
+    """Return the correction for the scene of this thumbnail."""
+    settings = adjust_for_lost_channels(settings, water)
+    compensation = red_compensation(water, settings)
+    stretch = stretch_transform(water, compensation, compensated_red_range(thumbnail, compensation), settings)
+    weight = 0.5 + 0.5 * math.tanh(STRETCH_WEIGHT_BIAS + STRETCH_WEIGHT_SCALE * settings.stretch_weight)
+    blend = weight * stretch + (1 - weight) * mild_transform(water, settings)
+    limited = limit_gain(fine_tune(blend, water, settings), water)
+
+    strength = correction_strength(water)
+    transform = TO_OPPONENT @ (IDENTITY + strength * (limited - IDENTITY))
+    transform = remove_green_highlights(limit_cast(transform, water), water)
+
+    mean_luma = transform[0, :3] @ water.mean + transform[0, 3]
+    wanted_gain = MIDTONE_SCALE * settings.midtone_gain + settings.exposure_weight * (MID_GREY - mean_luma)
+    midtone_gain = strength * water.structure_weight * wanted_gain
+    return Correction(transform, min(max(midtone_gain, -MAX_MIDTONE_GAIN), MAX_MIDTONE_GAIN), max_warmth(water))
 
 
-def correct(seen: Survey, water: Water, recipe: Recipe) -> Correction:
-    borrowed, recipe = borrowing(water, recipe), for_lost_channels(recipe, water)
-    bold = stretch(water, borrowed, red_range(seen, borrowed), recipe)
-    boldness = 0.5 + 0.5 * math.tanh(0.5 + 2 * recipe.boldness)
-    chosen = trimmed(boldness * bold + (1 - boldness) * mild(water, recipe), water, recipe)
-    force = need(water)
-    rows = TO_OPPONENTS @ (UNCHANGED + force * (restrained(chosen, water) - UNCHANGED))
-    rows = without_green(without_new_cast(rows, water), water)
-    level = rows[0, :3] @ water.mean + rows[0, 3]
-    bend = force * water.detail * (0.3 * recipe.bend + recipe.exposure_pull * (0.45 - level))
-    return Correction(rows, min(max(bend, -0.6), 0.6), warmth(water))
+def adjust_for_lost_channels(settings: Settings, water: Water) -> Settings:
+    """Favour the stretch in two kinds of scene that the model has hardly been trained on.
 
-
-def for_lost_channels(recipe: Recipe, water: Water) -> Recipe:
-    """The model's data has next to no such scenes.
-
-    Where green has clipped, a scene is overexposed and greener than it measures. Where red is gone, only the bold
-    correction has any to give.
+    Where green is clipped, a scene is overexposed, and greener than it measures. Where red is gone, the mild transform
+    has nothing to scale, and only the stretch rebuilds it.
     """
-    clipped, gone = ramp(water.clipped, *OVEREXPOSED), 1 - ramp(water.high[2], *LAST_RED)
-    return recipe._replace(boldness=recipe.boldness + clipped + 0.4 * gone, bend=recipe.bend - clipped)
-
-
-def borrowing(water: Water, recipe: Recipe) -> float:
-    """Water takes red first, and what is left is too noisy to amplify. This much of the `LENDER` is added to it."""
-    _, green, red = water.mean.tolist()
-    missing = recipe.red_share * max(green - red, 0) + recipe.dark_red_share * max(min(green, 0.25) - red, 0)
-    share = (
-        (missing + 0.05 * recipe.least_share)
-        * math.exp(0.5 * recipe.borrowing)
-        / (max(LENDER @ water.mean, 0.02) + 0.1)
+    green_clipped = ramp(water.green_clipped, *GREEN_CLIPPED_FRACTION)
+    red_lost = 1 - ramp(water.high[2], *RED_PRESENT)
+    return settings._replace(
+        stretch_weight=settings.stretch_weight + green_clipped + NO_RED_STRETCH_WEIGHT * red_lost,
+        midtone_gain=settings.midtone_gain - green_clipped,
     )
-    return min(max(share, 0.0), MOST_BORROWED)
 
 
-def red_range(seen: Survey, borrowed: float) -> Array:
-    """The ends of red after borrowing."""
-    span, lowest = 1 + 1.5 * borrowed, -0.5 * borrowed
-    row = np.append(borrowed * LENDER + [0, 0, 1], -255 * lowest) / span
-    return ends(cv2.transform(seen.thumbnail, row[None]), 0, seen.inside) * (span / 255) + lowest
+def red_compensation(water: Water, settings: Settings) -> float:
+    """Return the factor c in R' = R + c (G - B / 2), chosen to supply the red that the mean colour lacks.
+
+    Water absorbs red first, and what is left is too noisy to amplify, so red is rebuilt from the other channels.
+    """
+    _, green, red = water.mean.tolist()
+    missing_red = (
+        settings.red_deficit_weight * max(green - red, 0)
+        + settings.dark_red_weight * max(min(green, DARK_RED_LEVEL) - red, 0)
+        + BASE_COMPENSATION_SCALE * settings.base_compensation
+    )
+    available = max(RED_COMPENSATION @ water.mean, DARK_OFFSET) + COMPENSATION_DAMPING
+    factor = missing_red * math.exp(COMPENSATION_SCALE * settings.red_compensation) / available
+    return min(max(factor, 0.0), MAX_RED_COMPENSATION)
 
 
-def stretch(water: Water, borrowed: float, red: Array, recipe: Recipe) -> Array:
-    """Backscatter adds a veil to each channel and attenuation scales it. This map undoes both."""
-    low, high = np.append(water.low[:2], red[0]), np.append(water.high[:2], red[1])
-    span = high - low + 0.004
-    gain = (span**4 + 0.01 * recipe.narrowest**4) ** -0.25
-    black = recipe.veil_kept * (1 - gain * span) * np.maximum(low, 0) / (np.abs(low) + np.maximum(1 - high, 0) + 0.02)
-    rows = np.eye(3, 4)
-    rows[2, :3] += borrowed * LENDER
-    rows[:, 3] = -low
-    rows *= gain[:, None]
-    rows[:, 3] += black
-    return rows
+def compensated_red_range(thumbnail: Thumbnail, compensation: float) -> Array:
+    """Return the lower and the upper end of the range of R' in the thumbnail."""
+    # R' can leave 0..1, so its whole possible range is mapped onto 8 bits for the histogram, and back afterwards.
+    from_blue, from_green, _ = RED_COMPENSATION.tolist()
+    lowest = from_blue * compensation
+    span = 1 + (from_green - from_blue) * compensation
+    to_bytes = np.append(compensation * RED_COMPENSATION + [0, 0, 1], -255 * lowest) / span
+    levels = channel_range(cv2.transform(thumbnail.image, to_bytes[None]), 0, thumbnail.scene_mask)
+    return levels * (span / 255) + lowest
 
 
-def mild(water: Water, r: Recipe) -> Array:
-    """A map for water that tints a scene but hides little of it."""
-    change = np.array(
+def stretch_transform(water: Water, compensation: float, red_range: Array, settings: Settings) -> Array:
+    """Return the transform that compensates red, and stretches each channel's range towards 0..1.
+
+    Subtracting the lower end removes the backscatter, and the gain undoes the attenuation. The gain is a soft minimum
+    of 1 / range and a fixed limit. Where it cannot fill 0..1, the spare range is divided between black and white in
+    the proportion that the input had.
+    """
+    low = np.append(water.low[:2], red_range[0])
+    high = np.append(water.high[:2], red_range[1])
+    span = high - low + RANGE_PADDING
+    gain = (span**4 + MIN_RANGE_SCALE * settings.min_range**4) ** -0.25
+    unused_input = np.abs(low) + np.maximum(1 - high, 0) + DARK_OFFSET
+    black = settings.black_lift * (1 - gain * span) * np.maximum(low, 0) / unused_input
+    transform = np.eye(3, 4)
+    transform[2, :3] += compensation * RED_COMPENSATION
+    transform[:, 3] = -low
+    transform *= gain[:, None]
+    transform[:, 3] += black
+    return transform
+
+
+def mild_transform(water: Water, settings: Settings) -> Array:
+    """Return the transform for water that tints a scene but hides little: a fixed matrix, and partial grey world."""
+    mixing = np.array(
         [
-            [r.mild_blue_gain, r.mild_blue_from_green, r.mild_blue_from_red],
-            [r.mild_green_from_blue, r.mild_green_gain, r.mild_green_from_red],
-            [r.mild_red_from_blue, r.mild_red_from_green, r.mild_red_gain],
+            [settings.mild_blue_gain, settings.mild_blue_from_green, settings.mild_blue_from_red],
+            [settings.mild_green_from_blue, settings.mild_green_gain, settings.mild_green_from_red],
+            [settings.mild_red_from_blue, settings.mild_red_from_green, settings.mild_red_gain],
         ]
     )
-    shift = 0.1 * np.array([r.mild_blue_shift, r.mild_green_shift, r.mild_red_shift])
-    shift -= np.array([r.mild_blue_balance, r.mild_green_balance, r.mild_red_balance]) * (
-        water.mean - water.mean.sum() / 3
-    )
-    return _through(np.eye(3) + 0.5 * change, water.mean, water.mean + shift)
+    offsets = np.array([settings.mild_blue_offset, settings.mild_green_offset, settings.mild_red_offset])
+    balances = np.array([settings.mild_blue_balance, settings.mild_green_balance, settings.mild_red_balance])
+    shift = MILD_OFFSET_SCALE * offsets - balances * (water.mean - water.mean.sum() / 3)
+    return _affine(np.eye(3) + MILD_MATRIX_SCALE * mixing, water.mean, water.mean + shift)
 
 
-def trimmed(rows: Array, water: Water, r: Recipe) -> Array:
-    """The map with the recipe's gains, shifts and saturation."""
-    gain = np.exp(0.2 * (r.gain + np.array([r.blue_gain, r.green_gain, r.red_gain])))
-    mean = rows[:, :3] @ water.mean + rows[:, 3] + 0.05 * np.array([r.blue_shift, r.green_shift, r.red_shift])
-    saturation = math.exp(0.2 * r.saturation)
-    mix = saturation * (np.eye(3) + 0.2 * r.tint * _TINT) + (1 - saturation) / 3
-    return mix @ _through(gain[:, None] * rows[:, :3], water.mean, mean)
+def fine_tune(transform: Array, water: Water, settings: Settings) -> Array:
+    """Apply the settings' gains about the mean colour, their offsets, and then their saturation and tint."""
+    log_gains = settings.gain + np.array([settings.blue_gain, settings.green_gain, settings.red_gain])
+    offsets = np.array([settings.blue_offset, settings.green_offset, settings.red_offset])
+    gains = np.exp(GAIN_SCALE * log_gains)
+    mean = _apply(transform, water.mean) + OFFSET_SCALE * offsets
+    saturation = math.exp(SATURATION_SCALE * settings.saturation)
+    mixing = saturation * (np.eye(3) + TINT_SCALE * settings.tint * _TINT_PROJECTION) + (1 - saturation) / 3
+    return mixing @ _affine(gains[:, None] * transform[:, :3], water.mean, mean)
 
 
-def restrained(rows: Array, water: Water) -> Array:
-    """The map with no more gain than the noise allows, and with none in open water, which has nothing to show."""
-    gain = float(np.abs(LUMINANCE @ rows[:, :3]).sum())
-    allowed = max(MOST_NOISE / water.noise, 1.5)
-    kept = water.detail * (min((allowed - 1) / (gain - 1), 1) if gain > 1 else 1)
-    mean = rows[:, :3] @ water.mean + rows[:, 3]
-    matrix = np.eye(3) + kept * (rows[:, :3] - np.eye(3))
-    return _through(matrix, water.mean, water.mean + water.detail * (mean - water.mean))
+def limit_gain(transform: Array, water: Water) -> Array:
+    """Blend the transform towards the identity, as far as the noise demands, and entirely in open water."""
+    luma_gain = float(np.abs(LUMA_WEIGHTS @ transform[:, :3]).sum())
+    allowed_gain = max(MAX_OUTPUT_NOISE / water.noise, ALWAYS_ALLOWED_GAIN)
+    kept = water.structure_weight
+    if luma_gain > 1:
+        kept *= min((allowed_gain - 1) / (luma_gain - 1), 1)
+    matrix = np.eye(3) + kept * (transform[:, :3] - np.eye(3))
+    mean = water.mean + water.structure_weight * (_apply(transform, water.mean) - water.mean)
+    return _affine(matrix, water.mean, mean)
 
 
-def without_new_cast(rows: Array, water: Water) -> Array:
-    """A cast may be removed, but hardly deepened or reversed. A scene without one keeps its hues.
+def limit_cast(transform: Array, water: Water) -> Array:
+    """Let a transform to the opponent space remove a colour cast, but hardly deepen or reverse it.
 
-    `rows` give opponent colours, as in a `Correction`.
+    A scene without a cast keeps its hues.
     """
-    level, *cast = (TO_OPPONENTS @ water.mean).tolist()
-    size = math.hypot(*cast)
-    own = TO_OPPONENTS[1:] @ UNCHANGED
-    force = ramp(size, *CAST) * (1 - ramp(math.sqrt(water.covariance[2, 2]), *RICH_RED))
-    colours = own + force * (rows[1:] - own)
-    mean = colours[:, :3] @ water.mean + colours[:, 3]
-    excess = mean - mean.clip(np.minimum(cast, 0) - OVERSHOOT * size, np.maximum(cast, 0) + OVERSHOOT * size)
-    colours[:, :3] -= np.outer(excess / max(level, 0.02), LUMINANCE)
-    return np.concatenate([rows[:1], colours])
+    luma, *cast = (TO_OPPONENT @ water.mean).tolist()
+    cast_size = math.hypot(*cast)
+    red_deviation = math.sqrt(water.covariance[2, 2])
+    strength = ramp(cast_size, *CAST_SIZE) * (1 - ramp(red_deviation, *RICH_RED_DEVIATION))
+    unchanged = TO_OPPONENT[1:] @ IDENTITY
+    chroma_rows = unchanged + strength * (transform[1:] - unchanged)
+
+    new_cast = _apply(chroma_rows, water.mean)
+    margin = MAX_CAST_OVERSHOOT * cast_size
+    excess = new_cast - new_cast.clip(np.minimum(cast, 0) - margin, np.maximum(cast, 0) + margin)
+    # The excess is removed in proportion to each pixel's luma, so that black stays neutral.
+    chroma_rows[:, :3] -= np.outer(excess / max(luma, DARK_OFFSET), LUMA_WEIGHTS)
+    return np.concatenate([transform[:1], chroma_rows])
 
 
-def without_green(rows: Array, water: Water) -> Array:
-    """Green that is left in the bright tones is water: where green clips, its stretch falls short."""
-    bright = np.minimum(_probes(water)[:, 1], 1)
-    left = max(-float((rows[1:] @ bright).max()) - GREEN, 0) * water.detail * need(water)
-    change = np.append(LUMINANCE * left / max(LUMINANCE @ bright[:3], 0.02), 0)
-    return rows + np.outer(TO_OPPONENTS @ [0, -1, 0], change)
+def remove_green_highlights(transform: Array, water: Water) -> Array:
+    """Remove the green that a transform to the opponent space leaves in bright tones, where clipping hid it."""
+    bright = np.minimum(probe_colours(water)[:, 1], 1)
+    green_excess = -float((transform[1:] @ bright).max())
+    removed = max(green_excess - MAX_HIGHLIGHT_GREEN, 0) * water.structure_weight * correction_strength(water)
+    green_row_change = np.append(LUMA_WEIGHTS * removed / max(LUMA_WEIGHTS @ bright[:3], DARK_OFFSET), 0)
+    return transform + np.outer(TO_OPPONENT @ [0, -1, 0], green_row_change)
 
 
-def colour_gain(correction: Correction) -> float:
-    """By how much it multiplies differences of colour, and with them colour noise."""
-    return math.hypot(*correction.rows[1:, :3].dot(_FROM_OPPONENTS[:, 1:]).ravel().tolist()) / math.sqrt(2) + 1e-3
+def correction_strength(water: Water) -> float:
+    """Return 0 for a picture that has its red and fills its range, rising to 1 for one that lacks either."""
+    range_deficit = 1 - (water.high - water.low).min()
+    return ramp(max(_red_deficit(water), range_deficit), *DEFICIT)
 
 
-def need(water: Water) -> float:
-    """From 0 for a picture that has its red and fills its range, to 1."""
+def max_warmth(water: Water) -> float:
+    """Return how far a bluish pixel may turn red or yellow, as a fraction of its luma.
+
+    In blue water, every near object is less blue than the mean. Removing the cast in full would turn it copper.
+    """
+    blue, green, _ = water.mean.tolist()
+    blue_excess = (blue - green) / (green + BLUE_EXCESS_DARK_OFFSET)
+    weight = ramp(_red_deficit(water), *WARMTH_RED_DEFICIT) * (1 - ramp(blue_excess, *BLUE_WATER_EXCESS))
+    return MIN_WARMTH + (MAX_WARMTH - MIN_WARMTH) * weight
+
+
+def _red_deficit(water: Water) -> float:
     _, green, red = water.mean.tolist()
-    return ramp(max((green - red) / (green + 0.02), 1 - (water.high - water.low).min()), GOOD, POOR)
+    return (green - red) / (green + DARK_OFFSET)
 
 
-def warmth(water: Water) -> float:
-    """In blue water, all that is near is less blue than the rest. Taking the blue out would turn it copper."""
-    blue, green, red = water.mean.tolist()
-    trusted = ramp((green - red) / (green + 0.02), *LACK) * (1 - ramp((blue - green) / (green + 0.05), *BLUE_WATER))
-    return LEAST_WARMTH + (MOST_WARMTH - LEAST_WARMTH) * trusted
+def _apply(transform: Array, colour: Array) -> Array:
+    return transform[:, :3] @ colour + transform[:, 3]
 
 
-def dosed(correction: Correction, colour: float, contrast: float) -> Correction:
-    """With that much of its change to the colours, and of its change to the greys."""
-    unchanged = TO_OPPONENTS @ UNCHANGED
-    rows = unchanged + np.array([[contrast], [colour], [colour]]) * (correction.rows - unchanged)
-    return correction._replace(rows=rows, bend=correction.bend * min(contrast, 1))
-
-
-class Aim(NamedTuple):
-    """A correction to move towards, and by how many levels a step in its numbers moves the colours of this scene."""
-
-    numbers: Array
-    effects: Array  # (n, numbers). The greatest counts.
-    dark: Array  # A dark colour of the scene
-
-    @classmethod
-    def at(cls, correction: Correction, water: Water) -> "Aim":
-        probes, effects = _probes(water), np.zeros((13, 14))
-        moves = np.einsum("ij,kp->ipjk", _FROM_OPPONENTS, probes).reshape(6, 12)
-        effects[:6, :12], effects[6:12, :12], effects[:12, 12], effects[12, 13] = moves, -moves, 1 / 4, 1 / 4
-        return cls(np.append(correction.rows, [correction.bend, correction.warmth]), 255 * effects, probes[:, 0])
-
-
-def steadied(aim: Aim, scene: Scene) -> Correction:
-    """Steadied as a whole, at a rate that is judged by the colours of this scene."""
-    values = scene.smoothed("correction", aim.numbers, lambda _, step: max(map(abs, aim.effects.dot(step).tolist())))
-    darker = max(float((aim.numbers - values)[:4].dot(aim.dark)) / SUNK - 0.5, 0)
-    behind = min(scene.smoothed_number("behind", min(darker, 4), 18), 1)
-    return Correction(values[:12].reshape(3, 4), float(values[12]), float(values[13]), behind)
-
-
-def _probes(water: Water) -> Array:
-    """(4, 2): a dark and a bright colour of the scene, as a map takes them."""
-    spread = water.covariance.sum(1) / math.sqrt(max(water.covariance.sum(), 0) + 1e-6)
-    probes = np.ones((4, 2))
-    probes[:3] = water.mean[:, None] + np.outer(spread, [-1.5, 1.5])
-    return probes
-
-
-def _through(matrix: Array, colour: Array, target: Array) -> Array:
-    """The map with this matrix that takes `colour` to `target`."""
+def _affine(matrix: Array, colour: Array, target: Array) -> Array:
+    """Return the transform that has this 3 x 3 `matrix`, and whose offset takes `colour` to `target`."""
     return np.concatenate([matrix, (target - matrix @ colour)[:, None]], 1)

@@ -1,159 +1,199 @@
-"""The steps that differ from place to place: even light, and local contrast where there is signal.
+"""Step 4 of `auto`: a low-resolution map that evens out a lamp's light, and adds local contrast where there is signal.
 
-They work on a grid of cells, in levels, and end in the map that `render.restore` takes. kernels/c/light.c repeats
-the constants that its loops need.
+Everything here works on a grid of m x n blocks, and in levels. The map has four planes, which the last step applies to
+each pixel: a gain on the colour-corrected pixel, the pivot and the boost of local contrast, and a gain on chroma.
+
+The constants were chosen by hand. benchmarks/vehicle.py measures their effect on lamp-lit stills. Those that the C
+loops need are passed to them in the two `Tuning` records, whose fields kernels/c/auto_light.c lists in the same order.
 """
 
-import functools
-import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging import maps
-from uw_enhance_ros.imaging.arrays import Array, floats, grey, ramp
-from uw_enhance_ros.imaging.survey import Survey
+from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, floats, ramp
+from uw_enhance_ros.imaging.thumbnail import Thumbnail
 from uw_enhance_ros.kernels import kernel
-from uw_enhance_ros.methods.auto.colour import LUMINANCE, Correction, colour_gain
+from uw_enhance_ros.methods.auto import blocks
+from uw_enhance_ros.methods.auto.correction import Correction
+from uw_enhance_ros.methods.auto.lamp import lamp_score
+from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import Scene
-from uw_enhance_ros.temporal.smoothing import times
 
-CELL = 4  # Samples of the thumbnail along a side
-NEAR, WIDE = 0.9, 1.7  # Cells: the sigma of the surroundings that contrast is taken against, and of the light
+MIN_LUMA_GAIN = 0.2  # The colour correction's luma gain is a divisor here, and counts as at least this.
+DIM_SCENE_GAIN = 1.15  # A dim scene's mean illumination is raised by this factor,
+DIM_SCENE_LEVEL = 110  # up to this level. A bright scene's is not raised.
+DAYLIGHT_TEXTURE = 8.0  # Levels: the texture amplitude that local contrast aims for in daylight,
+LAMP_TEXTURE = 27.0  # and under a lamp.
+MAX_OUTPUT_NOISE = 10.0  # Levels. The gain on detail may amplify the noise up to this.
+MAX_CHROMA_GAIN = 1.1  # The total gain on chroma under a lamp. More would bring up chroma noise.
 
-# A lamp's light, in natural logarithms. Each pair runs from no lamp to a certain one.
-FALLOFF = (0.12, 0.32)  # It fades towards the sides and into the distance,
-DOWNWARD = (-0.22, -0.06)  # it is not brightest at the top, as daylight is,
-SMOOTHNESS = (0.7, 1.2)  # and it outweighs the light and dark of things.
+# The output levels per unit of each smoothed statistic, which set their slew rates
+BLOCK_COLOUR_GAIN = 1.5
+TEXTURE_GAIN = 4
+TEXTURE_CONFIDENCE_GAIN = 60
+LAMP_SCORE_GAIN = 60
+_TEXTURE_SENSITIVITY = sensitivity.constant(np.reshape([TEXTURE_GAIN, TEXTURE_CONFIDENCE_GAIN], (2, 1, 1)))
 
-SHADING = 0.38  # The power to which the light is raised
-UNLIT, LIT = 24.0, 44.0  # Water below the first is black, and stays so.
-BLACK_WATER = (15.0, 35.0)  # Up to the first, what drifts in it gets no gain at all.
-MOST_LIFT, LEAST_GAIN = 2.2, 0.65  # Against the camera's picture
-
-TEXTURE = (8.0, 27.0)  # Levels of it to aim for, in daylight and under a lamp
-MOST_GAIN, MOST_BOOST = 3.0, 1.8  # On detail: against the camera's picture, and against the evened one
-FINE_SIGNAL, COARSE_SIGNAL = (1.1, 2.0), (0.3, 0.7)  # Texture and relief over noise: what it feigns, and enough
-SNOWY = (1.8, 2.8)  # Bright detail over dark detail
-LEAST_NOISE, MOST_NOISE = 0.8, 10.0  # Levels. Compression hides noise, but leaves steps in its place.
-BUSY = 24.0  # Levels between cells at which local contrast is halved, since there it would draw halos
-MOST_COLOUR_GAIN = 1.1  # Under a lamp; more would bring colour noise up.
-_TEXTURE_EFFECT = times(np.reshape([4, 60], (2, 1, 1)))
+# The planes of the result of `estimate_illumination`
+CORRECTED_LUMA, CORRECTED_MEDIAN, RAW_ILLUMINATION, CORRECTED_ILLUMINATION, IS_LIT, MEAN_WEIGHTS = range(6)
 
 
-def even_out(seen: Survey, correction: Correction, noise: float, amount: float, scene: Scene) -> Array:
-    """The map to go with `correction`. `amount` scales all that it does."""
-    shape = maps.reduced_shape(seen.thumbnail.shape, CELL)
-    colours = scene.smoothed_map("cells", cells(seen, shape), times(MOST_GAIN / 2))
-    texture = scene.cached_smoothed("texture", lambda: textures(seen, shape, noise), _TEXTURE_EFFECT, local=True)
-    likeness = scene.cached("likeness", lambda: lamp_likeness(_mixed(LUMINANCE, colours)))
-    lamp = scene.smoothed_number("lamp", likeness, 60)
+class IlluminationTuning(NamedTuple):
+    """The constants of `estimate_illumination`."""
 
-    *row, offset = correction.rows[0].tolist()
-    gain, black, planes = max(sum(row), 0.2), 255 * offset, illumination(colours, floats(row))
-    light, corrected = planes[2:4].reshape(2, -1).dot(planes[5].ravel()).tolist()
-    mean, level = scene.smoothed_number("light", light), scene.smoothed_number("level", corrected + black)
-    level = max(min(level, mean), min(1.15 * mean, 110))  # Dim scenes rise a little, and bright ones do not.
-    aim, most_total = TEXTURE[0] + lamp * (TEXTURE[1] - TEXTURE[0]), min(MOST_GAIN, MOST_NOISE / noise)
-    colour_room = MOST_COLOUR_GAIN / colour_gain(correction)
-    return local_map(planes, texture, floats([gain, black, amount, lamp, mean, level, aim, most_total, colour_room]))
+    sigma: float = blocks.ILLUMINATION_SIGMA
+    blur_radius: float = blocks.BLUR_RADIUS
+    unlit_level: float = 24.0  # Water below this level is unlit, and gets no lift and no local contrast.
+    lit_level: float = 44.0  # From this level on, a block is fully lit.
+    min_weight: float = 1e-3  # An unlit block's weight in the mean illumination, which a black frame needs.
 
 
-@kernel(lambda colours, _: np.empty((6, *colours.shape[1:]), np.float32))
-def illumination(colours: Array, row: Array) -> Array:
-    """The greys by `row`; the ground's; the light, as it is and by `row`; from 0 to 1 how surely a place is lit;
-    and its share in a mean over the lit places.
+class LocalMapTuning(NamedTuple):
+    """The constants of `local_map`. Gains are against the camera's picture unless they say otherwise."""
+
+    illumination_sigma: float = blocks.ILLUMINATION_SIGMA
+    contrast_sigma: float = blocks.CONTRAST_SIGMA
+    blur_radius: float = blocks.BLUR_RADIUS
+    shading_exponent: float = 0.38  # The relative illumination is raised to this power; 0 would make it flat.
+    max_lift: float = 2.2  # The largest gain on the illumination, which only areas with texture get.
+    min_gain: float = 0.65  # The lowest gain, in a hot spot.
+    max_gain: float = 3.0  # The highest gain, on light and on detail.
+    dark_offset: float = 4.0  # Levels added to both sides of the gain's ratio, which keeps it near 1 in the dark.
+    black_level: float = 15.0  # Up to this illumination, the correction's gain is undone, so that snow stays dim.
+    above_black_level: float = 35.0  # From this illumination on, none of it is undone.
+    texture_offset: float = 0.01  # Levels added to the texture amplitude, which is a divisor.
+    max_boost: float = 1.8  # The largest extra gain on detail, against the evenly lit picture.
+    edge_deviation: float = 24.0  # Levels between blocks at which the boost is halved, since it would draw halos.
+    min_boost: float = 1e-4  # This is added to the boost, which is a divisor.
+
+
+ILLUMINATION_TUNING = IlluminationTuning()
+LOCAL_MAP_TUNING = LocalMapTuning()
+
+
+class FrameLighting(NamedTuple):
+    """What `local_map` needs to know about the frame as a whole."""
+
+    luma_gain: float  # The colour correction maps a grey level v to luma_gain * v + luma_offset.
+    luma_offset: float
+    strength: float  # From 0 to 1: scales all that the map does.
+    lamp: float  # From 0 for daylight to 1 for a lamp's beam.
+    mean_level: float  # The mean illumination of the lit blocks, in the camera's picture.
+    target_level: float  # The level that this mean should get.
+    target_texture: float  # Levels.
+    max_detail_gain: float  # Against the camera's picture.
+    chroma_headroom: float  # The gain on chroma that is still allowed after the colour correction's own.
+
+
+def make_local_map(thumbnail: Thumbnail, correction: Correction, noise: float, strength: float, scene: Scene) -> Array:
+    """Return the (4, m, n) map to go with `correction`. `noise` is in levels, and `strength` is from 0 to 1."""
+    colours = scene.smoothed_map("blocks", blocks.block_colours(thumbnail), sensitivity.constant(BLOCK_COLOUR_GAIN))
+    texture = scene.cached_smoothed(
+        "texture", lambda: blocks.block_texture(thumbnail, noise), _TEXTURE_SENSITIVITY, local=True
+    )
+    measured_lamp = scene.cached("lamp_measurement", lambda: lamp_score(_weighted_sum(LUMA_WEIGHTS, colours)))
+    lamp = scene.smoothed_number("lamp", measured_lamp, LAMP_SCORE_GAIN)
+
+    *luma_weights, offset = correction.transform[0].tolist()
+    luma_offset = 255 * offset
+    planes = estimate_illumination(colours, floats(luma_weights), ILLUMINATION_TUNING)
+    illuminations = planes[RAW_ILLUMINATION : CORRECTED_ILLUMINATION + 1].reshape(2, -1)
+    raw_mean, corrected_mean = illuminations.dot(planes[MEAN_WEIGHTS].ravel()).tolist()
+    mean_level = scene.smoothed_number("raw_illumination", raw_mean)
+    corrected_level = scene.smoothed_number("corrected_illumination", corrected_mean + luma_offset)
+
+    lighting = FrameLighting(
+        luma_gain=max(sum(luma_weights), MIN_LUMA_GAIN),
+        luma_offset=luma_offset,
+        strength=strength,
+        lamp=lamp,
+        mean_level=mean_level,
+        target_level=max(min(corrected_level, mean_level), min(DIM_SCENE_GAIN * mean_level, DIM_SCENE_LEVEL)),
+        target_texture=DAYLIGHT_TEXTURE + lamp * (LAMP_TEXTURE - DAYLIGHT_TEXTURE),
+        max_detail_gain=min(LOCAL_MAP_TUNING.max_gain, MAX_OUTPUT_NOISE / noise),
+        chroma_headroom=MAX_CHROMA_GAIN / correction.chroma_gain(),
+    )
+    return local_map(planes, texture, lighting, LOCAL_MAP_TUNING)
+
+
+@kernel(lambda colours, *_: np.empty((6, *colours.shape[1:]), np.float32))
+def estimate_illumination(colours: Array, luma_weights: Array, tuning: IlluminationTuning) -> Array:
+    """Return the six (m, n) planes that are named above, from the blocks' (3, m, n) colours.
+
+    `luma_weights` are the colour correction's weights of B, G and R in its luma. The illumination is a blurred 5 x 5
+    median. The median keeps objects out of it, which would otherwise brighten the ground around a dark rock.
     """
-    tones = _mixed(row, colours)
-    # Medians keep things out of the light, which would otherwise brighten the ground around a dark rock.
-    ground, light = cv2.medianBlur(tones, 5), _blur(cv2.medianBlur(_mixed(LUMINANCE, colours), 5), WIDE)
-    lit = ramp(light, UNLIT, LIT)
-    return np.stack([tones, ground, light, _blur(ground, WIDE), lit, (lit + 1e-3) / (lit + 1e-3).sum()])
+    corrected_luma = _weighted_sum(luma_weights, colours)  # This lacks the correction's offset.
+    corrected_median = cv2.medianBlur(corrected_luma, 5)
+    raw_median = cv2.medianBlur(_weighted_sum(LUMA_WEIGHTS, colours), 5)
+    raw_illumination = blocks.blur(raw_median, tuning.sigma, tuning.blur_radius)
+    corrected_illumination = blocks.blur(corrected_median, tuning.sigma, tuning.blur_radius)
+    is_lit = ramp(raw_illumination, tuning.unlit_level, tuning.lit_level)
+    weights = (is_lit + tuning.min_weight) / (is_lit + tuning.min_weight).sum()  # These give a mean of the lit blocks.
+    return np.stack([corrected_luma, corrected_median, raw_illumination, corrected_illumination, is_lit, weights])
 
 
 @kernel(lambda planes, *_: np.empty((4, *planes.shape[1:]), np.float32))
-def local_map(planes: Array, textures: Array, numbers: Array) -> Array:
-    """From those of `illumination` and of `textures`, and the numbers of `even_out`."""
-    (tones, ground, light, corrected, lit, _), (texture, signal) = planes, floats(textures)
-    gain, black, amount, lamp, mean, level, aim, most_total, colour_room = numbers.tolist()
-    signal = signal * lit
-    wanted = evened_light(light, mean, level, _blur(signal, WIDE))
-    gains = (wanted - black + 4) / (np.maximum(corrected, 0) + 4)
-    gains = 1 + amount * lamp * (gains.clip(LEAST_GAIN / max(gain, 1), max(MOST_GAIN / gain, 1)) - 1)
-    gains -= amount * (1 - ramp(light, *BLACK_WATER)) * np.maximum(gains - 1 / max(gain, 1), 0)
+def local_map(planes: Array, texture: Array, frame: FrameLighting, tuning: LocalMapTuning) -> Array:
+    """Return (4, m, n): the gain, the pivot, the boost and the chroma gain of each block.
 
-    total = np.minimum(aim / (texture + 0.01), most_total)
-    pivot, boost = local_contrast(
-        gains * tones + black,
-        gains * ground + black,
-        amount * signal * (total / (gain * gains) - 1).clip(0, MOST_BOOST),
-    )
-    return floats([gains, pivot, boost, 1 + amount * lamp * (np.minimum(colour_room / gains, 1) - 1)])
-
-
-def _mixed(row: Array, colours: Array) -> Array:
-    return np.einsum("c,cyx->yx", floats(row), colours)
-
-
-def cells(seen: Survey, shape: tuple[int, int]) -> Array:
-    """The mean colours of the cells. Under an overlay, they are those of its surroundings."""
-    means = maps.block_means(seen.thumbnail, *shape)
-    if seen.inside is None:
-        return means
-    clear = maps.block_means(seen.inside[..., None], *shape)[0] > 254
-    weights = np.where(clear, np.float32(1), np.float32(1e-5))
-    return np.where(clear, means, np.stack([_blur(m * weights, WIDE) for m in means]) / _blur(weights, WIDE))
-
-
-def textures(seen: Survey, shape: tuple[int, int], noise: float) -> Array:
-    """Two planes: the levels of fine structure, and from 0 to 1 how surely it is signal.
-
-    Things cast shadows, but marine snow and lettering are only ever brighter than what is around them.
+    `planes` is the result of `estimate_illumination`. `texture` is float64 (2, m, n): the amplitude of fine texture in
+    levels, and the confidence, from 0 to 1, that it is not noise.
     """
-    tones = grey(seen.thumbnail)
-    layers = cv2.merge([cv2.subtract(seen.smooth, tones), cv2.subtract(tones, seen.smooth), seen.relief])
-    darker, brighter, relief = (_blur(plane, NEAR) for plane in maps.block_means(layers, *shape))
-    texture, noise = 2.5 * darker, max(noise, LEAST_NOISE)
-    signal = np.maximum(ramp(texture / noise, *FINE_SIGNAL), ramp(relief / noise, *COARSE_SIGNAL))
-    return np.stack([texture, signal * (1 - ramp(brighter / (darker + 0.1), *SNOWY))])
+    frame = FrameLighting(*floats(frame).tolist())  # The C loop gets these in single precision too.
+    corrected_luma, corrected_median, raw_illumination, corrected_illumination, is_lit, _ = planes
+    amplitude, confidence = floats(texture)
+    confidence = confidence * is_lit
+
+    gain = _illumination_gain(raw_illumination, corrected_illumination, confidence, frame, tuning)
+    chroma_gain = 1 + frame.strength * frame.lamp * (np.minimum(frame.chroma_headroom / gain, 1) - 1)
+
+    # The boost supplies the gain on detail that is still missing after the correction and the illumination gain.
+    detail_gain = np.minimum(frame.target_texture / (amplitude + tuning.texture_offset), frame.max_detail_gain)
+    boost = frame.strength * confidence * (detail_gain / (frame.luma_gain * gain) - 1).clip(0, tuning.max_boost)
+    luma = gain * corrected_luma + frame.luma_offset
+    median = gain * corrected_median + frame.luma_offset
+    pivot, boost = _smooth_within_edges(luma, median, boost, tuning)
+    return floats([gain, pivot, boost, chroma_gain])
 
 
-def lamp_likeness(greys: Array) -> float:
-    """From 0 to 1: how far the cells' greys are those of a beam, judged by the quadratic surface through them."""
-    if min(greys.shape) < 3:
-        return 0.0
-    terms, solver = _quadratic(greys.shape)
-    logs = np.log(greys.ravel() + 10)
-    fit = solver @ logs
-    surface = terms @ fit
-    _, down, across, bowl_down, bowl_across, _ = fit.tolist()
-    falloff = -bowl_across + 0.5 * (max(down, 0) + abs(across) + max(-bowl_down, 0))
-    smoothness = surface.std() / ((logs - surface).std() + 0.01)
-    return ramp(falloff, *FALLOFF) * ramp(down, *DOWNWARD) * ramp(smoothness, *SMOOTHNESS)
+def _illumination_gain(
+    raw: Array, corrected: Array, confidence: Array, frame: FrameLighting, tuning: LocalMapTuning
+) -> Array:
+    """Return the gain that takes each block's `corrected` illumination to an evened version of the `raw` one.
+
+    The evened illumination is target_level (raw / mean_level) ^ exponent, with 1 added to each level to avoid 0.
+    """
+    exponent = tuning.shading_exponent * min(frame.mean_level / (frame.target_level + 1), 1)
+    lift = frame.target_level / (frame.mean_level + 1) * ((raw + 1) / (frame.mean_level + 1)) ** (exponent - 1)
+    max_lift = 1 + (tuning.max_lift - 1) * blocks.blur(confidence, tuning.illumination_sigma, tuning.blur_radius)
+    evened = raw * np.minimum(lift, max_lift)
+
+    gain = (evened - frame.luma_offset + tuning.dark_offset) / (np.maximum(corrected, 0) + tuning.dark_offset)
+    gain = gain.clip(tuning.min_gain / max(frame.luma_gain, 1), max(tuning.max_gain / frame.luma_gain, 1))
+    gain = 1 + frame.strength * frame.lamp * (gain - 1)
+
+    is_black = 1 - ramp(raw, tuning.black_level, tuning.above_black_level)
+    return gain - frame.strength * is_black * np.maximum(gain - 1 / max(frame.luma_gain, 1), 0)
 
 
-@functools.lru_cache(maxsize=4)
-def _quadratic(shape: tuple[int, ...]) -> tuple[Array, Array]:
-    y, x = ((2 * np.indices(shape).reshape(2, -1).T + 1) / shape - 1).T
-    terms = np.stack([np.ones_like(y), y, x, y * y, x * x, x * y], 1)
-    return terms, np.linalg.pinv(terms)
+def _smooth_within_edges(luma: Array, median: Array, boost: Array, tuning: LocalMapTuning) -> tuple[Array, Array]:
+    """Return the pivot and the boost, smoothed as in a guided filter, so that neither crosses a strong edge of `luma`.
+
+    The pivot is the mean of `median` around each block, weighted by the boost.
+    """
+
+    def blur(plane: Array) -> Array:
+        return blocks.blur(plane, tuning.contrast_sigma, tuning.blur_radius)
+
+    mean = blur(luma)
+    variance = np.maximum(blur(luma * luma) - mean * mean, 0)
+    boost = boost * tuning.edge_deviation**2 / (tuning.edge_deviation**2 + variance) + tuning.min_boost
+    smooth_boost = blur(boost)
+    return blur(boost * median) / smooth_boost, smooth_boost
 
 
-def evened_light(light: Array, mean: float, level: float, signal: Array) -> Array:
-    """The grey that each place is to have, where the light's `mean` is to become `level`."""
-    lift = level / (mean + 1) * ((light + 1) / (mean + 1)) ** (SHADING * min(mean / (level + 1), 1) - 1)
-    most = 1 + (MOST_LIFT - 1) * signal
-    return light * np.minimum(lift, most)
-
-
-def local_contrast(tones: Array, ground: Array, wanted: Array) -> tuple[Array, Array]:
-    """The pivot and the boost, smoothed as in a guided filter so that neither crosses a strong edge."""
-    mean = _blur(tones, NEAR)
-    boost = wanted * BUSY**2 / (BUSY**2 + np.maximum(_blur(tones * tones, NEAR) - mean * mean, 0)) + 1e-4
-    smooth = _blur(boost, NEAR)
-    return _blur(boost * ground, NEAR) / smooth, smooth
-
-
-def _blur(plane: Array, sigma: float) -> Array:
-    size = 2 * math.ceil(2.5 * sigma) + 1
-    return cv2.GaussianBlur(plane, (size, size), sigma, borderType=cv2.BORDER_REPLICATE)
+def _weighted_sum(weights: Array, colours: Array) -> Array:
+    return np.einsum("c,cyx->yx", floats(weights), colours)

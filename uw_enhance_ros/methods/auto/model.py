@@ -1,4 +1,8 @@
-"""The fitted model, which picks a recipe for a kind of water. benchmarks/fit_auto.py writes its numbers."""
+"""Step 2 of `auto`: a linear model that predicts the settings of the colour correction from features of the water.
+
+The numbers in fitted.json are fitted: benchmarks/fit_auto.py maximises the mean PSNR against the reference images of
+the UIEB and LSUI data sets. The model's form and the two limits below were chosen by hand, on those same pairs.
+"""
 
 import functools
 import json
@@ -9,42 +13,47 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, ramp
 
-MOST_DEVIATIONS = 2.5  # No feature counts for more than this many of its deviations.
-UNUSUAL = (2.0, 3.5)  # From this root mean square of them to this, the recipe fades to the usual one.
+MAX_Z_SCORE = 2.5  # Standard deviations. Each standardised feature is clipped to this.
+OUTLIER_RANGE = (2.0, 3.5)  # As the RMS of the z-scores goes through this range, the prediction fades to the intercept.
 
 
-class Recipe(NamedTuple):
-    """The defaults are where fitting starts. A step of 1 in any of these is a large one."""
+class Settings(NamedTuple):
+    """The settings of the colour correction. All are fitted, starting from these defaults.
 
-    # These depend on the water.
-    borrowing: float = 0.0  # More red from green and blue
-    boldness: float = 0.0  # From the mild correction to the full stretch
-    blue_gain: float = 0.0
+    They have no unit: `colour` scales each so that a step of 1 is a large one.
+    """
+
+    # These are predicted from the water.
+    red_compensation: float = 0.0  # The logarithm of a factor on the red that is rebuilt from green and blue.
+    stretch_weight: float = 0.0  # Moves the blend from the mild correction towards the full stretch.
+    blue_gain: float = 0.0  # The logarithms of gains on the blend, for each channel and for all.
     green_gain: float = 0.0
     red_gain: float = 0.0
     gain: float = 0.0
-    blue_shift: float = 0.0
-    green_shift: float = 0.0
-    red_shift: float = 0.0
-    bend: float = 0.0  # Lifts the mid-tones
+    blue_offset: float = 0.0  # Offsets of the blend's mean colour.
+    green_offset: float = 0.0
+    red_offset: float = 0.0
+    midtone_gain: float = 0.0
     saturation: float = 0.0
-    tint: float = 0.0  # Saturation along the axis from green to magenta
+    tint: float = 0.0  # Extra saturation along the axis from green to magenta.
+
     # These are the same for all water.
-    red_share: float = 0.75  # Of the red that is missing against green, this much is borrowed,
-    dark_red_share: float = 0.2  # and this much of what it lacks of a quarter of the range.
-    least_share: float = 0.5  # Some is borrowed even if none is missing.
-    narrowest: float = 1.2  # Limits the gain on a narrow range.
-    veil_kept: float = 1.0  # Where the gain cannot fill the range: how far black stays lifted.
-    exposure_pull: float = 0.0  # Bends the mean towards mid-grey.
+    red_deficit_weight: float = 0.75  # The red compensation's weight on the mean of green minus red,
+    dark_red_weight: float = 0.2  # its weight on what red lacks of a fixed dark level,
+    base_compensation: float = 0.5  # and its constant term.
+    min_range: float = 1.2  # Limits the stretch's gain on a narrow range.
+    black_lift: float = 1.0  # How far black stays lifted where that gain cannot fill the range.
+    exposure_weight: float = 0.0  # How far the midtone gain depends on the mean's distance from mid-grey.
+    # The mild correction is a 3 x 3 matrix, an offset, and a grey-world term that moves the mean colour towards grey.
     mild_blue_gain: float = 0.0
     mild_green_gain: float = 0.0
     mild_red_gain: float = 0.0
     mild_red_from_blue: float = 0.0
     mild_red_from_green: float = 0.0
-    mild_blue_shift: float = 0.0
-    mild_green_shift: float = 0.0
-    mild_red_shift: float = 0.0
-    mild_blue_balance: float = 0.0  # Draws the mean colour towards grey.
+    mild_blue_offset: float = 0.0
+    mild_green_offset: float = 0.0
+    mild_red_offset: float = 0.0
+    mild_blue_balance: float = 0.0
     mild_green_balance: float = 0.0
     mild_red_balance: float = 0.0
     mild_blue_from_green: float = 0.0
@@ -53,28 +62,31 @@ class Recipe(NamedTuple):
     mild_blue_from_red: float = 0.0
 
 
-VARYING = Recipe._fields.index("red_share")
+PREDICTED_COUNT = Settings._fields.index("red_deficit_weight")  # The leading settings that depend on the water.
 
 
 class Model(NamedTuple):
-    centre: Array  # The mean of each feature over the fitting data,
-    scale: Array  # and its deviation
-    usual: Array  # The recipe for water of mean features
-    weights: Array  # (features, VARYING)
+    """settings = intercept + standardise(features) @ weights"""
 
-    def inputs(self, features: Array) -> Array:
-        """Standardised and bounded: water unlike the fitting data gets the usual recipe."""
-        deviations = (features - self.centre) / self.scale
-        trust = 1 - ramp(np.sqrt(deviations @ deviations / len(deviations)), *UNUSUAL)
-        return trust * np.minimum(np.maximum(deviations, -MOST_DEVIATIONS), MOST_DEVIATIONS)
+    feature_mean: Array  # (features,), over the training data.
+    feature_std: Array  # (features,)
+    intercept: Array  # (settings,): the settings for average water.
+    weights: Array  # (features, PREDICTED_COUNT)
 
-    def recipe(self, features: Array) -> Recipe:
-        values = self.usual.copy()
-        values[:VARYING] += self.inputs(features) @ self.weights
-        return Recipe(*values.tolist())
+    def standardise(self, features: Array) -> Array:
+        """Return clipped z-scores. They fade to 0 for water unlike the training data, so as not to extrapolate."""
+        z_scores = (features - self.feature_mean) / self.feature_std
+        confidence = 1 - ramp(np.sqrt(z_scores @ z_scores / len(z_scores)), *OUTLIER_RANGE)
+        return confidence * np.minimum(np.maximum(z_scores, -MAX_Z_SCORE), MAX_Z_SCORE)
+
+    def predict(self, features: Array) -> Settings:
+        values = self.intercept.copy()
+        values[:PREDICTED_COUNT] += self.standardise(features) @ self.weights
+        return Settings(*values.tolist())
 
 
 @functools.cache
-def fitted() -> Model:
-    numbers = json.loads(resources.files(__package__).joinpath("fitted.json").read_text())
-    return Model(**{name: np.array(values) for name, values in numbers.items()})
+def fitted_model() -> Model:
+    """Load the model that the package ships."""
+    arrays = json.loads(resources.files(__package__).joinpath("fitted.json").read_text())
+    return Model(**{name: np.array(values) for name, values in arrays.items()})

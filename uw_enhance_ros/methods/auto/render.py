@@ -1,68 +1,108 @@
-"""The one pass over the frame."""
+"""Step 5 of `auto`, and its only pass over the full frame: applies the colour correction and the local map.
+
+Pixels are processed in levels, in an opponent colour space: luma y, u = B - G and v = R - G. After the correction,
+each pixel's tone and hue are limited by what the camera saw there, so that no colour is invented.
+
+The constants were chosen by hand, and the history does not record on which footage. The model is fitted through this
+code, so run `benchmarks/fit_auto.py --write` after changing any of them. kernels/c/auto_render.c lists the fields of
+both records in the same order.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from uw_enhance_ros.imaging import maps
-from uw_enhance_ros.imaging.arrays import Array, floats, from_planes, planes
+from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, floats, from_planes, to_planes
 from uw_enhance_ros.kernels import kernel
-from uw_enhance_ros.methods.auto.colour import LUMINANCE, Correction
+from uw_enhance_ros.methods.auto.correction import Correction
 
-EVERYWHERE_ALIKE = floats([1, 0, 0, 1]).reshape(4, 1, 1)
-FINE = 28.0  # Local contrast acts on differences up to this. Larger ones are edges, snow or text.
-# Tones beyond the stretch are not clipped. Dark ones keep the first share of the camera's grey, until that
-# comes to a level from which they keep the second. Bright ones keep a share of their distance from white.
-DARKEST, DARK_LEVEL, DARK, BRIGHT = 0.45, 5.7, 0.09, 0.24
-COOLNESS = 0.2  # How far a pixel without blue of its own may turn blue, as a share of its grey
-WARM_GAIN, OWN_GAIN = 3.0, 1.6  # What a level of its own warmth, or of its own blue or red, adds to a pixel's allowance
-REDDENING = 0.5  # How far a pixel without red of its own may turn red, as a share of its grey
-BLUE_KEPT = 0.25  # And what a level of blue takes from its allowance of warmth
-_COEFFICIENTS = floats(
-    [
-        *[[1, 1, 1, 255]] * 3,
-        [0, FINE, 0, COOLNESS],
-        [DARKEST, DARK_LEVEL, DARK, BRIGHT],
-        [WARM_GAIN, OWN_GAIN, BLUE_KEPT, REDDENING],
-    ]
-)
+NEUTRAL_MAP = floats([1, 0, 0, 1]).reshape(4, 1, 1)  # A local map with gains of 1 and no boost, which changes nothing.
+SHADOW_SLOPE = 0.09  # The slope of the shadow floor above its toe, while the correction does not lag.
+_OFFSET_TO_LEVELS = np.array([1, 1, 1, 255])
 
 
-def coefficients(correction: Correction) -> Array:
-    """(6, 4), in levels: the correction's rows, then the tone curve, and the limits on tones and on colours."""
-    result = _COEFFICIENTS.copy()
-    result[:3] *= correction.rows
-    result[3, 0], result[3, 2] = correction.bend / 255, correction.warmth
-    result[4, 2] += correction.behind * (DARKEST - DARK)
-    return result
+class RenderTuning(NamedTuple):
+    """The constants of the per-pixel limits."""
+
+    max_detail: float = 28.0  # Levels. Local contrast boosts differences up to this; more is an edge, snow or text.
+    # Tones beyond the stretch keep some of the camera's gradation instead of clipping. With Y as the camera's luma, the
+    # floor is min(toe_slope Y, shadow_offset + shadow_slope Y), and the ceiling is 255 - highlight_slope (255 - Y).
+    toe_slope: float = 0.45
+    shadow_offset: float = 5.7  # Levels.
+    highlight_slope: float = 0.24
+    max_coolness: float = 0.2  # How far a pixel with no blue of its own may turn blue, as a fraction of its luma.
+    max_reddening: float = 0.5  # The same for red.
+    own_hue_gain: float = 1.6  # The levels that each level of its own blue or red adds to those limits.
+    own_warmth_gain: float = 3.0  # The levels that each level of its own red or yellow adds to its warmth limit,
+    own_blue_penalty: float = 0.25  # and the levels that each level of its own blue takes away.
+    green_headroom_gain: float = 4.0  # Reddening counts at most this many levels of luma per level of green below 255.
 
 
-def shaded(colours: Array, coefficients: Array, local: Array) -> Array:
-    """What `restore` does to float32 (3, ...) colours, before they are rounded."""
-    bend, fine, warmth, coolness, darkest, dark_level, dark, bright, warm_gain, own_gain, blue_kept, reddening = (
-        coefficients[3:].flat
-    )
-    light, pivot, boost, vividness = local
-    blue, green, red = colours
-    blue_share, _, red_share = floats(LUMINANCE)
-    own_u, own_v = blue - green, red - green
-    own_y = green + blue_share * own_u + red_share * own_v
-    y, u, v = (light * (a * blue + b * green + c * red) + d for a, b, c, d in coefficients[:3])
+TUNING = RenderTuning()
 
-    y = (y + boost * (y - pivot).clip(-fine, fine)).clip(0, 255)
-    y += bend * y * (255 - y)
-    y = y.clip(np.minimum(darkest * own_y, dark_level + dark * own_y), 255 - bright * (255 - own_y))
 
-    # A pixel gets little of a hue that it shows no trace of, and black and white get none.
-    room, own_warmth = np.minimum(y, 255 - y), np.maximum(-own_u, own_v)
-    warm = warmth * room + np.maximum(warm_gain * own_warmth, blue_kept * own_warmth)
-    cool = coolness * room + own_gain * np.maximum(own_u, 0)
-    # Where green has clipped there is more of it than shows, so red must not overtake it.
-    reddest = np.minimum(warm, reddening * np.minimum(y, 4 * (255 - green)) + own_gain * np.maximum(own_v, 0))
-    u, v = (vividness * u).clip(-warm, cool), np.minimum(vividness * v, reddest)
-    green = y - blue_share * u - red_share * v
-    return np.stack([green + u, green, green + v])
+class FrameTone(NamedTuple):
+    """The numbers of the correction, other than its transform, in the units of the pixel loop."""
+
+    midtone_gain: float  # g of the tone curve y + g y (255 - y), per level.
+    max_warmth: float  # How far a bluish pixel may turn red or yellow, as a fraction of its luma.
+    shadow_slope: float  # The slope of the shadow floor.
+
+
+def render(frame: Array, correction: Correction, local_map: Array) -> Array:
+    """Return the corrected BGR frame. `local_map` is (4, m, n): each block's gain, pivot, boost and chroma gain."""
+    return render_auto(frame, _transform(correction), local_map, _tone(correction), TUNING)
+
+
+def render_colours(colours: Array, correction: Correction) -> Array:
+    """Correct planar float32 (3, ...) colours without a local map or rounding. The model is fitted on this."""
+    return _shade(colours, _transform(correction), NEUTRAL_MAP, _tone(correction), TUNING)
 
 
 @kernel()
-def restore(frame: Array, coefficients: Array, local: Array) -> Array:
-    """`local` is a map of the gain on the light, the pivot and the boost of local contrast, and the gain on colour."""
-    return from_planes(shaded(planes(frame), coefficients, maps.enlarge(local, frame)))
+def render_auto(frame: Array, transform: Array, local_map: Array, tone: FrameTone, tuning: RenderTuning) -> Array:
+    """Return the corrected frame. `transform` is float32 (3, 4), and takes (B, G, R, 1) in levels to (y, u, v)."""
+    return from_planes(_shade(to_planes(frame), transform, maps.to_frame_size(local_map, frame), tone, tuning))
+
+
+def _transform(correction: Correction) -> Array:
+    return floats(correction.transform * _OFFSET_TO_LEVELS)
+
+
+def _tone(correction: Correction) -> FrameTone:
+    # A full shadow lift continues the toe's slope. The sum is in single precision, like the rest of the pixel loop.
+    shadow_slope = np.float32(SHADOW_SLOPE) + correction.shadow_lift * (TUNING.toe_slope - SHADOW_SLOPE)
+    return FrameTone(correction.midtone_gain / 255, correction.max_warmth, float(shadow_slope))
+
+
+def _shade(colours: Array, transform: Array, local_map: Array, tone: FrameTone, tuning: RenderTuning) -> Array:
+    """Correct planar (3, ...) colours. The planes of `local_map` must broadcast to their shape."""
+    gain, pivot, boost, chroma_gain = local_map
+    blue, green, red = colours
+    blue_weight, _, red_weight = floats(LUMA_WEIGHTS)
+    raw_u = blue - green
+    raw_v = red - green
+    raw_y = green + blue_weight * raw_u + red_weight * raw_v
+    y, u, v = (gain * (row[0] * blue + row[1] * green + row[2] * red) + row[3] for row in transform)
+
+    # Luma gets local contrast and the tone curve, and is then held between the floor and the ceiling.
+    y = (y + boost * (y - pivot).clip(-tuning.max_detail, tuning.max_detail)).clip(0, 255)
+    y += tone.midtone_gain * y * (255 - y)
+    floor = np.minimum(tuning.toe_slope * raw_y, tuning.shadow_offset + tone.shadow_slope * raw_y)
+    y = y.clip(floor, 255 - tuning.highlight_slope * (255 - raw_y))
+
+    # A pixel gets little of a hue that it shows no trace of, and black and white get none.
+    headroom = np.minimum(y, 255 - y)
+    raw_warmth = np.maximum(-raw_u, raw_v)  # This is negative for a pixel that is neither yellowish nor reddish.
+    own_warmth = np.maximum(tuning.own_warmth_gain * raw_warmth, tuning.own_blue_penalty * raw_warmth)
+    max_warm = tone.max_warmth * headroom + own_warmth
+    max_blue = tuning.max_coolness * headroom + tuning.own_hue_gain * np.maximum(raw_u, 0)
+    # Where green is clipped, there is more of it than the frame shows, so red must not overtake it.
+    red_headroom = np.minimum(y, tuning.green_headroom_gain * (255 - green))
+    max_red = np.minimum(max_warm, tuning.max_reddening * red_headroom + tuning.own_hue_gain * np.maximum(raw_v, 0))
+    u = (chroma_gain * u).clip(-max_warm, max_blue)
+    v = np.minimum(chroma_gain * v, max_red)
+
+    new_green = y - blue_weight * u - red_weight * v
+    return np.stack([new_green + u, new_green, new_green + v])

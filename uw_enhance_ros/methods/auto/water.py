@@ -1,62 +1,86 @@
-"""Describes the water in a few numbers, by which the model tells one kind from another."""
+"""Step 1 of `auto`: describes the water by colour statistics, from which the model predicts a correction.
+
+The constants were chosen by hand, and the history does not record on which footage. The model is fitted to these
+features, so run `benchmarks/fit_auto.py --write` after changing any of them.
+"""
 
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import Array, floats, ramp
+from uw_enhance_ros.imaging.thumbnail import Thumbnail
 
-TAIL = 0.004  # Share of the scene beyond each end of its range.
-FLAT, DETAILED = 1.0, 3.5  # Levels of structure with nothing to stretch, and with enough.
-NOISE_STRUCTURE = 0.4  # The structure that one level of noise feigns.
-CLIPPED, UNCLIPPED = 250, 200
-_OPPONENTS = np.array([[1.0, -1, 0], [0, -1, 1]])
+RANGE_TAIL = 0.004  # The fraction of the scene that a channel's range omits at each end.
+MOMENT_STRIDE = 3  # The mean and the covariance are taken from every third pixel of the thumbnail.
+STRUCTURE_RANGE = (1.0, 3.5)  # Levels of coarse structure: open water up to the first, and a scene from the second on.
+STRUCTURE_PER_NOISE = 0.4  # The levels of coarse structure that one level of noise produces by itself.
+CLIPPED_LEVEL = 250  # Green alone is clipped where it reaches this level,
+UNCLIPPED_LEVEL = 200  # while blue and red are below this one.
+
+# These are added to features before their logarithm is taken, so that values near 0 do not dominate.
+DEVIATION_OFFSET = 0.01  # On the scale of 0..1.
+FINE_STRUCTURE_OFFSET = 0.7  # Levels.
+COARSE_STRUCTURE_OFFSET = 2  # Levels.
+
+_TO_CHROMA = np.array([[1.0, -1, 0], [0, -1, 1]])  # From BGR to B - G and R - G.
+_UPPER_BIN_EDGES = np.arange(256) + 0.5
 
 
 class Water(NamedTuple):
-    """Colours are blue, green and red, from 0 to 1."""
+    """The statistics of a scene. Colours are in BGR order, on a scale of 0..1."""
 
-    mean: Array
-    covariance: Array
-    low: Array
-    high: Array
-    relief: float  # Levels of small shapes,
-    structure: float  # of large ones,
-    noise: float  # and of noise
-    clipped: float  # The share of the scene in which green alone has clipped
+    mean: Array  # (3,)
+    covariance: Array  # (3, 3)
+    low: Array  # (3,): the lower end of each channel's range,
+    high: Array  # and the upper end.
+    fine_structure: float  # Levels: the mean amplitude of small shapes.
+    coarse_structure: float  # Levels: the RMS amplitude of large shapes.
+    noise: float  # Levels: the standard deviation of green's noise.
+    green_clipped: float  # The fraction of the scene in which green alone is clipped.
 
     @property
-    def detail(self) -> float:
-        """0 for open water, 1 for a scene with shapes in it."""
-        return ramp(self.structure - NOISE_STRUCTURE * self.noise, FLAT, DETAILED)
+    def structure_weight(self) -> float:
+        """0 for open water, where gain would show only noise, rising to 1 for a scene with shapes in it."""
+        return ramp(self.coarse_structure - STRUCTURE_PER_NOISE * self.noise, *STRUCTURE_RANGE)
 
     def features(self) -> Array:
-        deviations = np.sqrt(self.covariance.diagonal()) + 0.01
-        correlations = (self.covariance / np.outer(deviations, deviations))[[0, 0, 1], [1, 2, 2]]
-        colourful = np.sqrt(np.abs((_OPPONENTS @ self.covariance * _OPPONENTS).sum(1))) + 0.01
-        sizes = np.log([*deviations, *colourful, self.relief + 0.7, self.structure + 2])
-        return np.concatenate([self.mean, self.low, np.sqrt(self.low), self.high, correlations, sizes])
+        """Return the model's 22 inputs."""
+        deviations = np.sqrt(self.covariance.diagonal()) + DEVIATION_OFFSET
+        correlations = (self.covariance / np.outer(deviations, deviations))[[0, 0, 1], [1, 2, 2]]  # BG, BR and GR
+        chroma_deviations = np.sqrt(np.abs((_TO_CHROMA @ self.covariance * _TO_CHROMA).sum(1))) + DEVIATION_OFFSET
+        structure = self.fine_structure + FINE_STRUCTURE_OFFSET, self.coarse_structure + COARSE_STRUCTURE_OFFSET
+        log_amplitudes = np.log([*deviations, *chroma_deviations, *structure])
+        return np.concatenate([self.mean, self.low, np.sqrt(self.low), self.high, correlations, log_amplitudes])
 
 
-def describe(seen: survey.Survey, noise: float) -> Water:
-    colours = seen.thumbnail.reshape(-1, 3)[::3]
-    colours = floats((colours if seen.inside is None else colours.compress(seen.inside.ravel()[::3], 0)).T)
-    clipped = float(((colours[1] >= CLIPPED) & (np.maximum(colours[0], colours[2]) < UNCLIPPED)).mean())
+def describe_water(thumbnail: Thumbnail, noise: float) -> Water:
+    """Measure the thumbnail outside its overlays. `noise` is in levels, as measured on the full frame."""
+    mask = thumbnail.scene_mask
+    pixels = thumbnail.image.reshape(-1, 3)[::MOMENT_STRIDE]
+    if mask is not None:
+        pixels = pixels.compress(mask.ravel()[::MOMENT_STRIDE], 0)
+    colours = floats(pixels.T)
+    blue, green, red = colours
+    green_clipped = float(((green >= CLIPPED_LEVEL) & (np.maximum(blue, red) < UNCLIPPED_LEVEL)).mean())
     mean = colours.mean(1, keepdims=True)
     colours -= mean
-    covariance = np.einsum("in,jn->ij", colours, colours).astype(float) / (255**2 * colours.shape[1])
-    low, high = np.transpose([ends(seen.thumbnail, channel, seen.inside) for channel in range(3)]) / 255
-    relief = cv2.mean(seen.relief, seen.inside)[0]
-    average = mean.ravel().astype(float) / 255
-    return Water(average, covariance, low, high, relief, survey.structure(seen), noise, clipped)
+    low, high = np.transpose([channel_range(thumbnail.image, channel, mask) for channel in range(3)]) / 255
+    return Water(
+        mean=mean.ravel().astype(float) / 255,
+        covariance=np.einsum("in,jn->ij", colours, colours).astype(float) / (255**2 * colours.shape[1]),
+        low=low,
+        high=high,
+        fine_structure=cv2.mean(thumbnail.band_pass(), mask)[0],
+        coarse_structure=thumbnail.coarse_structure(),
+        noise=noise,
+        green_clipped=green_clipped,
+    )
 
 
-def ends(image: Array, channel: int, inside: Array | None) -> Array:
-    """The levels that leave the `TAIL` of a channel below and above them."""
-    running = cv2.calcHist([image], [channel], inside, [256], [0, 256]).ravel().cumsum()
-    return np.interp([TAIL * running[-1], (1 - TAIL) * running[-1]], running, _UPPER_EDGES)
-
-
-_UPPER_EDGES = np.arange(256) + 0.5
+def channel_range(image: Array, channel: int, mask: Array | None) -> Array:
+    """Return the two levels with `RANGE_TAIL` of a uint8 channel below and above, interpolated within their bins."""
+    cumulative = cv2.calcHist([image], [channel], mask, [256], [0, 256]).ravel().cumsum()
+    total = cumulative[-1]
+    return np.interp([RANGE_TAIL * total, (1 - RANGE_TAIL) * total], cumulative, _UPPER_BIN_EDGES)

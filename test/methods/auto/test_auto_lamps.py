@@ -6,9 +6,10 @@ from helpers import trials
 from helpers import vehicle_measures as measures
 from support.pictures import data, difference, dive, murky, read
 from uw_enhance_ros import Enhancer, enhance
-from uw_enhance_ros.imaging import survey
 from uw_enhance_ros.imaging.arrays import grey, to_bytes
-from uw_enhance_ros.temporal.scene import Scene
+from uw_enhance_ros.imaging.noise import estimate_noise
+from uw_enhance_ros.imaging.sampling import FULL_FRAME
+from uw_enhance_ros.imaging.thumbnail import find_scene_mask
 
 Y, X = np.mgrid[:360, :640] / 640
 BEAM = np.exp(-((X - 0.5) ** 2 + (Y - 0.4) ** 2) / 0.4**2)[..., None]
@@ -86,7 +87,7 @@ def test_a_painted_arm_beside_a_hot_spot_does_not_steer():
 def test_borders_do_not_hide_the_noise():
     frame = to_bytes(SEABED + 4 * np.random.RandomState(0).randn(360, 640, 3))
     frame[:, :80] = frame[:, -80:] = 16
-    noise = survey.noise_levels(frame, Scene(), survey.survey(frame, Scene()).inside)
+    noise = estimate_noise(frame, FULL_FRAME, find_scene_mask(frame, FULL_FRAME))
     assert noise == pytest.approx([4] * 3, rel=0.15)
 
 
