@@ -20,6 +20,7 @@ MONO_AS_BGR = cv2.merge([MONO] * 3)
         (COLOUR, "auto", "bgr8", COLOUR),
         (COLOUR, "bgr8", "bgr8", COLOUR),
         (COLOUR, "rgb8", "rgb8", COLOUR),
+        (COLOUR[:1, :1], "rgb8", "rgb8", COLOUR[:1, :1]),
         (COLOUR, "mono8", "mono8", MONO),
         (MONO, "auto", "mono8", MONO),
         (MONO, "bgr8", "bgr8", MONO_AS_BGR),

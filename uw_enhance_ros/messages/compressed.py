@@ -16,6 +16,7 @@ from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages import jpeg, png
 from uw_enhance_ros.messages.encodings import LAYOUTS, Family, Layout, is_depth
 from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MalformedError, MessageError, check_size, quoted
+from uw_enhance_ros.messages.raw import reverse_channels
 
 _OTHER_FORMATS = ("TIFF", "BMP", "PPM", "WEBP")  # By Pillow's names
 _DEFAULT_ENCODING_BY_CHANNELS = {1: "mono8", 3: "bgr8", 4: "bgra8"}
@@ -108,7 +109,7 @@ def _decode_jpeg(data: bytes) -> tuple[Array | None, bool]:
     if picture.mode == "L":
         return np.asarray(picture), damaged
     rgb = np.asarray(picture if picture.mode == "RGB" else picture.convert("RGB"))
-    return cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR), damaged
+    return reverse_channels(rgb), damaged
 
 
 def _open_with_pillow(data: Bytes, formats: tuple[str, ...], *, load: bool = False) -> Any:

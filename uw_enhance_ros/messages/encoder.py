@@ -7,6 +7,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, grey
 from uw_enhance_ros.messages.fields import CompressedImage, Header, Image, MessageError
+from uw_enhance_ros.messages.raw import reverse_channels
 from uw_enhance_ros.parameters import parameter
 
 
@@ -36,7 +37,7 @@ def to_image(header: Header, frame: Array, settings: EncoderSettings) -> Image:
     """Make an uncompressed message of a BGR or mono frame. Its data may be a view of the frame."""
     frame, encoding = convert_channels(frame, settings.output_encoding)
     if encoding == "rgb8":
-        frame = cv2.cvtColor(frame, cv2.COLOR_BGR2RGB)
+        frame = reverse_channels(frame)
     return as_image(frame, encoding)._replace(header=header)
 
 

@@ -94,7 +94,7 @@ class VideoFrame(NamedTuple):
     pixels: Array  # (height, width, 3) of uint8, BGR
     seconds: float  # The presentation time. It differs from the header's stamp only where frames are reordered.
     damaged: bool = False  # The picture may show the effects of lost or damaged data.
-    decode_seconds: float = 0.0  # Seconds that decoding took
+    decode_seconds: float = 0.0  # How long decoding took
 
 
 def check_size(width: int, height: int) -> None:

@@ -68,4 +68,13 @@ def to_frame(samples: Array, layout: Layout) -> Array:
     is_bayer = layout.family is Family.PACKED and layout.channels == 1
     if is_bayer and min(samples.shape[:2]) < _MIN_BAYER_SIDE:
         raise MalformedError(f"A Bayer mosaic needs 3 x 3 pixels, not {samples.shape[1]} x {samples.shape[0]}.")
+    if layout.to_bgr == cv2.COLOR_RGB2BGR:
+        return reverse_channels(samples)
     return cv2.cvtColor(samples, layout.to_bgr)
+
+
+def reverse_channels(frame: Array) -> Array:
+    """Convert (height, width, 3) of RGB to BGR, or back."""
+    if frame.shape[:2] == (1, 1):  # OpenCV 4.5.4 fails on a single pixel.
+        return frame[..., ::-1].copy()
+    return cv2.cvtColor(frame, cv2.COLOR_RGB2BGR)

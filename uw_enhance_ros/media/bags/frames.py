@@ -39,7 +39,7 @@ class DecodedMessage(NamedTuple):
     message: Message
     fields: Any  # An Image, a CompressedImage or a VideoPacket. It can be None if there is no frame.
     frame: Any  # A BGR or mono array. If it is None, `problem` says why.
-    is_key_frame: bool = False  # It is a key frame of a video.
+    is_key_frame: bool = False  # Only video has key frames.
     problem: str = ""
     stamp_ns: int = 0  # The frame's presentation time, in nanoseconds
 
@@ -53,9 +53,7 @@ class CameraDecoder:
 
     def __init__(self, settings: DecoderSettings) -> None:
         self.image_decoder = ImageDecoder()  # For Image and CompressedImage
-        self.packet_decoder: Any = (
-            None  # A PacketDecoder. It needs PyAV, so it is created only for the first video packet.
-        )
+        self.packet_decoder: Any = None  # A PacketDecoder. It needs PyAV, so the first video packet creates it.
         self._settings = settings
         self._skipped: list[VideoPacket] = []  # Packets that were skipped since the last random access point
         self._has_parameter_sets = False

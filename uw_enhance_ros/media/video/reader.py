@@ -79,7 +79,7 @@ class Video:
             if not isinstance(first, TimedAvFrame):
                 raise unreadable_error(path)
             self.codec = context.name
-            self.pixels_per_frame = first.frame.width * first.frame.height  # Per frame
+            self.pixels_per_frame = first.frame.width * first.frame.height
             self.colours = read_colour_tags(first.frame, context)
             self._display_matrix = orientation.display_matrix(container, stream, first.frame)
             aspect = Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1)

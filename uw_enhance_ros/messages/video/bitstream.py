@@ -41,7 +41,7 @@ class Codec(str, enum.Enum):
 
 class PacketContents(NamedTuple):
     has_picture: bool  # The packet has a slice. If not, its parameter sets or SEI belong to the next packet.
-    is_random_access_point: bool  # The picture is a random access point: decoding can start with it.
+    is_random_access_point: bool  # Decoding can start with this picture.
 
 
 # A label names the codec or one of its encoders, in many spellings.
