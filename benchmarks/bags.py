@@ -32,6 +32,7 @@ BAG_TABLE = TableSpec(
         Column("Share of copy's speed", may_fall(relative=0.4)),  # A shared disk is the noisiest part of a machine.
         Column("Peak, MB", may_rise(relative=0.2)),
     ],
+    baselines=["copy"],
 )
 
 

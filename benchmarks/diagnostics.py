@@ -105,6 +105,7 @@ def check_healthy_cameras(report: Report, bench: Bench, folder: Path, seconds: f
         start_replay(bench, name, bag)
     for name in CAMERAS:
         bench.run("enhance_node", "-r", f"__ns:=/{name}")
+    wait_for(lambda: all(bench.history(f"/{name}/") for name in [*CAMERAS, *replays]), "all nodes to start", 120)
     psutil.cpu_percent()  # The next call measures from this one.
     time.sleep(seconds)
     print(f"\nAll cameras ran at once, with the machine {psutil.cpu_percent():.0f}% busy.")

@@ -39,6 +39,7 @@ LIVE_TABLE = TableSpec(
         Column("Resident, MB", may_rise(relative=0.25)),
         Column("First frame, s", may_rise(absolute=2)),  # DDS discovery alone varies by a second.
     ],
+    baselines=["bare relay", "bare relay, serialized"],
 )
 
 

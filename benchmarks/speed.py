@@ -29,7 +29,11 @@ COLUMNS = [
     Column("2 threads, ms"),
     Column("Speed-up", may_fall(relative=0.3)),
 ]
-SPEED_TABLES = {size: TableSpec(None if size == "720p" else "speed.md", [size], COLUMNS) for size in SIZES}
+BASELINES = {"frame copy": np.copy, "yardstick": lab_clahe}
+SPEED_TABLES = {
+    size: TableSpec(None if size == "720p" else "speed.md", [size], COLUMNS, baselines=list(BASELINES))
+    for size in SIZES
+}
 
 
 def milliseconds(work: Callable[[np.ndarray], object], frames: list[np.ndarray]) -> list[float]:
@@ -50,8 +54,7 @@ def measure(report: Report, size: str, methods: list[str]) -> None:
     """
     frames = sample_frames(SIZES[size], CLIP_FRAMES)
     frames += frames[-2:0:-1]  # The clip ends where it begins, so that no round starts with a cut.
-    candidates = {"frame copy": np.copy, "yardstick": lab_clahe}
-    candidates.update({method: Enhancer(method).process for method in methods})
+    candidates = BASELINES | {method: Enhancer(method).process for method in methods}
     one_thread_ms: dict[str, list[float]] = defaultdict(list)
     two_threads_ms: dict[str, list[float]] = defaultdict(list)
     for _ in range(ROUNDS):

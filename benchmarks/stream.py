@@ -54,6 +54,7 @@ LATENCY_TABLE = TableSpec(
         Column("CPU", may_rise(relative=0.5)),
         Column("Longest key gap, s", may_rise(absolute=0.25)),
     ],
+    baselines=["GStreamer"],
 )
 RECOVERY_TABLE = TableSpec(
     "speed.md",

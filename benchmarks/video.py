@@ -33,6 +33,7 @@ VIDEO_TABLE = TableSpec(
         Column("Time over auto's", may_rise(relative=0.3)),
         Column("Peak, MB", may_rise(relative=0.2)),
     ],
+    baselines=["ffmpeg"],
 )
 COMPARE_TABLE = TableSpec("speed.md", ["Input of compare"], [Column("Seconds", may_rise(relative=0.5))])
 

@@ -73,6 +73,7 @@ class TableSpec:
     page: str | None  # A file name in docs/, or None for a table that is not documented
     labels: Sequence[str]  # The titles of the first columns, which identify a row
     columns: Sequence[Column]
+    baselines: Sequence[str] = ()  # Rows with one of these labels measure other software, and are not compared.
 
     @property
     def titles(self) -> list[str]:

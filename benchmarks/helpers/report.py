@@ -93,6 +93,8 @@ class Table:
         print_row(*cells)
         measured = dict(zip(self._spec.titles, map(str, cells), strict=True))
         labels = tuple(measured[title] for title in self._spec.labels)
+        if any(label in self._spec.baselines for label in labels):
+            return
         documented = self._documented.get(labels)
         if documented is None:
             self._undocumented_rows.append(" / ".join(labels))

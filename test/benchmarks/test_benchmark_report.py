@@ -1,5 +1,6 @@
 """The exit status of a benchmark: regressions and broken checks fail it, and missed goals do not."""
 
+import dataclasses
 import runpy
 
 import pytest
@@ -65,6 +66,12 @@ def test_figures_within_their_tolerances_pass(docs, time, fidelity, capsys):
 def test_a_regression_fails_and_is_named(docs, time, fidelity, complaint, capsys):
     assert exit_status(docs, "auto", time, fidelity, "1") == 1
     assert complaint in capsys.readouterr().out
+
+
+def test_a_slow_baseline_is_no_regression(docs):
+    report = Report("Test", docs=docs)
+    report.table(dataclasses.replace(TABLE, baselines=["auto"])).add_row("auto", "99.0", "1.00 / 99%", "1")
+    assert report.finish() == 0
 
 
 def test_a_missed_goal_passes_and_its_distance_is_printed(docs, capsys):
