@@ -1,3 +1,5 @@
+"""The public interface, `Enhancer` and `enhance`: its checks, its common parameters and stereo pairs."""
+
 import tracemalloc
 
 import numpy as np
@@ -21,28 +23,28 @@ from uw_enhance_ros import METHODS, Enhancer, enhance
         (noise(2, 4, 4, 3), ValueError),
     ],
 )
-def test_a_wrong_frame_is_told_what_a_frame_is(frame, error):
+def test_the_error_for_an_invalid_frame_says_what_is_valid(frame, error):
     with pytest.raises(error, match=r"uint8.*\(h, w, 3\).*\(h, w\)"):
         enhance(frame)
 
 
-def test_a_wrong_method_gets_the_list_and_the_nearest():
+def test_the_error_for_an_unknown_method_lists_all_and_suggests_the_nearest():
     with pytest.raises(ValueError, match=f"{', '.join(METHODS)}.*Did you mean 'rghs'"):
         Enhancer("rhgs")
 
 
-def test_a_wrong_parameter_gets_the_list_and_the_nearest():
+def test_the_error_for_an_unknown_parameter_lists_all_and_suggests_the_nearest():
     with pytest.raises(ValueError, match=r"Did you mean 'alpha'.*radius.*strength"):
         Enhancer("agw_dhe", alhpa=0.3)
 
 
 @pytest.mark.parametrize("value", [-0.1, 2, float("nan"), float("inf"), "0.5", True, None, [0.5], 10**400])
-def test_a_wrong_value_gets_the_range(value):
+def test_the_error_for_an_invalid_value_gives_the_range(value):
     with pytest.raises(ValueError, match="alpha must be a number from 0 to 1"):
         Enhancer("agw_dhe", alpha=value)
 
 
-def test_numbers_are_taken_in_any_type_that_holds_them():
+def test_a_number_may_have_any_type_that_holds_its_value():
     expected = enhance(murky(), "agw_dhe", alpha=1.0, radius=4)
     np.testing.assert_array_equal(enhance(murky(), "agw_dhe", alpha=1, radius=np.float32(4)), expected)
     with pytest.raises(ValueError, match="an integer"):
@@ -55,26 +57,27 @@ def test_strength_blends_with_the_raw_frame():
 
 
 @pytest.mark.parametrize("off", [{"enabled": False}, {"strength": 0}])
-def test_switched_off_it_returns_a_copy(off):
+def test_an_enhancer_that_is_switched_off_returns_a_copy(off):
     raw = murky()
     result = enhance(raw, **off)
-    assert np.array_equal(result, raw) and not np.shares_memory(result, raw)
+    assert np.array_equal(result, raw)
+    assert not np.shares_memory(result, raw)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_result_is_the_callers_to_keep(method):
-    video = Enhancer(method)
-    first = video.process(murky())
+def test_a_later_frame_does_not_overwrite_an_earlier_result(method):
+    enhancer = Enhancer(method)
+    first = enhancer.process(murky())
     kept = first.copy()
-    video.process(murky(index=50))
+    enhancer.process(murky(index=50))
     np.testing.assert_array_equal(first, kept)
 
 
-def test_a_changed_parameter_is_in_full_force_at_once():
-    video = Enhancer("rghs")
-    video.process(murky())
-    video.configure({"method": "rghs", "rghs.tail": 0.1, "rypro.grid": 3})
-    np.testing.assert_array_equal(video.process(murky()), enhance(murky(), "rghs", tail=0.1))
+def test_a_changed_parameter_takes_full_effect_on_the_next_frame():
+    enhancer = Enhancer("rghs")
+    enhancer.process(murky())
+    enhancer.configure({"method": "rghs", "rghs.tail": 0.1, "rypro.grid": 3})
+    np.testing.assert_array_equal(enhancer.process(murky()), enhance(murky(), "rghs", tail=0.1))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -88,26 +91,26 @@ def test_a_stereo_pair_matches_where_the_views_overlap(method):
     def mismatch(new_left, new_right):
         return difference(new_left[:, 140:260], new_right[:, 100:220]).mean()
 
-    together, apart = (
-        mismatch(*Enhancer(method).process_pair(left, right)),
-        mismatch(enhance(left, method), enhance(right, method)),
-    )
+    together = mismatch(*Enhancer(method).process_pair(left, right))
+    apart = mismatch(enhance(left, method), enhance(right, method))
     assert together <= apart
-    if method in ("auto", "agw_dhe", "rghs"):  # The others also adapt to the place in the frame.
+    if method in ("auto", "agw_dhe", "rghs"):  # The others also depend on the position in the frame.
         assert together < 1 < apart
 
 
-def test_turning_a_parameter_does_not_pile_up_memory():
-    video, frame, held = Enhancer(), np.zeros((720, 1280, 3), np.uint8), []
+def test_stepping_through_a_parameter_does_not_accumulate_memory():
+    enhancer = Enhancer()
+    frame = np.zeros((720, 1280, 3), np.uint8)
+    allocated_bytes = []
     tracemalloc.start()
     try:
         for grid in (2, *range(3, 17), 2):
-            video.configure({"method": "clahe", "clahe.grid": grid})
-            video.process(frame)
-            held.append(tracemalloc.get_traced_memory()[0])
+            enhancer.configure({"method": "clahe", "clahe.grid": grid})
+            enhancer.process(frame)
+            allocated_bytes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert held[-1] - held[0] < 1e6
+    assert allocated_bytes[-1] - allocated_bytes[0] < 1e6
 
 
 def test_configure_warns_of_a_misspelt_name_and_applies_the_rest():

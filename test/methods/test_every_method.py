@@ -1,3 +1,5 @@
+"""What holds for every method: odd frames and any valid parameters work, and each parameter has an effect."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +10,7 @@ from uw_enhance_ros import METHODS, enhance
 from uw_enhance_ros.parameters import specs
 
 every_method = pytest.mark.parametrize("method", METHODS)
-AWKWARD = {
+ODD_FRAMES = {
     "no red": murky() * np.uint8([1, 1, 0]),
     "only red": murky() * np.uint8([0, 0, 1]),
     "one pixel": noise(1, 1, 3),
@@ -16,23 +18,24 @@ AWKWARD = {
     "one column": noise(97, 1, 3),
     "three by three mono": noise(3, 3),
     "very long": noise(2, 40000, 3),
-    "odd": murky()[:77, :131],
+    "odd size": murky()[:77, :131],
     "strided": murky()[::2, ::-3],
-    "fortran": np.asfortranarray(murky()),
+    "Fortran order": np.asfortranarray(murky()),
     "mono": murky()[..., 1],
 }
 
 
 @every_method
-@pytest.mark.parametrize("name", AWKWARD)
-def test_an_awkward_frame_gives_a_new_frame_of_its_shape(method, name):
-    frame = AWKWARD[name]
+@pytest.mark.parametrize("name", ODD_FRAMES)
+def test_an_odd_frame_gives_a_new_frame_of_the_same_shape(method, name):
+    frame = ODD_FRAMES[name]
     frame.flags.writeable = False
     result = enhance(frame, method)
     assert (result.shape, result.dtype) == (frame.shape, np.uint8)
-    assert result.flags.writeable and not np.shares_memory(result, frame)
+    assert result.flags.writeable
+    assert not np.shares_memory(result, frame)
     np.testing.assert_array_equal(result, enhance(frame.copy(), method))
-    if frame.size > 10000:
+    if frame.size > 10000:  # A frame of this size must also keep some contrast.
         assert result.std() > 5
 
 
@@ -49,31 +52,40 @@ def test_black_stays_dark_and_white_stays_bright(method):
     assert enhance(np.full((40, 50, 3), 255, np.uint8), method).mean() > 150
 
 
-@pytest.mark.parametrize(("method", "name"), [(m, name) for m in METHODS for name in specs(METHODS[m].parameters)])
+# These parameters have an effect only together with other settings.
+PREREQUISITES = {
+    ("dehaze_cc", "distance"): {"equalisation": 0.5},  # Full equalisation cancels any gain before it.
+    ("imsrcr", "saturation_high"): {"spread": 1.0},  # This gives the frame some high saturations.
+}
+
+
+@pytest.mark.parametrize(
+    ("method", "name"), [(method, name) for method in METHODS for name in specs(METHODS[method].parameters)]
+)
 def test_every_parameter_changes_the_output(method, name):
-    spec, frame = specs(METHODS[method].parameters)[name], murky(320, 240)
-    # Full equalisation cancels any gain before it, as that parameter's description says.
-    base = {"equalisation": 0.5} if (method, name) == ("dehaze_cc", "distance") else {}
-    if (method, name) == ("imsrcr", "saturation_high"):
-        base = {"spread": 1.0}
-    usual = enhance(frame, method, **base)
-    changes = [difference(enhance(frame, method, **base, **{name: value}), usual).max() for value in spec.limits]
-    assert max(changes) > 1
+    frame = murky(320, 240)
+    others = PREREQUISITES.get((method, name), {})
+    at_default = enhance(frame, method, **others)
+    limits = specs(METHODS[method].parameters)[name].limits
+    at_limits = [enhance(frame, method, **others, **{name: value}) for value in limits]
+    assert max(difference(result, at_default).max() for result in at_limits) > 1
 
 
 @every_method
 @settings(max_examples=25)
 @given(data=st.data())
 def test_any_valid_parameters_work_on_any_size(method, data):
-    parameters = {
-        name: data.draw((st.floats if isinstance(spec.default, float) else st.integers)(*spec.limits), name)
-        for name, spec in specs(METHODS[method].parameters).items()
-    }
+    parameters = {}
+    for name, spec in specs(METHODS[method].parameters).items():
+        numbers = st.floats if isinstance(spec.default, float) else st.integers
+        parameters[name] = data.draw(numbers(*spec.limits), name)
     roi = {name: data.draw(st.floats(0.01, 0.99)) for name in ("roi_x", "roi_y", "roi_width", "roi_height")}
-    frame = noise(data.draw(st.integers(1, 50)), data.draw(st.integers(1, 50)), 3) >> data.draw(st.integers(0, 8))
+    height = data.draw(st.integers(1, 50), "height")
+    width = data.draw(st.integers(1, 50), "width")
+    frame = noise(height, width, 3) >> data.draw(st.integers(0, 8), "dropped bits")
     assert enhance(frame, method, **parameters, **roi).shape == frame.shape
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_region_of_interest_of_one_pixel_will_do(method):
+@every_method
+def test_a_region_of_interest_of_one_pixel_works(method):
     assert enhance(noise(9, 9, 3), method, roi_width=0.01, roi_height=0.01).shape == (9, 9, 3)

@@ -1,3 +1,5 @@
+"""`slam` helps feature matching, optical flow and marker detection. The measures are those of benchmarks/helpers."""
+
 import cv2
 import numpy as np
 import pytest
@@ -9,72 +11,87 @@ from uw_enhance_ros import enhance
 from uw_enhance_ros.imaging.arrays import grey, to_bytes
 
 
-def raw(frame, _stamp):
-    return frame
+def orb_matches(new_enhancer):
+    """Return the verified ORB matches per pair of frames on three real clips. Only the last has clear water."""
+    return np.array([measures.matches(new_enhancer(), clip) for clip in ("rov", "pool", "reef")])
 
 
-def test_it_gains_matches_where_raw_frames_match_poorly_and_loses_none_elsewhere():
+def geometric_mean_on_turbid_clips(ratios):
+    return np.sqrt(ratios[:2].prod())
+
+
+def test_orb_gains_matches_in_turbid_water_and_loses_few_in_clear_water():
     data()
-    ours, plain, clahe = (
-        np.array([measures.matches(make(), clip) for clip in ("rov", "pool", "reef")])
-        for make in (lambda: measures.video("slam"), lambda: raw, lambda: measures.grey_clahe)
-    )
-    assert np.sqrt((ours / plain)[:2].prod()) >= 1.5 and np.sqrt((ours / clahe)[:2].prod()) >= 1.15
-    assert (ours / plain).min() >= 0.95
+    slam = orb_matches(lambda: video_enhancer("slam"))
+    raw = orb_matches(lambda: video_enhancer("raw"))
+    clahe = orb_matches(lambda: measures.grey_clahe)  # With a clip limit of 2, as in docs/quality.md.
+    assert geometric_mean_on_turbid_clips(slam / raw) >= 1.5
+    assert geometric_mean_on_turbid_clips(slam / clahe) >= 1.15
+    assert (slam / raw).min() >= 0.95
 
 
 @pytest.mark.parametrize("turbidity", [2.5, 4])
-def test_the_extra_matches_follow_the_known_motion(turbidity):
-    found, true = measures.true_matches(measures.video("slam"), turbidity)
-    assert true > 0.97 * found and true > 1.1 * measures.true_matches(measures.grey_clahe, turbidity)[1]
+def test_the_extra_matches_follow_the_known_motion_of_a_simulated_dive(turbidity):
+    found, correct = measures.true_matches(measures.video("slam"), turbidity)
+    _, correct_with_clahe = measures.true_matches(measures.grey_clahe, turbidity)
+    assert correct > 0.97 * found
+    assert correct > 1.1 * correct_with_clahe
 
 
 @pytest.mark.parametrize(
-    ("name", "count", "gain"), [("submersible_seabed", 240, 1.0), ("submersible_glare", 420, 1.15)]
+    ("clip", "frame_count", "min_ratio"), [("submersible_seabed", 240, 1.0), ("submersible_glare", 420, 1.15)]
 )
-def test_optical_flow_holds_more_corners_than_with_clahe(name, count, gain):
-    frames, rate = tracks.thinned(data(f"vehicle/video/{name}.mp4"), count)
-    assert tracks.klt(video_enhancer("slam"), frames, rate) > gain * tracks.klt(video_enhancer("CLAHE"), frames, rate)
+def test_optical_flow_keeps_more_tracks_than_with_clahe(clip, frame_count, min_ratio):
+    frames, rate = tracks.thinned(data(f"vehicle/video/{clip}.mp4"), frame_count)
+    slam, clahe = (tracks.klt(video_enhancer(name), frames, rate) for name in ("slam", "CLAHE"))
+    assert slam > min_ratio * clahe
 
 
-def test_under_a_lamp_and_in_snow_the_extra_tracks_are_true():
-    """On three seabeds: one has so few wrong tracks that OpenCV's rounding can decide the order."""
-    runs = [
-        [tracks.course(video_enhancer(name), 2.0, seed, 90) for seed in range(3)] for name in ("slam", "CLAHE", "raw")
-    ]
-    ours, clahe, plain = (tracks.Course(*np.mean(own, axis=0)) for own in runs)
-    assert ours.tracks > 1.3 * clahe.tracks and ours.wrong < 0.75 * clahe.wrong and clahe.wrong < plain.wrong
-    assert max(run.error for run in runs[0]) < 0.3
+def test_under_a_lamp_and_in_marine_snow_the_extra_tracks_are_correct():
+    """It takes means over three seabeds. One alone has so few wrong tracks that OpenCV's rounding can decide."""
+    runs = {
+        name: [tracks.course(video_enhancer(name), turbidity=2.0, seed=seed, count=90) for seed in range(3)]
+        for name in ("slam", "CLAHE", "raw")
+    }
+    slam, clahe, raw = (tracks.Course(*np.mean(of_enhancer, axis=0)) for of_enhancer in runs.values())
+    assert slam.tracks > 1.3 * clahe.tracks
+    assert slam.wrong < 0.75 * clahe.wrong
+    assert clahe.wrong < raw.wrong
+    assert max(run.error for run in runs["slam"]) < 0.3
 
 
-def test_faint_markers_are_found_more_often_than_with_clahe_and_as_exactly():
+def test_faint_markers_are_found_more_often_than_with_clahe_and_as_accurately():
     data()
     if not hasattr(getattr(cv2, "aruco", None), "ArucoDetector"):
         pytest.skip("needs OpenCV 4.7")
-    kind = markers.KINDS["ArUco"]
-    errors = np.array(
-        [
-            [markers.corner_error(still_enhancer(n), kind, *scene) for n in ("slam", "CLAHE")]
-            for scene in markers.scenes(kind, 9, 18)
-        ]
+    family = markers.KINDS["ArUco"]
+    scenes = list(markers.scenes(family, contrast=9, count=18))
+    # An error is NaN where the marker was not found.
+    slam_errors, clahe_errors = (
+        np.array([markers.corner_error(still_enhancer(name), family, *scene) for scene in scenes])
+        for name in ("slam", "CLAHE")
     )
-    found, exact = np.isfinite(errors).sum(0), np.median(errors[np.isfinite(errors).all(1)], 0)
-    assert found[0] > found[1] and exact[0] <= exact[1]
+    assert np.isfinite(slam_errors).sum() > np.isfinite(clahe_errors).sum()
+    both_found = np.isfinite(slam_errors) & np.isfinite(clahe_errors)
+    assert np.median(slam_errors[both_found]) <= np.median(clahe_errors[both_found])
 
 
 def test_no_pixel_moves():
-    before, after = (np.float32(grey(f)) for f in (dive(640, 480).truth(0), enhance(murky(640, 480), "slam")))
-    shift, _ = cv2.phaseCorrelate(before, after, cv2.createHanningWindow((640, 480), cv2.CV_32F))
+    truth = np.float32(grey(dive(640, 480).truth(0)))
+    result = np.float32(grey(enhance(murky(640, 480), "slam")))
+    shift, _ = cv2.phaseCorrelate(truth, result, cv2.createHanningWindow((640, 480), cv2.CV_32F))
     assert shift == pytest.approx((0, 0), abs=0.05)
 
 
 def test_a_channel_of_pure_noise_is_left_out():
-    dead, noisy = murky(320, 240).copy(), murky(320, 240).copy()
-    dead[..., 2] = 40
-    noisy[..., 2] = to_bytes(40 + 12 * np.random.RandomState(0).randn(240, 320))
-    assert difference(enhance(noisy, "slam"), enhance(dead, "slam")).mean() < 3
+    flat_red = murky(320, 240).copy()
+    flat_red[..., 2] = 40
+    noisy_red = flat_red.copy()
+    noisy_red[..., 2] = to_bytes(40 + 12 * np.random.RandomState(0).randn(240, 320))
+    assert difference(enhance(noisy_red, "slam"), enhance(flat_red, "slam")).mean() < 3
 
 
-def test_noise_in_flat_water_stays_within_its_limit():
+def test_the_noise_in_open_water_stays_within_the_noise_limit():
     water = to_bytes(np.float32([120, 130, 30]) + 2 * np.random.RandomState(0).randn(240, 320, 3))
-    assert enhance(water, "slam").std() < 6 and enhance(water, "slam", noise_limit=2).std() < 2
+    assert enhance(water, "slam").std() < 6  # The default limit.
+    assert enhance(water, "slam", noise_limit=2).std() < 2

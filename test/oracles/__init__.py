@@ -1,7 +1,7 @@
-"""Plain float64 transcriptions of the five papers, at full size and with every pixel counted.
+"""Reference implementations of the five papers' methods: plain float64, at full size, with every pixel counted.
 
-They share no code with the package, and use SciPy and scikit-image where it uses OpenCV. Each takes
-a uint8 BGR image and returns one. Where a paper is silent they make the choice that
+They share no code with the package, and use SciPy and scikit-image where it uses OpenCV. Each takes a uint8 BGR frame
+and the method's parameters, and returns such a frame. Where a paper is silent, they make the choice that
 docs/methods.md states.
 """
 
@@ -11,4 +11,4 @@ from oracles.imsrcr import imsrcr
 from oracles.rghs import rghs
 from oracles.rypro import rypro
 
-ORACLES = {f.__name__: f for f in (agw_dhe, rghs, dehaze_cc, rypro, imsrcr)}
+ORACLES = {oracle.__name__: oracle for oracle in (agw_dhe, rghs, dehaze_cc, rypro, imsrcr)}

@@ -34,13 +34,13 @@ _BT2020_TO_BT709 = np.array([[1.1187, -0.1006, -0.0182], [-0.0083, 1.1329, -0.12
 
 
 class TransferFunction(enum.Enum):
-    HLG = "hlg"  # Hybrid log-gamma
-    PQ = "pq"  # Perceptual quantiser
+    HLG = enum.auto()  # Hybrid log-gamma
+    PQ = enum.auto()  # Perceptual quantiser
 
 
-def to_sdr(frame: Array, transfer: TransferFunction | str) -> Array:
+def to_sdr(frame: Array, transfer: TransferFunction) -> Array:
     """Convert a BGR frame with BT.2020 primaries and an HDR transfer function to an SDR frame in BT.709."""
-    return lut3d.apply_lut3d(frame, _tone_mapping_lut(TransferFunction(transfer)))
+    return lut3d.apply_lut3d(frame, _tone_mapping_lut(transfer))
 
 
 @functools.cache

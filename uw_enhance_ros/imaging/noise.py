@@ -11,7 +11,7 @@ from uw_enhance_ros.imaging import sampling
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.imaging.sampling import Roi
 
-SAMPLE_PIXELS = 1024  # The number of 3 x 3 neighbourhoods that are measured; chosen by hand.
+SAMPLE_PIXELS = 1024  # The number of 3 x 3 neighbourhoods that are measured. Tuned by eye.
 MIN_NOISE = 0.3  # Levels. Derived: rounding to 8 bits alone adds 1 / sqrt(12) = 0.29.
 # The 3 x 3 mask cancels shading and straight edges. Dividing by its norm of 6 gives it unit gain for white noise.
 _NOISE_MASK = floats([1, -2, 1, -2, 4, -2, 1, -2, 1]) / 6

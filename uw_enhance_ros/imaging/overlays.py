@@ -4,8 +4,8 @@ The methods `auto` and `slam` leave overlays out of their statistics. Every over
 the sun's glow, a lamp's hot spot and unlit water fade into the scene. The detector thresholds a thumbnail in four
 ways, and keeps the connected components that have such an outline and a plausible size, position and colour.
 
-All thresholds were chosen by hand, and the history does not record on which footage. benchmarks/vehicle.py measures
-how far overlays still change the result.
+All thresholds were tuned by eye, and are tested on lamp-lit stills with overlays drawn onto them. On those,
+benchmarks/vehicle.py measures how far an overlay still changes the result.
 """
 
 from collections.abc import Iterator

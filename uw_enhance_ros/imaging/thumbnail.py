@@ -1,6 +1,7 @@
 """A small copy of a frame without text, marine snow or overlays, from which `auto` and `slam` take their statistics.
 
-The constants were chosen by hand, and the history does not record on which footage.
+The constants were tuned by eye, and it is not known on which footage. The model of `auto` is fitted on thumbnails, so
+run `benchmarks/fit_auto.py --write` after changing any of them.
 """
 
 import math

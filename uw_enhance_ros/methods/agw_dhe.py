@@ -1,7 +1,7 @@
 """Adaptive gray world for colour, differential histogram equalisation for intensity.
 
 S.-L. Wong, R. Paramesran and A. Taguchi, "Underwater image enhancement by adaptive gray world and differential
-gray-levels histogram equalization", Advances in Electrical and Computer Engineering, no. 2, pp. 109-116, 2018.
+gray-levels histogram equalization", Advances in Electrical and Computer Engineering 18(2), pp. 109-116, 2018.
 
 Each channel is divided by a blend of its global and its local mean, which gives the chromaticity. The intensity is
 equalised by a histogram that weights each pixel by its gradient. Equation numbers are the paper's.

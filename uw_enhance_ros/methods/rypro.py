@@ -1,7 +1,7 @@
 """Denoising, stretching and CLAHE in RGB, then sharpening of the luminance.
 
 J. Banerjee, R. Ray, S. R. K. Vadali, S. N. Shome and S. Nandy, "Real-time underwater image enhancement: An improved
-approach for imaging with AUV-150", accepted for publication in 2015.
+approach for imaging with AUV-150", Sadhana 41(2), pp. 225-244, 2016, doi:10.1007/s12046-015-0446-7.
 
 The paper calls the method RYPro, for RGB and YCbCr processing. Equation and section numbers are the paper's.
 """

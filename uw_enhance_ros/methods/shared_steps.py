@@ -15,7 +15,7 @@ from uw_enhance_ros.imaging.clahe import interpolate_tile_luts, tile_luts
 from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import MAX_CACHE_AGE, Scene
 
-# These were chosen by hand.
+# These were tuned by eye.
 CLAHE_SAMPLES_PER_TILE = 2048  # Pixels.
 MIN_CLAHE_SAMPLES = 1 << 16  # Pixels of the whole frame.
 MAX_SHARED_CLAHE_GRID = 2  # Tiles along a side. Tiles this large show much the same in both cameras of a pair.

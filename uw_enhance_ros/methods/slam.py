@@ -11,9 +11,9 @@ bands of spatial frequency, by a fine and a broad Gaussian blur:
 
 No pixel moves, so a camera's calibration stays valid.
 
-The constants were tuned by hand against the scores of benchmarks/trackers.py, on the clips and markers that
-docs/trackers.md reports. The history does not record the trials behind each value. Those that the C loops need are
-passed to them in `Tuning`, whose fields kernels/c/slam.c lists in the same order.
+Unless marked as derived, the constants were tuned by eye against the scores of benchmarks/trackers.py, on the same
+clips and markers that docs/trackers.md reports. Those that the C loops need are passed to them in `Tuning`, whose
+fields kernels/c/slam.c lists in the same order.
 """
 
 import math

@@ -4,7 +4,7 @@ The enhancer runs this before the method. A sudden change of the correction show
 statistics may jump only when no part of it is: on a cut, or while the light changes everywhere. Both are detected by
 comparing the mean colours of 16 x 9 blocks with those of the previous frame.
 
-The constants were chosen by hand. benchmarks/vehicle.py measures the response to cuts, lamps and passing animals.
+The constants were tuned by eye. benchmarks/vehicle.py measures the response to cuts, lamps and passing animals.
 """
 
 from typing import NamedTuple

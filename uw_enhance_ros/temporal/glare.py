@@ -4,7 +4,7 @@ The enhancer runs this after the method. The statistics must stay slow, or the r
 frame is enhanced a second time, with statistics that were reset when the lamp came on, and that result is blended in
 where the frame has become brighter and the first result clips. This doubles the time per frame for a second or two.
 
-The constants were chosen by hand. benchmarks/vehicle.py measures how much of a beam still clips. A pair of numbers is
+The constants were tuned by eye. benchmarks/vehicle.py measures how much of a beam still clips. A pair of numbers is
 a soft threshold: the effect starts at the first, and is complete at the second.
 """
 

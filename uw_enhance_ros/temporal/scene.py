@@ -16,7 +16,7 @@ from uw_enhance_ros.temporal import smoothing
 from uw_enhance_ros.temporal.sensitivity import Sensitivity, of_level
 from uw_enhance_ros.temporal.smoothing import RESET, FilterState, FilterStep
 
-# A cached measurement lasts this many smoothing times, so it is taken about four times in each; chosen by hand.
+# A cached measurement lasts this many smoothing times, so it is taken about four times in each. Tuned by eye.
 MAX_CACHE_AGE = 0.263
 
 

@@ -17,7 +17,7 @@ The result is one number for the whole statistic, or one for each element. For a
 `smoothing.MAX_SMALL_SIZE` elements, it must be proportional to each element's own absolute change.
 """
 
-TYPICAL_BRIGHT_LEVEL = 160  # The output level at which a change of gain is judged; chosen by hand.
+TYPICAL_BRIGHT_LEVEL = 160  # The output level at which a change of gain is judged. Tuned by eye.
 MIN_RANGE = 0.01  # A range counts as at least this wide, plus this fraction of its upper limit.
 
 

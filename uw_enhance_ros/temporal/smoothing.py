@@ -15,7 +15,7 @@ Three things are added to that:
   the measurement's change bypasses the filter. For a map, the same holds wherever the frame moves.
 - Catch-up. The change detector can move both stages part or all of the way to the measurement, as after a cut.
 
-The constants were chosen by hand. benchmarks/vehicle.py measures the jumps and the flicker that they leave.
+The constants were tuned by eye. benchmarks/vehicle.py measures the jumps and the flicker that they leave.
 """
 
 import math

@@ -1,98 +1,79 @@
+"""`auto` under a vehicle's lamps: even light and local contrast, without halos or amplified marine snow.
+
+The scores are those of benchmarks/helpers. `lost` is the percentage of pixels that turned black or white. `detail` is
+the local contrast in dim parts and `spread` is the unevenness of the light, both as after over before. `speckle` is the
+colour noise in dim parts, in CIELAB units.
+"""
+
 import cv2
 import numpy as np
 import pytest
 
-from helpers import trials
-from helpers import vehicle_measures as measures
-from support.pictures import data, difference, dive, murky, read
+from helpers.vehicle_measures import under_lamp, under_lamps
+from support.pictures import data, difference, gravel, lamp_lit_gravel
 from uw_enhance_ros import Enhancer, enhance
 from uw_enhance_ros.imaging.arrays import grey, to_bytes
-from uw_enhance_ros.imaging.noise import estimate_noise
-from uw_enhance_ros.imaging.sampling import FULL_FRAME
-from uw_enhance_ros.imaging.thumbnail import find_scene_mask
 
-Y, X = np.mgrid[:360, :640] / 640
-BEAM = np.exp(-((X - 0.5) ** 2 + (Y - 0.4) ** 2) / 0.4**2)[..., None]
-GRAVEL = cv2.GaussianBlur(np.random.RandomState(0).randn(360, 640), (0, 0), 2)[..., None] * 0.5
-SEABED = to_bytes((0.15 + BEAM) * (1 + GRAVEL) * [135, 160, 130])
+SEABED = lamp_lit_gravel()
+Y = np.arange(360)[:, None, None] / 640  # Each row's distance from the top, as a fraction of the width.
 
 
-def test_the_lamp_lit_stills_gain_detail_and_even_light():
+def test_the_real_lamp_lit_stills_gain_detail_and_even_light():
     data()
-    lost, detail, spread, speckle = measures.under_lamps(enhance)
-    assert lost <= 1 and detail >= 1.9 and spread <= 0.8 and speckle <= 1.0
+    scores = under_lamps(enhance)
+    assert scores.lost <= 1
+    assert scores.detail >= 1.9
+    assert scores.spread <= 0.8
+    assert scores.speckle <= 1.0
 
 
-def test_evenness_evens_out_a_beam_and_brings_up_its_edges():
-    none, half, full = (measures.under_lamp(SEABED, enhance(SEABED, evenness=e)) for e in (0.0, 0.5, 1.0))
-    assert none.spread > half.spread > full.spread and none.detail < half.detail < full.detail
-    assert full.lost <= 1 and full.detail >= 1.9 and 0.4 <= full.spread <= 0.8
+def test_more_evenness_flattens_a_beam_and_adds_detail_at_its_edges():
+    none, half, full = (under_lamp(SEABED, enhance(SEABED, evenness=evenness)) for evenness in (0.0, 0.5, 1.0))
+    assert none.spread > half.spread > full.spread
+    assert none.detail < half.detail < full.detail
+    assert full.lost <= 1
+    assert full.detail >= 1.9
+    assert 0.4 <= full.spread <= 0.8
 
 
-def test_without_evenness_every_place_is_treated_alike():
+def test_without_evenness_a_colour_gets_the_same_result_anywhere_in_the_frame():
     frame = SEABED.copy()
     frame[10:14, 10:14] = frame[250:254, 320:324] = (70, 90, 60)
-    alike, evened = enhance(frame, evenness=0.0), enhance(frame)
-    assert difference(alike[12, 12], alike[252, 322]).max() == 0
-    assert difference(evened[12, 12], evened[252, 322]).max() > 20
+    in_corner, in_beam = (12, 12), (252, 322)
+    uniform = enhance(frame, evenness=0.0)
+    evened = enhance(frame)
+    assert difference(uniform[in_corner], uniform[in_beam]).max() == 0
+    assert difference(evened[in_corner], evened[in_beam]).max() > 20
 
 
-def test_a_sunlit_scene_keeps_its_light():
-    frame = to_bytes((1.3 - 1.4 * Y[..., None]) * (1 + GRAVEL) * [150, 160, 70])
-    none, full = (measures.under_lamp(frame, enhance(frame, evenness=e)) for e in (0.0, 1.0))
+def test_daylight_that_is_brightest_at_the_top_is_not_evened_out():
+    frame = to_bytes((1.3 - 1.4 * Y) * gravel() * [150, 160, 70])
+    none, full = (under_lamp(frame, enhance(frame, evenness=evenness)) for evenness in (0.0, 1.0))
     assert full.spread == pytest.approx(none.spread, rel=0.05)
 
 
-def test_black_water_stays_black_and_its_snow_is_not_brought_up():
-    frame = to_bytes(SEABED * np.clip((Y[..., None] - 0.3) / 0.15, 0, 1) + [9, 7, 7])
-    for x, y in (np.random.RandomState(0).rand(400, 2) * [640, 130]).astype(int).tolist():
-        cv2.circle(frame, (x, y), 1, (60, 60, 58), -1)
-    snow, result = grey(frame)[:130] > 40, enhance(frame)[:130]
-    assert result[~snow].mean() <= 10 and result[snow].mean() <= 1.15 * 60
-    assert np.ptp(result[~snow].mean(0)) <= 4
+def test_black_water_stays_black_and_its_marine_snow_is_not_brightened():
+    water_rows, snow_level = 130, 60
+    frame = to_bytes(SEABED * np.clip((Y - 0.3) / 0.15, 0, 1) + [9, 7, 7])
+    for x, y in (np.random.RandomState(0).rand(400, 2) * [640, water_rows]).astype(int).tolist():
+        cv2.circle(frame, (x, y), 1, (snow_level, snow_level, snow_level - 2), -1)
+    is_snow = grey(frame)[:water_rows] > 40
+    result = enhance(frame)[:water_rows]
+    assert result[~is_snow].mean() <= 10
+    assert np.ptp(result[~is_snow].mean(0)) <= 4  # The water gets no colour.
+    assert result[is_snow].mean() <= 1.15 * snow_level
 
 
 def test_a_dark_rock_gets_no_halo():
     frame = SEABED.copy()
     frame[200:260, 290:350] //= 4
-    change = cv2.blur(grey(enhance(frame)).astype(np.float32) - grey(enhance(SEABED)), (5, 21))[230]
-    beside, far = change[355:365].mean(), change[430:470].mean()
-    assert abs(beside - far) < 0.2 * abs(change[320])
+    change = grey(enhance(frame)).astype(np.float32) - grey(enhance(SEABED))
+    through_rock = cv2.blur(change, (5, 21))[230]
+    on_rock, beside_rock, far_away = through_rock[320], through_rock[355:365].mean(), through_rock[430:470].mean()
+    assert abs(beside_rock - far_away) < 0.2 * abs(on_rock)
 
 
 def test_a_stereo_pair_under_a_lamp_matches():
-    left, right = Enhancer().process_pair(SEABED[:, :-24], SEABED[:, 24:])
-    assert difference(left[:, 24:], right[:, :-24]).mean() < 3
-
-
-@pytest.mark.parametrize("overlay", trials.OVERLAYS)
-@pytest.mark.parametrize("frame", [murky(640, 480), dive(640, 480, 2.5).frame(0)], ids=["murky", "turbid"])
-def test_an_overlay_does_not_steer_a_single_image(frame, overlay):
-    assert measures.steering(enhance, frame, overlay) <= 4
-
-
-@pytest.mark.parametrize("overlay", trials.OVERLAYS)
-def test_an_overlay_does_not_steer_the_real_stills(overlay):
-    data()
-    changes = [measures.steering(enhance, frame, overlay) for frame in measures.lamp_stills().values()]
-    # Two of them hide so much of the lamp's falloff on a few stills that the rest looks like another scene.
-    assert np.count_nonzero(np.greater(changes, 4)) <= {trials.text_box: 1, trials.borders: 2}.get(overlay, 0)
-
-
-def test_a_painted_arm_beside_a_hot_spot_does_not_steer():
-    frame = to_bytes(SEABED * (0.6 + 1.3 * BEAM**4))
-    assert measures.steering(enhance, frame, trials.vehicle_part) <= 4
-
-
-def test_borders_do_not_hide_the_noise():
-    frame = to_bytes(SEABED + 4 * np.random.RandomState(0).randn(360, 640, 3))
-    frame[:, :80] = frame[:, -80:] = 16
-    noise = estimate_noise(frame, FULL_FRAME, find_scene_mask(frame, FULL_FRAME))
-    assert noise == pytest.approx([4] * 3, rel=0.15)
-
-
-def test_a_real_blue_scene_with_logos_and_a_border_is_corrected():
-    frame = read(data("vehicle/lamp/rov_3_2018_sd_blue_close.jpg"))
-    before, after = (f[250:480, 150:550] for f in (frame, enhance(frame)))
-    assert grey(after).std() > 1.5 * grey(before).std()
-    assert np.ptp(after.mean((0, 1))) < 0.5 * np.ptp(before.mean((0, 1)))
+    disparity = 24
+    left, right = Enhancer().process_pair(SEABED[:, :-disparity], SEABED[:, disparity:])
+    assert difference(left[:, disparity:], right[:, :-disparity]).mean() < 3

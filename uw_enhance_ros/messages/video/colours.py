@@ -34,7 +34,7 @@ _LUMA_WEIGHTS = {
     10: (0.2627, 0.0593),  # BT.2020, constant luminance
 }
 _BT601_LUMA_WEIGHTS = 0.299, 0.114  # Untagged video gets these too, as in FFmpeg and OpenCV.
-_HDR_TRANSFERS = {16: "pq", 18: "hlg"}
+_HDR_TRANSFERS = {16: hdr.TransferFunction.PQ, 18: hdr.TransferFunction.HLG}
 _PLANAR_YUV_FORMAT = re.compile(r"yuv[ja]?4\d\dp(?:(\d+)le)?")
 # What the showinfo filter prints for each tag. A name's position is its code point, and "-" fills a gap.
 _PRINTED_NAMES = {

@@ -5,7 +5,7 @@ All statistics are taken from a thumbnail, and the frame itself is read in one p
 1. `water` describes the scene by its colour statistics.
 2. `model`, a fitted linear model, predicts the settings of the colour correction from that description.
 3. `colour` turns the settings into one `Correction` for the whole frame, which `correction` smooths over time.
-4. `light` makes a map of local gains and local contrast, from the measurements of `lamp` and `texture`.
+4. `light` makes a map of local gains and local contrast, from the measurements of `blocks` and `lamp`.
 5. `render` applies the correction and the map to each pixel.
 
 docs/methods.md gives the reasoning. The model's numbers are fitted, and each module says where its constants come from.
@@ -25,7 +25,7 @@ from uw_enhance_ros.methods.auto.water import Water, describe_water
 from uw_enhance_ros.parameters import parameter
 from uw_enhance_ros.temporal.scene import Scene
 
-# The bilateral filter behind the parameter `denoise`. These were chosen by hand.
+# The bilateral filter behind the parameter `denoise`. These were tuned by eye, on footage that is not known.
 DENOISE_RADIUS = 2  # Pixels.
 MIN_DENOISE_SIGMA = 1  # Levels: the filter's range sigma as `denoise` approaches 0,
 DENOISE_SIGMA_SPAN = 100  # and the levels that are added to it at a `denoise` of 1.

@@ -1,7 +1,7 @@
 """The measurements behind the local steps of `auto`: colour and texture, on a grid of blocks of the thumbnail.
 
-The constants were chosen by hand. benchmarks/vehicle.py measures their effect on lamp-lit stills. A pair of numbers is
-a soft threshold: the effect starts at the first, and is complete at the second.
+The constants were tuned by eye. benchmarks/vehicle.py measures their effect, on lamp-lit stills that were not held out.
+A pair of numbers is a soft threshold: the effect starts at the first, and is complete at the second.
 """
 
 import math

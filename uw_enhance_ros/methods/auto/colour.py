@@ -4,8 +4,9 @@ The correction blends a mild transform with a full stretch of each channel, and 
 transform is a (3, 4) affine matrix that multiplies (B, G, R, 1). Colours, and constants without a stated unit, are on
 a scale of 0..1. A pair of numbers is a soft threshold: the effect starts at the first, and is complete at the second.
 
-The `Settings` are fitted. The constants here were chosen by hand, and the history does not record on which footage.
-The fit runs through this code, so run `benchmarks/fit_auto.py --write` after changing any of them.
+The `Settings` are fitted to the UIEB and LSUI pairs. The constants here were tuned by eye, in part on those same pairs,
+and those for clipped green on a real colour chart. The fit runs through this code, so run
+`benchmarks/fit_auto.py --write` after changing any of them.
 """
 
 import math
@@ -21,17 +22,17 @@ from uw_enhance_ros.methods.auto.water import Water, channel_range
 
 # The effect of a step of 1 in a setting. These scales make all settings about equally sensitive for the fit.
 COMPENSATION_SCALE = 0.5  # In the natural logarithm of the red compensation.
-BASE_COMPENSATION_SCALE = 0.05
+BASE_COMPENSATION_SCALE = 0.05  # In the red that is added.
 STRETCH_WEIGHT_SCALE = 2  # In the argument of the tanh that gives the stretch's weight.
 STRETCH_WEIGHT_BIAS = 0.5  # That argument for a setting of 0.
-MIN_RANGE_SCALE = 0.01  # In the fourth power of the range.
-MILD_MATRIX_SCALE = 0.5
-MILD_OFFSET_SCALE = 0.1
+MIN_RANGE_SCALE = 0.01  # In the range to the power of SOFT_MIN_POWER.
+MILD_MATRIX_SCALE = 0.5  # In an element of the mild transform's matrix.
+MILD_OFFSET_SCALE = 0.1  # In a channel of the mild transform's mean colour.
 GAIN_SCALE = 0.2  # In the natural logarithm of a gain.
-OFFSET_SCALE = 0.05
+OFFSET_SCALE = 0.05  # In a channel of the blend's mean colour.
 SATURATION_SCALE = 0.2  # In the natural logarithm of the saturation's gain.
-TINT_SCALE = 0.2
-MIDTONE_SCALE = 0.3
+TINT_SCALE = 0.2  # In the gain along the axis from magenta to green.
+MIDTONE_SCALE = 0.3  # In g of the tone curve y + g y (1 - y).
 
 # Red compensation. Red is extrapolated as G - B / 2, since a spectrum that falls from blue to green goes on falling.
 RED_COMPENSATION = np.array([-0.5, 1, 0])
@@ -41,6 +42,7 @@ COMPENSATION_DAMPING = 0.1  # This is added to the divisor, to limit the compens
 
 # The stretch and the tone curve
 RANGE_PADDING = 0.004  # This widens each channel's range by about one level, so that it is never empty.
+SOFT_MIN_POWER = 4  # The higher this is, the more abruptly the stretch's gain reaches its limit.
 MID_GREY = 0.45  # The mean luma that the midtone gain is measured from.
 MAX_MIDTONE_GAIN = 0.6  # In either direction.
 
@@ -141,7 +143,7 @@ def stretch_transform(water: Water, compensation: float, red_range: Array, setti
     low = np.append(water.low[:2], red_range[0])
     high = np.append(water.high[:2], red_range[1])
     span = high - low + RANGE_PADDING
-    gain = (span**4 + MIN_RANGE_SCALE * settings.min_range**4) ** -0.25
+    gain = (span**SOFT_MIN_POWER + MIN_RANGE_SCALE * settings.min_range**SOFT_MIN_POWER) ** (-1 / SOFT_MIN_POWER)
     unused_input = np.abs(low) + np.maximum(1 - high, 0) + DARK_OFFSET
     black = settings.black_lift * (1 - gain * span) * np.maximum(low, 0) / unused_input
     transform = np.eye(3, 4)

@@ -3,7 +3,8 @@
 An affine transform is a (3, 4) matrix that multiplies (B, G, R, 1), with colours on a scale of 0..1. A correction's
 transform leads to an opponent colour space: luma, B - G and R - G.
 
-Unless marked as derived, the constants were chosen by hand, and the history does not record on which footage.
+Unless marked as derived, the constants were tuned by eye, and it is not known on which footage.
+benchmarks/vehicle.py measures the jumps that they leave.
 """
 
 import math

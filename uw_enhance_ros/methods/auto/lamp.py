@@ -3,7 +3,7 @@
 A quadratic surface is fitted to the logarithm of the frame's brightness, over x and y from -1 to 1, with y pointing
 down. Each pair of numbers is a soft threshold, from no lamp at the first to a certain one at the second.
 
-The constants were chosen by hand. benchmarks/vehicle.py measures their effect on lamp-lit stills.
+The constants were tuned by eye. benchmarks/vehicle.py measures their effect, on lamp-lit stills that were not held out.
 """
 
 import functools

@@ -3,8 +3,8 @@
 Everything here works on a grid of m x n blocks, and in levels. The map has four planes, which the last step applies to
 each pixel: a gain on the colour-corrected pixel, the pivot and the boost of local contrast, and a gain on chroma.
 
-The constants were chosen by hand. benchmarks/vehicle.py measures their effect on lamp-lit stills. Those that the C
-loops need are passed to them in the two `Tuning` records, whose fields kernels/c/auto_light.c lists in the same order.
+The constants were tuned by eye. benchmarks/vehicle.py measures their effect, on lamp-lit stills that were not held out.
+Those that the C loops need are passed to them in records, whose fields kernels/c/auto_light.c lists in the same order.
 """
 
 from typing import NamedTuple
@@ -43,8 +43,8 @@ CORRECTED_LUMA, CORRECTED_MEDIAN, RAW_ILLUMINATION, CORRECTED_ILLUMINATION, IS_L
 class IlluminationTuning(NamedTuple):
     """The constants of `estimate_illumination`."""
 
-    sigma: float = blocks.ILLUMINATION_SIGMA
-    blur_radius: float = blocks.BLUR_RADIUS
+    sigma: float = blocks.ILLUMINATION_SIGMA  # Blocks.
+    blur_radius: float = blocks.BLUR_RADIUS  # Sigmas.
     unlit_level: float = 24.0  # Water below this level is unlit, and gets no lift and no local contrast.
     lit_level: float = 44.0  # From this level on, a block is fully lit.
     min_weight: float = 1e-3  # An unlit block's weight in the mean illumination, which a black frame needs.
@@ -53,9 +53,9 @@ class IlluminationTuning(NamedTuple):
 class LocalMapTuning(NamedTuple):
     """The constants of `local_map`. Gains are against the camera's picture unless they say otherwise."""
 
-    illumination_sigma: float = blocks.ILLUMINATION_SIGMA
-    contrast_sigma: float = blocks.CONTRAST_SIGMA
-    blur_radius: float = blocks.BLUR_RADIUS
+    illumination_sigma: float = blocks.ILLUMINATION_SIGMA  # Blocks.
+    contrast_sigma: float = blocks.CONTRAST_SIGMA  # Blocks.
+    blur_radius: float = blocks.BLUR_RADIUS  # Sigmas.
     shading_exponent: float = 0.38  # The relative illumination is raised to this power; 0 would make it flat.
     max_lift: float = 2.2  # The largest gain on the illumination, which only areas with texture get.
     min_gain: float = 0.65  # The lowest gain, in a hot spot.

@@ -1,7 +1,7 @@
 """Step 2 of `auto`: a linear model that predicts the settings of the colour correction from features of the water.
 
 The numbers in fitted.json are fitted: benchmarks/fit_auto.py maximises the mean PSNR against the reference images of
-the UIEB and LSUI data sets. The model's form and the two limits below were chosen by hand, on those same pairs.
+the UIEB and LSUI data sets. The model's form and the two limits below were tuned by eye, on those same pairs.
 """
 
 import functools

@@ -3,9 +3,9 @@
 Pixels are processed in levels, in an opponent colour space: luma y, u = B - G and v = R - G. After the correction,
 each pixel's tone and hue are limited by what the camera saw there, so that no colour is invented.
 
-The constants were chosen by hand, and the history does not record on which footage. The model is fitted through this
-code, so run `benchmarks/fit_auto.py --write` after changing any of them. kernels/c/auto_render.c lists the fields of
-both records in the same order.
+The constants were tuned by eye, in part on the UIEB and LSUI pairs that the model is fitted to. The fit runs through
+this code, so run `benchmarks/fit_auto.py --write` after changing any of them. kernels/c/auto_render.c lists the fields
+of both records in the same order. A constant without a stated unit is in levels per level.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """Step 1 of `auto`: describes the water by colour statistics, from which the model predicts a correction.
 
-The constants were chosen by hand, and the history does not record on which footage. The model is fitted to these
-features, so run `benchmarks/fit_auto.py --write` after changing any of them.
+The constants were tuned by eye, in part on the UIEB and LSUI pairs that the model is fitted to. Its features depend on
+them, so run `benchmarks/fit_auto.py --write` after changing any of them.
 """
 
 from typing import NamedTuple
