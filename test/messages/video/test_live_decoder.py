@@ -118,3 +118,14 @@ def test_a_key_frame_without_parameter_sets_gets_advice_to_repeat_them(tmp_path)
     results = decode(access_units, "h264", range(8, 20))
     assert "repeat its SPS and PPS" in str(results[8])
     assert intact_indices(results) == [16, 17, 18, 19]
+
+
+@pytest.mark.parametrize("stray", [10, 11], ids=["repeated", "odd picture order count"])
+def test_one_stray_packet_does_not_mark_a_stream_that_counts_in_twos_as_damaged_for_good(tmp_path, stray):
+    access_units = ffmpeg.access_units(tmp_path, "hevc", "-g", "200", frames=ffmpeg.dive(100))
+    indices = [*range(0, 12, 2), stray, *range(12, 100, 2)]  # Every second frame has a picture order count in twos.
+    continuity = ContinuityChecker()
+    follows = [continuity.follows(access_units[index], "hevc") for index in indices]
+    assert all(follows[:6])
+    assert not all(follows)
+    assert all(follows[-10:])

@@ -5,11 +5,17 @@ decoder asks this module whether each packet follows the one before. Section num
 """
 
 import contextlib
+from collections import deque
 
 from uw_enhance_ros.messages.fields import Bytes
 from uw_enhance_ros.messages.video import bitstream, headers
 from uw_enhance_ros.messages.video.bitstream import Codec
 from uw_enhance_ros.messages.video.headers import BitReader
+
+# H.265 encoders raise the picture order count by 1 or by 2 for each frame. A stream's step is taken to be the smallest
+# among this many recent frames, so that one damaged header does not decide it for good.
+_STEP_WINDOW_FRAMES = 30
+_MAX_HEVC_STEP = 2
 
 
 class ContinuityChecker:
@@ -19,7 +25,7 @@ class ContinuityChecker:
         self.sps: headers.Sps | None = None  # The stream's latest sequence parameter set
         self._hevc_pps = headers.HevcPps()
         self._previous_number: int | None = None
-        self._hevc_step = 2  # Encoders raise the picture order count by 1 or by 2. This is the smallest step so far.
+        self._hevc_steps: deque[int] = deque(maxlen=_STEP_WINDOW_FRAMES)
 
     def follows(self, data: Bytes, codec: Codec) -> bool:
         """Take the next packet. Return False if a frame before it is missing, and True if none is known to be."""
@@ -79,5 +85,7 @@ class ContinuityChecker:
         if is_random_access_point or previous is None or not self.sps.is_consecutive:
             return True
         step = (pic_order_cnt - previous) % (1 << self.sps.number_bits)
-        self._hevc_step = min(self._hevc_step, step or 1)
-        return step == self._hevc_step
+        if step == 0:  # A repeated packet says nothing about the stream's step.
+            return False
+        self._hevc_steps.append(step)
+        return step == min(_MAX_HEVC_STEP, *self._hevc_steps)
