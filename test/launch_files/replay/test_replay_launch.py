@@ -28,6 +28,7 @@ from support.command import uw
 from support.launching import ros2
 from support.waiting import wait_for
 from uw_enhance_ros import enhance
+from uw_enhance_ros.nodes.parts.launching import replay
 
 LAUNCH = ("launch", "uw_enhance_ros", "replay.launch.py")
 needs_rosbag2 = pytest.mark.skipif(not importlib.util.find_spec("ros2bag"), reason="needs rosbag2")
@@ -215,3 +216,12 @@ def test_a_mistake_ends_the_launch_with_its_reason(bench, tmp_path, argument, re
         ["ros2", *LAUNCH, bag(tmp_path, r.dive(1)), argument], capture_output=True, text=True, timeout=60
     )
     assert ran.returncode and reason in ran.stdout + ran.stderr
+
+
+@pytest.mark.parametrize(("storage", "expected"), [("db3", ["rosbag2", "source_node"]), ("mcap", ["rosbag2"])])
+def test_without_the_mcap_package_rosbag2_still_plays_an_mcap_bag(tmp_path, monkeypatch, storage, expected):
+    path = r.record(tmp_path / "dive", r.dive(3), storage)
+    monkeypatch.setattr(replay, "_is_installed", lambda module: module != "mcap")
+    camera = replay.find_camera(path, "", "auto")
+    assert camera.frames == 3
+    assert replay.choose_players(camera, "auto") == expected

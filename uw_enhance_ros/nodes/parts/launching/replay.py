@@ -48,7 +48,7 @@ def find_camera(bag: Path, topic: str, player: str) -> RecordedCamera:
     if player == "rosbag2" and not _is_installed("ros2bag"):
         raise MediaError("rosbag2 is not installed. Install it, or give player:=source_node.")
     bag = files.bag_root(bag)
-    has_only_rosbag2 = _is_installed("ros2bag") and not _is_installed("rosbags")
+    has_only_rosbag2 = _is_installed("ros2bag") and not _can_read(bag)
     if has_only_rosbag2 and player != "source_node" and (bag / files.METADATA).is_file():
         return _find_camera_in_metadata(bag, topic)
     types = Counter[str]()
@@ -63,7 +63,7 @@ def find_camera(bag: Path, topic: str, player: str) -> RecordedCamera:
 
 
 def _find_camera_in_metadata(bag: Path, topic: str) -> RecordedCamera:
-    """Find the camera by the topics in metadata.yaml alone. Without the rosbags library, no frame can be read."""
+    """Find the camera by the topics in metadata.yaml alone. Without our bag libraries, no frame can be read."""
     info = metadata.read(bag, [])
     types = Counter[str]()
     image_types = {}
@@ -93,7 +93,7 @@ def choose_players(camera: RecordedCamera, player: str) -> list[str]:
     is_intact = not camera.notes and (camera.path / files.METADATA).is_file()
     if is_intact and not camera.video and _is_installed("ros2bag"):
         players.append("rosbag2")
-    if _is_installed("rosbags"):
+    if _can_read(camera.path):
         players.append("source_node")
     return players
 
@@ -135,6 +135,12 @@ def _reliable_qos_options(topic: str, scratch: Path) -> list[str]:
 
 def _absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
+
+
+def _can_read(bag: Path) -> bool:
+    """Return whether the libraries that we need for this bag are installed. Only pip has them."""
+    needs_mcap = bag.suffix == ".mcap" or any(bag.glob("*.mcap*"))
+    return _is_installed("rosbags") and (not needs_mcap or _is_installed("mcap"))
 
 
 def _is_installed(module: str) -> bool:
