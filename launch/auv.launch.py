@@ -2,6 +2,9 @@
 
 With `source`, it also starts source_node, which publishes a network camera or a file on the image topic. With
 `stream_to`, it also starts stream_node, which sends the enhanced frames to a pilot's ground station.
+
+Of the imported helpers, `argument` declares a launch argument and `given` returns its value. `enhancer_arguments`
+declares `method`, `params_file` and the like, and `enhancer` returns the actions that start the node with them.
 """
 
 from launch import LaunchContext, LaunchDescription

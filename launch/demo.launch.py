@@ -1,6 +1,9 @@
 """Starts source_node, the enhancer and the feature probe, for a trial without a camera.
 
 The nodes stay on this computer, in a ROS domain of their own. The launch ends when the source does.
+
+Of the imported helpers, `argument` declares a launch argument and `given` returns its value. `enhancer_arguments`
+declares `method`, `params_file` and the like, and `enhancer` returns the actions that start the node with them.
 """
 
 import os

@@ -1,6 +1,9 @@
 """Plays a bag into the enhancer under simulated time, with rosbag2 or with source_node.
 
 The player starts paused, and is resumed once everything is connected. The launch ends after the last frame is out.
+
+Of the imported helpers, `argument` declares a launch argument and `given` returns its value. `enhancer_arguments`
+declares `method`, `params_file` and the like, and `enhancer` returns the actions that start the node with them.
 """
 
 import atexit

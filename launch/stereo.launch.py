@@ -1,4 +1,8 @@
-"""Starts the enhancer behind a stereo pair: /camera/SIDE/image_raw -> /SIDE/enhanced/image, for left and right."""
+"""Starts the enhancer behind a stereo pair: /camera/SIDE/image_raw -> /SIDE/enhanced/image, for left and right.
+
+Of the imported helpers, `argument` declares a launch argument and `given` returns its value. `enhancer_arguments`
+declares `method`, `params_file` and the like, and `enhancer` returns the actions that start the node with them.
+"""
 
 from launch import LaunchContext, LaunchDescription
 from launch.action import Action
