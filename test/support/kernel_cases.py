@@ -308,7 +308,12 @@ def _(frame, draw):
 
 @case(slam.area_means)
 def _(frame, draw):
-    return floats(grey(frame)[None]), *draw.map_shape()
+    rows, columns = draw.map_shape()
+    return (
+        draw.array(0, 255, 1, rows, columns),
+        draw.integer(1, rows, rows // 4 + 1),
+        draw.integer(1, columns, columns // 4 + 1),
+    )
 
 
 @case(slam.detail_power)
