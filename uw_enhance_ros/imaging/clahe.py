@@ -14,7 +14,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, to_bytes
 from uw_enhance_ros.imaging.maps import block_edges
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 
 class _Interval(NamedTuple):

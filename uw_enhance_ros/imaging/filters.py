@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, to_bytes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 _DIFFUSION_TIME_STEP = 0.25  # The largest stable step of the explicit scheme with four neighbours.
 _MIN_EXPONENT = -30  # exp() of less than this is as good as 0, and would lead to slow denormal numbers.

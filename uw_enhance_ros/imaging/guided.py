@@ -12,7 +12,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.imaging.maps import block_edges, reduced_shape, separable_filter
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 _BLOCKS_PER_RADIUS = 8  # The coefficients are computed on blocks, of which the window's radius spans about this many.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, to_bytes
 from uw_enhance_ros.imaging.maps import block_edges
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 # Histograms are counted in bands of this many pixels. That gives each thread its own work, and keeps the float32
 # counts of cv2.calcHist exact.

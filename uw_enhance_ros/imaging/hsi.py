@@ -6,7 +6,7 @@ Intensity is I = (B + G + R) / 3, in 0..255. Saturation is S = 1 - min(B, G, R) 
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, from_planes, to_planes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 
 def hsi_extremes(frame: Array) -> Array:

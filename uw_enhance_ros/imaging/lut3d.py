@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, to_bytes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 NODE_SPACING = 8  # Levels between nodes. The C loop's fixed-point weights are built on this value.
 NODES_PER_AXIS = 256 // NODE_SPACING + 1

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, to_planes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 MAX_REMAP_SIDE = 16384  # Pixels. cv2.remap refuses images that are much larger.
 _GAUSSIAN_RADIUS = 3.5  # Sigmas, beyond which a Gaussian is truncated.

@@ -12,7 +12,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import Array, from_planes, to_planes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 MIN_RESPONSE_SPREAD = 0.02  # A response that varies by less holds only rounding noise, and must not be stretched.
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
 from uw_enhance_ros.imaging.maps import MAX_REMAP_SIDE
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 Roi = tuple[float, float, float, float]
 """A region of interest: (x, y, width, height), as fractions of the frame's sides."""

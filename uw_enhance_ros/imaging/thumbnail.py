@@ -14,7 +14,7 @@ from uw_enhance_ros.imaging import sampling
 from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, floats, grey
 from uw_enhance_ros.imaging.overlays import find_overlays
 from uw_enhance_ros.imaging.sampling import Roi
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 THUMBNAIL_PIXELS = 128 * 96
 SPECK_THRESHOLD = 0.5  # A pixel that differs from the local median by this fraction of the luma range is text or snow.

@@ -14,7 +14,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging import histograms
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, to_planes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.parameters import parameter
 from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import Scene

@@ -20,7 +20,7 @@ from uw_enhance_ros.imaging import histograms, maps, sampling
 from uw_enhance_ros.imaging.arrays import Array, floats, grey, to_bytes, to_planes
 from uw_enhance_ros.imaging.filters import bilateral
 from uw_enhance_ros.imaging.guided import guided_coefficients
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
 from uw_enhance_ros.temporal.scene import Scene

@@ -16,7 +16,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging import maps, retinex, sampling
 from uw_enhance_ros.imaging.arrays import LEVELS, Array, floats, from_planes, max_channel, to_bytes, to_planes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
 from uw_enhance_ros.temporal.scene import Scene

@@ -27,7 +27,7 @@ from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, bgr, floats, to_bytes
 from uw_enhance_ros.imaging.noise import estimate_noise
 from uw_enhance_ros.imaging.thumbnail import make_thumbnail
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
 from uw_enhance_ros.temporal import sensitivity

@@ -7,7 +7,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, bgr, check_frame, floats, to_bytes, to_planes
 from uw_enhance_ros.imaging.histograms import histogram, histogram_limits
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.metrics.cielab import SRGB_TO_LINEAR, TO_XYZ_D50, TO_XYZ_D65, lab_f
 from uw_enhance_ros.metrics.inputs import ratio
 

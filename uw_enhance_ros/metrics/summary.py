@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, fit, fitted_size
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.metrics import colour_cast, entropy, uciqe, uiqm
 
 SIDE = 320  # Pixels. Frames are scored at this longer side, which is cheap and makes cameras comparable.

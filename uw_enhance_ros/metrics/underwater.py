@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, at_least_two_pixels, bgr, check_frame, floats, to_planes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.metrics.colour import opponent_colours
 from uw_enhance_ros.metrics.inputs import check_size
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, floats
 from uw_enhance_ros.imaging.sampling import Roi, cached_sample_index
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 
 ROWS = 9
 COLUMNS = 16

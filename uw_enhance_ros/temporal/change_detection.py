@@ -14,7 +14,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, grey
 from uw_enhance_ros.imaging.sampling import FULL_FRAME, Roi
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.temporal import smoothing
 from uw_enhance_ros.temporal.blocks import block_colours
 from uw_enhance_ros.temporal.smoothing import RESET, FilterState, FilterStep

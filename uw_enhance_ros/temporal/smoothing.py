@@ -25,7 +25,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.temporal.sensitivity import Sensitivity, constant
 
 MAX_SLEW_RATE = 24.0  # Output levels per smoothing time, for each statistic.

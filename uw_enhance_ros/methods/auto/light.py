@@ -14,7 +14,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, floats, ramp
 from uw_enhance_ros.imaging.thumbnail import Thumbnail
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.methods.auto import blocks
 from uw_enhance_ros.methods.auto.correction import Correction
 from uw_enhance_ros.methods.auto.lamp import lamp_score

@@ -14,7 +14,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, floats, from_planes, to_planes
-from uw_enhance_ros.kernels import kernel
+from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.methods.auto.correction import Correction
 
 NEUTRAL_MAP = floats([1, 0, 0, 1]).reshape(4, 1, 1)  # A local map with gains of 1 and no boost, which changes nothing.
