@@ -1,5 +1,6 @@
 """Sets up every test process: its import path, a local ROS domain, and seeded property tests."""
 
+import logging
 import os
 import signal
 import sys
@@ -24,6 +25,11 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# launch_testing's plugin installs a logger class that does not propagate. FFmpeg's warnings would then bypass the
+# package's null handler and reach stderr, which they never do in a user's process.
+if logging.getLoggerClass() is not logging.Logger:
+    logging.getLogger("libav").setLevel(logging.CRITICAL)
 
 # A shell's background job ignores Ctrl-C, and `ros2 launch` would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

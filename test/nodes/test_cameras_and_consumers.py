@@ -79,7 +79,9 @@ def test_the_standard_qos_overrides_work(bench):
 def test_zero_repeated_and_backward_stamps_all_pass_untouched(bench, chain):
     camera, received, _ = chain()
     stamps = [0, 0, 100, 100, 100.5, 3, 0, 2e9]
-    assert [stamp_of(bench.through(camera, received, image(FRAME, s))) for s in stamps] == stamps
+    # The frames differ, because on Humble an exact repeat during the switch of QoS counts as a duplicate.
+    messages = [image(np.roll(FRAME, number, 0), stamp) for number, stamp in enumerate(stamps)]
+    assert [stamp_of(bench.through(camera, received, message)) for message in messages] == stamps
 
 
 def test_frames_and_diagnostics_go_on_under_a_stopped_clock(bench, chain):

@@ -89,7 +89,7 @@ def test_the_start_is_held_for_a_consumer_however_late(bench, tmp_path, player):
         *echo, "--no-daemon", "--qos-reliability", "reliable", env=plain | {"PYTHONUNBUFFERED": "1"}
     )
     assert "starts once 1 subscribe" in process.communicate(timeout=60)[0] and not bench.warnings
-    consumer.terminate()
+    consumer.kill()  # Humble's echo can miss a SIGTERM.
     assert consumer.communicate(timeout=30)[0].count("bgr8") == 20
 
 

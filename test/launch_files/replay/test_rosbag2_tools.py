@@ -40,7 +40,9 @@ KINDS = {
 
 def bag_tool(*words):
     ran = subprocess.run(["ros2", "bag", *map(str, words)], capture_output=True, text=True, timeout=60)
-    assert ran.returncode == 0 and "ERROR" not in ran.stderr, ran
+    # Humble's MCAP writer takes message definitions only from installed packages, and logs an error for other types.
+    errors = [line for line in ran.stderr.splitlines() if "ERROR" in line and "definition file(s) missing" not in line]
+    assert ran.returncode == 0 and not errors, ran
     return ran.stdout
 
 

@@ -16,6 +16,7 @@ from sensor_msgs.msg import Image
 from support.bench import image
 from support.waiting import wait_for
 from uw_enhance_ros.nodes.parts.input.subscription import AdaptiveSubscription
+from uw_enhance_ros.nodes.parts.middleware import release
 from uw_enhance_ros.nodes.parts.middleware.qos import SUBSCRIPTION_DEPTH
 
 
@@ -36,12 +37,20 @@ def test_adapting_to_a_change_of_camera_leaves_no_frames_behind(bench):
         memory = psutil.Process().memory_info()
         return memory.rss - memory.shared
 
+    def switch_qos_and_back():
+        other = node.create_publisher(Image, "image", QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT))
+        adapt_to(2)
+        node.destroy_publisher(other)
+        adapt_to(1)
+
     adapt_to(1)
+    if not release.is_at_least(release.JAZZY):
+        # Humble's Fast DDS keeps one more queue of frames after each of the first two switches, and none after that.
+        for _ in range(2):
+            private_bytes_when_full()
+            switch_qos_and_back()
     before, first_subscribed_at_s = private_bytes_when_full(), subscription.subscribed_at_s
-    other = node.create_publisher(Image, "image", QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT))
-    adapt_to(2)
-    node.destroy_publisher(other)
-    adapt_to(1)
+    switch_qos_and_back()
     grown = private_bytes_when_full() - before
     node.destroy_node()
     assert subscription.subscribed_at_s > first_subscribed_at_s and grown < len(frame) / 2
