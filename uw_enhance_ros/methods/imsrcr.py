@@ -1,7 +1,7 @@
 """Retinex with adaptive colour restoration, then separate work on saturation, light and detail.
 
 T. Li, X. Zhou, Y. Zhang and Z. Shi, "Underwater image enhancement based on IMSRCR and CLAHE-WGIF", Instrumentation
-10(2), 2023.
+10(2), 2023, doi:10.15878/j.cnki.instrumentation.2023.02.002.
 
 Improved multi-scale Retinex with colour restoration (IMSRCR) corrects the colours. In HSV, the saturation then goes
 through a curve. The value is split into a base layer, which gets an adaptive gamma, and a detail layer, which gets
