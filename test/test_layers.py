@@ -90,9 +90,8 @@ def test_only_the_nodes_import_ros():
 
 
 def test_only_the_executables_tune_the_allocator():
-    users = {
-        str(path.relative_to(PACKAGE)) for path in PACKAGE.rglob("*.py") for n in imported(path) if "allocator" in n
-    }
+    settings = re.compile(r"allocator\.(reuse_frames|use_one_arena)|allocator import")
+    users = {str(path.relative_to(PACKAGE)) for path in PACKAGE.rglob("*.py") if settings.search(path.read_text())}
     assert users == {"cli/main.py", "nodes/parts/executables.py", "offline/workers.py"}
 
 

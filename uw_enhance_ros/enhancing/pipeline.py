@@ -11,6 +11,7 @@ from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.enhancer import Enhancer
 from uw_enhance_ros.enhancing.settings import Common
 from uw_enhance_ros.imaging.arrays import Array, check_frame
+from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
 from uw_enhance_ros.messages.encoder import EncoderSettings
 from uw_enhance_ros.messages.fields import ImageMessage, VideoFrame
@@ -61,6 +62,8 @@ class Pipeline:
         if values == self._values:
             return
         self._enhancer.configure(values)
+        if self._values and values.get("method") != self._values.get("method"):
+            allocator.release_kept_frames()  # The previous method may have needed far more working memory.
         self._decoding = pick(DecoderSettings, values)
         self.output = pick(EncoderSettings, values)  # The caller encodes the result with these settings.
         self._enabled = pick(Common, values).enabled

@@ -1,68 +1,52 @@
-"""Tunes glibc's allocator for frames. With another C library, or the user's own settings, it does nothing.
+"""Sets up glibc's memory allocator for a process that handles frames. With another C library, this does nothing.
 
-Only our own executables may change its settings: they hold for the whole process.
+The settings hold for the whole process, so only the package's own executables make them. The heap of any other program
+is left alone, and so is ours if the user has set a `MALLOC_*` variable or `GLIBC_TUNABLES`.
 """
 
 import contextlib
 import ctypes
 import os
-import time
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
-_LOOK, _LONGEST = 1.0, 30.0  # Seconds between two looks at the memory, and until a new level is put to the test
-_GROWTH = 1 << 20  # Bytes
+# The numbers of mallopt's options, from malloc.h
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
+
+MMAP_THRESHOLD_BYTES = 32 << 20  # Smaller blocks come from the heap. This is glibc's maximum, and holds a 4K frame.
+TRIM_THRESHOLD_BYTES = 160 << 20  # This much free memory may stay at the top of the heap: about six 4K frames.
+
+_keeps_freed_frames = False  # Whether `reuse_frames` has taken effect in this process
 
 
 def reuse_frames() -> None:
-    """glibc hands freed frames back to the system, and faulting them in again costs as much as a pass."""
-    _set(_MMAP_THRESHOLD, 32 << 20)  # Its limit, which a 4K frame is within.
-    _set(_TRIM_THRESHOLD, 160 << 20)
+    """Keep freed frames in the heap.
+
+    By default glibc returns each large block to the system, and the page faults of the next one then cost as much as a
+    pass over the frame.
+    """
+    global _keeps_freed_frames
+    _set_option(_M_MMAP_THRESHOLD, MMAP_THRESHOLD_BYTES)
+    _keeps_freed_frames = _set_option(_M_TRIM_THRESHOLD, TRIM_THRESHOLD_BYTES)
 
 
 def use_one_arena() -> None:
-    """Otherwise each thread has a heap, which keeps the frames that it has freed."""
-    _set(_ARENA_MAX, 1)
+    """Let all threads share one heap. Otherwise each has its own, which keeps the frames that the thread has freed."""
+    _set_option(_M_ARENA_MAX, 1)
 
 
-def release() -> None:
-    """Give back what is free now, such as the working memory of a method that is no longer in use."""
-    with contextlib.suppress(AttributeError):
+def release_kept_frames() -> None:
+    """Return to the system the free memory that `reuse_frames` has kept. Without that call, this does nothing.
+
+    It is for the moment when much memory has become useless, since the next frame has to fault its pages in again.
+    """
+    if _keeps_freed_frames:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-class Tidier:
-    """Gives back what a burst of frames has taken.
-
-    It leaves a steady stream's memory: faulting that in again can make a frame late enough to cost the next.
-    """
-
-    def __init__(self) -> None:
-        self._looked_at = self._released_at = time.monotonic()
-        self._settled: int | None = None
-        self._earlier, self._moved = 0, False  # The level before the last release, and whether it has been left since
-
-    def tend(self) -> None:
-        """Call it several times a second."""
-        if (now := time.monotonic()) < self._looked_at + _LOOK:
-            return
-        self._looked_at, used = now, _private_bytes()
-        self._moved |= abs(used - self._earlier) > _GROWTH
-        if self._settled is None:
-            self._settled = used
-        elif used > self._settled + _GROWTH or (self._moved and now > self._released_at + _LONGEST):
-            release()
-            self._earlier, self._moved = self._settled, False
-            self._settled, self._released_at = None, now
-
-
-def _private_bytes() -> int:
-    with contextlib.suppress(OSError), open("/proc/self/statm") as pages:
-        _, resident, shared, *_ = map(int, pages.read().split())
-        return (resident - shared) * os.sysconf("SC_PAGE_SIZE")
-    return 0
-
-
-def _set(option: int, value: int) -> None:
+def _set_option(option: int, value: int) -> bool:
+    """Return whether the option was set."""
     if not any(name.startswith("MALLOC_") or name == "GLIBC_TUNABLES" for name in os.environ):
         with contextlib.suppress(AttributeError):
-            ctypes.CDLL(None).mallopt(option, value)
+            return bool(ctypes.CDLL(None).mallopt(option, value))
+    return False

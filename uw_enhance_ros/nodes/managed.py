@@ -5,6 +5,7 @@ from typing import Any
 
 from rclpy.lifecycle import LifecycleNodeMixin, TransitionCallbackReturn
 
+from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.nodes.enhance import EnhanceNode
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.middleware import rclpy_compat
@@ -38,6 +39,7 @@ class ManagedNode(EnhanceNode, LifecycleNodeMixin):  # type: ignore[misc]
     def on_cleanup(self, _state: Any) -> Any:
         self._unsubscribe()
         self._unadvertise()
+        allocator.release_kept_frames()
         self._transition_error = ""
         return TransitionCallbackReturn.SUCCESS
 

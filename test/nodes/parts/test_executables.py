@@ -96,3 +96,18 @@ def test_the_demo_prints_diagnostics_and_writes_before_and_after(bench, tmp_path
     status, output = finished(bench.python(code, str(tmp_path / "dive's: #1.png"), "--out", str(tmp_path / "demo.png")))
     assert status == 0 and "latency_p95_ms" in output
     np.testing.assert_array_equal(cv2.imread(str(tmp_path / "demo.png")), np.hstack([murky(), enhance(murky())]))
+
+
+def test_the_working_memory_of_a_method_is_returned_after_a_change_to_another(bench):
+    process = psutil.Process(bench.run("enhance_node", "-p", "method:=fusion", "-p", "metrics_rate:=0.0").pid)
+    camera, received = bench.camera(), bench.consumer()
+    frame = cv2.resize(murky(), (1280, 720))
+    bench.stream(lambda _: camera.publish(image(frame)), lambda: len(received) > 2, interval=0.2)
+
+    def private_mb():
+        memory = process.memory_info()
+        return (memory.rss - memory.shared) / 1e6
+
+    with_fusion = private_mb()
+    bench.set("method", "auto")
+    bench.stream(lambda _: camera.publish(image(frame)), lambda: private_mb() < with_fusion - 20, interval=0.2)

@@ -14,6 +14,7 @@ from typing import Any
 import av
 
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.messages.fields import MessageError
 from uw_enhance_ros.messages.video.colours import ColourTags, from_array
 
@@ -109,7 +110,9 @@ class LiveEncoder:
         rate_has_changed = abs(frame_rate / self._context_frame_rate - 1) > _FRAME_RATE_TOLERANCE
         context_format = (picture.width, picture.height, bitrate)
         if context_format != self._context_format or (is_key_frame and rate_has_changed):
-            self._context = None  # The old encoder frees its memory before the new one takes its own.
+            # x264 never touches much of what it allocates. That costs nothing on fresh pages, but does on used ones.
+            self._context = None
+            allocator.release_kept_frames()
             self._context = _create_context(*context_format, frame_rate)
             self._context_format = context_format
             self._context_frame_rate = frame_rate

@@ -75,7 +75,6 @@ def _spin(create_node: NodeFactory, received_signals: list[int]) -> int:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    from uw_enhance_ros.kernels import allocator
     from uw_enhance_ros.nodes.parts.middleware import static_peers
 
     with contextlib.ExitStack() as stack:
@@ -94,12 +93,10 @@ def _spin(create_node: NodeFactory, received_signals: list[int]) -> int:
             return _report_usage_error(str(error))
         _limit_opencv_threads(node)
         executor.add_node(node)
-        tidier = allocator.Tidier()
         while not received_signals and not getattr(node, "finished", False):
             # Humble lets this escape when a subscription is destroyed while it has data waiting.
             with contextlib.suppress(rclpy.exceptions.InvalidHandle):
                 executor.spin_once(timeout_sec=_SPIN_TIMEOUT_S)
-            tidier.tend()
     return 0
 
 
