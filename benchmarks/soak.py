@@ -4,7 +4,7 @@
 the result to a pilot. A second enhancer, `packets`, takes H.264 from a topic, and is lazy.
 
 The run fails if private memory leaks, a frame is not accounted for, latency drifts, a node stays busy without input, or
-a node needs more memory than docs/testing.md says.
+a node's memory or its growth is larger than docs/testing.md says.
 """
 
 import argparse
@@ -44,7 +44,8 @@ SUSPENSION_S = 0.4  # Of each node, in each cycle
 METHOD_S = (CYCLE_S - SETTLING_S - TIMING_S - SUSPENSION_S * len(NODES)) / len(METHODS)
 PEER_LIFETIME_S = 2 * CYCLE_S  # A camera must outlast the cycle, at whose end it is stopped.
 
-MAX_GROWTH_MB = 10  # Of a node's private memory. More counts as a leak.
+GROWTH_GOAL_MB = 10  # Of a node's private memory, from the first minute to the highest one
+MAX_LEAK_MB = 10  # The last quarter of the run over the first, as medians
 MAX_LATENCY_DRIFT = 1.5  # The last quarter of the run over the first
 MAX_IDLE_CPU_PERCENT = 10  # Of one core, once the cameras have stopped
 # Frames that a node has received and not yet finished with. The nodes that decode video have no fixed limit.
@@ -63,7 +64,7 @@ NODE_TABLE = TableSpec(
     ["Node"],
     [
         Column("Private, MB", may_rise(relative=0.25)),
-        Column("Growth, MB"),
+        Column("Growth, MB", may_rise(absolute=5)),
         Column("Frames received"),
         *(Column(outcome.title()) for outcome in OUTCOMES),
         Column("Damaged"),
@@ -200,6 +201,12 @@ def baseline_and_growth_mb(samples_mb: list[float]) -> tuple[float, float]:
     return baseline, np.median(later_minutes, axis=1).max() - baseline
 
 
+def first_and_last_quarter(samples: list[float]) -> tuple[float, float]:
+    """Returns the medians of the first and of the last quarter of the run."""
+    quarter = max(1, len(samples) // 4)
+    return statistics.median(samples[:quarter]), statistics.median(samples[-quarter:])
+
+
 def check_nodes(report: Report, monitor: Monitor, soak: Soak) -> None:
     table = report.table(NODE_TABLE)
     for node in NODES:
@@ -209,7 +216,9 @@ def check_nodes(report: Report, monitor: Monitor, soak: Soak) -> None:
         counts = (f"{counters[name]:,}" for name in ("received", *OUTCOMES, "damaged"))
         table.add_row(node, f"{baseline_mb:.0f}", f"{growth_mb:.1f}", *counts, max(in_flight))
 
-        report.require(growth_mb < MAX_GROWTH_MB, f"{node}'s private memory grows by under {MAX_GROWTH_MB} MB")
+        report.goal_at_most(f"Growth of {node}'s private memory, MB", growth_mb, GROWTH_GOAL_MB)
+        early_mb, late_mb = first_and_last_quarter(soak.private_mb[node])
+        report.require(late_mb - early_mb < MAX_LEAK_MB, f"{node} leaks under {MAX_LEAK_MB} MB")
         report.require(min(in_flight) == in_flight[-1] == 0, f"{node} accounts for every frame")
         if node in MAX_IN_FLIGHT:
             limit = MAX_IN_FLIGHT[node]
@@ -220,9 +229,7 @@ def check_nodes(report: Report, monitor: Monitor, soak: Soak) -> None:
 
 
 def check_latency(report: Report, latencies_ms: list[float]) -> None:
-    quarter = max(1, len(latencies_ms) // 4)
-    early_ms = statistics.median(latencies_ms[:quarter])
-    late_ms = statistics.median(latencies_ms[-quarter:])
+    early_ms, late_ms = first_and_last_quarter(latencies_ms)
     print(f"\nMedian latency of auto: {early_ms:.1f} ms in the first quarter, {late_ms:.1f} ms in the last.")
     report.require(late_ms < MAX_LATENCY_DRIFT * early_ms, f"latency rises by a factor under {MAX_LATENCY_DRIFT}")
 
