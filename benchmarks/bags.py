@@ -17,6 +17,7 @@ from helpers.documented import Column, TableSpec, may_fall, may_rise
 from helpers.footage import SIZES, sample_frames
 from helpers.report import Report
 from helpers.stopwatch import Cost, time_interleaved
+from uw_enhance_ros.kernels import allocator
 from uw_enhance_ros.messages import serialization
 from uw_enhance_ros.messages.encoder import EncoderSettings, to_image
 from uw_enhance_ros.messages.fields import Header
@@ -33,6 +34,11 @@ BAG_TABLE = TableSpec(
         Column("Peak, MB", may_rise(relative=0.2)),
     ],
     baselines=["copy"],
+)
+# The copy gets the settings that uw-enhance makes for itself. Otherwise it would spend much of its time on page faults.
+ALLOCATOR_SETTINGS = (
+    f"MALLOC_MMAP_THRESHOLD_={allocator.MMAP_THRESHOLD_BYTES}",
+    f"MALLOC_TRIM_THRESHOLD_={allocator.TRIM_THRESHOLD_BYTES}",
 )
 
 
@@ -55,7 +61,7 @@ def measure(storage: str, frame_count: int, rounds: int) -> dict[str, Cost]:
         write_input_bag(source, storage, frame_count)
         enhance = [sys.executable, "-m", "uw_enhance_ros.cli", "run", source, outputs / "bag"]
         commands = {
-            "copy": [sys.executable, copy_bag.__file__, source, outputs / "bag", storage],
+            "copy": ["env", *ALLOCATOR_SETTINGS, sys.executable, copy_bag.__file__, source, outputs / "bag", storage],
             "auto": enhance,
             "auto --replace": [*enhance, "--replace"],
             "auto --metrics": [*enhance, "--metrics", outputs / "metrics.csv"],
