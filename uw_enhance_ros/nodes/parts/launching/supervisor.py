@@ -18,6 +18,7 @@ from launch import LaunchContext, LaunchDescription, logging
 from launch.event_handlers import OnProcessIO
 from launch.events import IncludeLaunchDescription, Shutdown
 from launch_ros.ros_adapters import get_ros_node
+from rclpy.qos import ReliabilityPolicy
 
 from uw_enhance_ros.media.errors import MediaError
 
@@ -144,13 +145,17 @@ class _Supervisor:
             pass
 
     def _is_connected(self) -> bool:
-        """Return whether the enhancer has found the player, which shows in its subscription's reliability."""
+        """Return whether the enhancer has found the player, which shows when its subscription turns reliable.
+
+        That never happens if the player is best-effort, or if the user has overridden the subscription's reliability.
+        Nothing then shows the connection, so it is given the time that it may take.
+        """
         for topic in (self._plan.source, f"{self._plan.source}/compressed"):
             offers = {found.qos_profile.reliability for found in self._node.get_publishers_info_by_topic(topic)}
             for found in self._node.get_subscriptions_info_by_topic(topic):
                 if offers and _full_name(found.node_namespace, found.node_name) == self._plan.enhancer:
-                    # If the user has overridden the reliability, it never changes. Statuses come once a second.
-                    return found.qos_profile.reliability in offers or self._statuses_received > _MATCH_TIMEOUT_S
+                    is_reliable = ReliabilityPolicy.RELIABLE in offers & {found.qos_profile.reliability}
+                    return is_reliable or self._statuses_received > _MATCH_TIMEOUT_S  # Statuses come once a second.
         return False
 
     async def _wait_for_last_frames(self) -> None:
