@@ -15,7 +15,7 @@ import rclpy
 from sensor_msgs.msg import Image
 
 from helpers.documented import Column, TableSpec, may_fall, may_rise
-from helpers.processes import running
+from helpers.processes import private_memory_mb, running
 from helpers.report import Report, Table
 from helpers.ros_commands import node_command, peer_command, use_fresh_domain
 from helpers.ros_peers import FRAME_RATE
@@ -36,7 +36,7 @@ LIVE_TABLE = TableSpec(
         Column("Median, ms", may_rise(relative=0.5)),  # Times vary by a third from run to run.
         Column("p95, ms", may_rise(relative=1.0)),
         Column("CPU", may_rise(relative=0.5)),
-        Column("Resident, MB", may_rise(relative=0.25)),
+        Column("Private, MB", may_rise(relative=0.25)),
         Column("First frame, s", may_rise(absolute=2)),  # DDS discovery alone varies by a second.
     ],
     baselines=["bare relay", "bare relay, serialized"],
@@ -52,7 +52,7 @@ class Case(NamedTuple):
 class Measurement(NamedTuple):
     latencies_ms: list[float]  # Of the frames that arrived
     cpu_percent: float  # Of one core
-    resident_mb: float
+    private_mb: float
     first_frame_s: float  # From the start of the process
 
 
@@ -95,11 +95,11 @@ def measure(case: Case) -> Measurement:
             process.cpu_percent()  # The next call measures from this one.
             spin_until(lambda: max(latencies_ms) >= numbers[-1], 2 * MEASURED_S)
             cpu_percent = process.cpu_percent()
-            resident_mb = process.memory_info().rss / 1e6
+            private_mb = private_memory_mb(process)
     spin_until(lambda: not node.count_publishers("/image") and not node.count_publishers("/enhanced/image"))
     node.destroy_node()
     measured_ms = [latencies_ms[number] for number in numbers if number in latencies_ms]
-    return Measurement(measured_ms, cpu_percent, resident_mb, first_frame_s)
+    return Measurement(measured_ms, cpu_percent, private_mb, first_frame_s)
 
 
 def add_row(table: Table, case: Case, runs: list[Measurement]) -> None:
@@ -111,7 +111,7 @@ def add_row(table: Table, case: Case, runs: list[Measurement]) -> None:
         f"{np.median(latencies_ms):.1f}",
         f"{np.percentile(latencies_ms, 95):.1f}",
         f"{np.median([run.cpu_percent for run in runs]):.1f}%",
-        f"{max(run.resident_mb for run in runs):.0f}",
+        f"{max(run.private_mb for run in runs):.0f}",
         f"{max(run.first_frame_s for run in runs):.1f}",
     )
 

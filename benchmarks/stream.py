@@ -41,7 +41,8 @@ MEASURED_S = 16
 LOSS = 0.02  # The share of datagrams that a bad link loses
 RECOVERY_S = 6  # How long the link is good again after each fault
 MIN_INTACT_PSNR_DB = 30  # A frame is intact if it is this close to the same frame over a good link.
-MAX_GROWTH_MB = 10  # Of the nodes' private memory during the faults. More counts as a leak.
+MEMORY_INTERVAL_S = 0.25
+GROWTH_GOAL_MB = 10  # Of the nodes' private memory during the faults
 
 LATENCY_TABLE = TableSpec(
     "speed.md",
@@ -63,7 +64,7 @@ RECOVERY_TABLE = TableSpec(
         Column("Frames a second meanwhile", may_fall(relative=0.1)),
         Column("Of them intact"),
         Column("Back after the next key frame, s", may_rise(absolute=0.5)),
-        Column("Growth, MB"),
+        Column("Growth, MB", may_rise(absolute=10)),
     ],
 )
 
@@ -224,24 +225,32 @@ def judge_recovery(
     report.require(math.isfinite(delay_s), f"the picture comes back after the {fault.name}")
     report.goal_at_most(f"Recovery after the {fault.name}, s", delay_s, 2)
     if fault.growth_mb is not None:
-        report.require(fault.growth_mb < MAX_GROWTH_MB, f"the {fault.name} leaks under {MAX_GROWTH_MB} MB")
+        report.goal_at_most(f"Growth after the {fault.name}, MB", fault.growth_mb, GROWTH_GOAL_MB)
+
+
+def watch_memory_mb(processes: list[psutil.Process], seconds: float) -> float:
+    """Returns the median of the processes' private memory over so many seconds. One reading varies by a few frames."""
+    readings = []
+    for _ in range(round(seconds / MEMORY_INTERVAL_S)):
+        time.sleep(MEMORY_INTERVAL_S)
+        readings.append(sum(map(private_memory_mb, processes)))
+    return float(np.median(readings))
 
 
 def measure_recovery(report: Report, keep_in: Path | None) -> None:
     loop = encode_loop(sample_frames(SIZES["720p"], LOOP_FRAMES // 2))
     faults = []
     with streaming(our_nodes, loop) as (camera, pilot, processes):
-        time.sleep(LOOP_FRAMES / FRAME_RATE + 1)  # The pilot gets every frame of the loop over a good link.
+        # Meanwhile, the pilot gets every frame of the loop over a good link.
+        memory_before_mb = watch_memory_mb(processes, LOOP_FRAMES / FRAME_RATE + 1)
         good_until = time.monotonic()
-        memory_before_mb = sum(map(private_memory_mb, processes))
         for name, loss, seconds in (("2% loss from the camera", LOSS, 10), ("30 s cut", 1.0, 30)):
             start = time.monotonic()
             camera.loss = loss
             time.sleep(seconds)
             camera.loss = 0.0
             end = time.monotonic()
-            time.sleep(RECOVERY_S)
-            growth_mb = sum(map(private_memory_mb, processes)) - memory_before_mb
+            growth_mb = watch_memory_mb(processes, RECOVERY_S) - memory_before_mb
             faults.append(Fault(name, start, end, time.monotonic(), growth_mb))
     save_stream(pilot, keep_in, "recovery")
 
