@@ -128,6 +128,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cycles", type=int, default=100)
     cycles = parser.parse_args().cycles
+    # A shell starts a background job with SIGINT ignored. The launch would inherit that, and could not be stopped.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     report = Report("Lifecycle")
     table = report.table(LIFECYCLE_TABLE)
     with Bench(use_fresh_domain()) as bench:
