@@ -78,11 +78,11 @@ def test_any_valid_parameters_work_on_any_size(method, data):
     parameters = {}
     for name, spec in specs(METHODS[method].parameters).items():
         numbers = st.floats if isinstance(spec.default, float) else st.integers
-        parameters[name] = data.draw(numbers(*spec.limits), name)
+        parameters[name] = data.draw(numbers(*spec.limits), label=name)
     roi = {name: data.draw(st.floats(0.01, 0.99)) for name in ("roi_x", "roi_y", "roi_width", "roi_height")}
-    height = data.draw(st.integers(1, 50), "height")
-    width = data.draw(st.integers(1, 50), "width")
-    frame = noise(height, width, 3) >> data.draw(st.integers(0, 8), "dropped bits")
+    height = data.draw(st.integers(1, 50), label="height")
+    width = data.draw(st.integers(1, 50), label="width")
+    frame = noise(height, width, 3) >> data.draw(st.integers(0, 8), label="dropped bits")
     assert enhance(frame, method, **parameters, **roi).shape == frame.shape
 
 
