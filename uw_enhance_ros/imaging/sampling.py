@@ -52,9 +52,9 @@ def sample_maps(maps: Array, shape: tuple[int, ...], roi: Roi) -> Array:
     return np.stack([cv2.remap(plane, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE) for plane in maps])
 
 
-def neighbourhoods(image: Array, roi: Roi, pixels: int) -> Array:
-    """Return the 3 x 3 neighbourhood of each pixel of a `sample`, as nine samples in row-major order."""
-    return take(image, _neighbourhood_index(image.shape[:2], roi, pixels))
+def neighbourhoods(image: Array, roi: Roi, pixels: int, spacing: int = 1) -> Array:
+    """Return 3 x 3 pixels, `spacing` apart, around each pixel of a `sample`, as nine samples in row-major order."""
+    return take(image, _neighbourhood_index(image.shape[:2], roi, pixels, spacing))
 
 
 def sample_index(shape: tuple[int, int], roi: Roi, pixels: int) -> Array:
@@ -90,18 +90,24 @@ def take_pixels(pixels: Array, index: Array) -> Array:
     return pixels.take(index, 0)
 
 
+@kernel(lambda _frame, rows, columns: np.empty((rows, columns, 3), np.uint8))
+def resize_by_area(frame: Array, rows: int, columns: int) -> Array:
+    """Downscale a BGR frame to (rows, columns, 3) by area averaging."""
+    return cv2.resize(frame, (columns, rows), interpolation=cv2.INTER_AREA)
+
+
 @functools.lru_cache(maxsize=8)
 def _sample_centres(shape: tuple[int, int], roi: Roi) -> _Coordinates:
     y, x = np.divmod(cached_sample_index(shape, roi, SAMPLE_PIXELS), shape[1])
     return _Coordinates(floats(y + 0.5), floats(x + 0.5))
 
 
-@functools.lru_cache(maxsize=4)
-def _neighbourhood_index(shape: tuple[int, int], roi: Roi, pixels: int) -> Array:
+@functools.lru_cache(maxsize=8)
+def _neighbourhood_index(shape: tuple[int, int], roi: Roi, pixels: int, spacing: int) -> Array:
     height, width = shape
     y, x = np.divmod(cached_sample_index(shape, roi, pixels).astype(np.intp), width)
-    rows = [(y + offset).clip(0, height - 1) for offset in (-1, 0, 1)]
-    columns = [(x + offset).clip(0, width - 1) for offset in (-1, 0, 1)]
+    rows = [(y + offset).clip(0, height - 1) for offset in (-spacing, 0, spacing)]
+    columns = [(x + offset).clip(0, width - 1) for offset in (-spacing, 0, spacing)]
     return np.array([row * width + column for row in rows for column in columns], np.uint32)
 
 

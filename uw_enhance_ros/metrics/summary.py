@@ -1,10 +1,7 @@
 """The four scores that the nodes' diagnostics and the offline tables report, before and after enhancement."""
 
-import cv2
-import numpy as np
-
 from uw_enhance_ros.imaging.arrays import Array, fit, fitted_size
-from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
+from uw_enhance_ros.imaging.sampling import resize_by_area
 from uw_enhance_ros.metrics import colour_cast, entropy, uciqe, uiqm
 
 SIDE = 320  # Pixels. Frames are scored at this longer side, which is cheap and makes cameras comparable.
@@ -27,9 +24,3 @@ def reduced(frame: Array) -> Array:
     if is_fast_in_opencv or frame.ndim == 2:
         return fit(frame, SIDE)
     return resize_by_area(frame, rows, columns)
-
-
-@kernel(lambda _frame, rows, columns: np.empty((rows, columns, 3), np.uint8))
-def resize_by_area(frame: Array, rows: int, columns: int) -> Array:
-    """Downscale a BGR frame to (rows, columns, 3) by area averaging."""
-    return cv2.resize(frame, (columns, rows), interpolation=cv2.INTER_AREA)

@@ -1,6 +1,6 @@
 /* The kernels that make and prepare small copies of a frame, from which statistics and scores are taken.
  *
- * The NumPy fallbacks are in imaging/sampling.py, imaging/thumbnail.py and metrics/summary.py, in this order. */
+ * The NumPy fallbacks are in imaging/sampling.py, except that of median_5x5, which is in imaging/thumbnail.py. */
 #include "median.h"
 
 /* Gathers the pixels that `index` names. An index past the end gives the last pixel. */
