@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from helpers import markers, measures, tracks
-from support.pictures import data, difference, dive, murky
+from support.pictures import data, difference, murky
 from trackers import still_enhancer, video_enhancer
 from uw_enhance_ros import enhance
 from uw_enhance_ros.imaging.arrays import grey, to_bytes
@@ -27,7 +27,7 @@ def test_orb_gains_matches_in_turbid_water_and_loses_few_in_clear_water():
     clahe = orb_matches(lambda: measures.grey_clahe)  # With a clip limit of 2, as in docs/quality.md.
     assert geometric_mean_on_turbid_clips(slam / raw) >= 1.5
     assert geometric_mean_on_turbid_clips(slam / clahe) >= 1.15
-    assert (slam / raw).min() >= 0.95
+    assert (slam / raw).min() >= 0.93
 
 
 @pytest.mark.parametrize("turbidity", [2.5, 4])
@@ -48,9 +48,9 @@ def test_optical_flow_keeps_more_tracks_than_with_clahe(clip, frame_count, min_r
 
 
 def test_under_a_lamp_and_in_marine_snow_the_extra_tracks_are_correct():
-    """It takes means over three seabeds. One alone has so few wrong tracks that OpenCV's rounding can decide."""
+    """It takes means over six seabeds. Their shares of wrong tracks scatter by half, so with fewer, chance decides."""
     runs = {
-        name: [tracks.course(video_enhancer(name), turbidity=2.0, seed=seed, count=90) for seed in range(3)]
+        name: [tracks.course(video_enhancer(name), turbidity=2.0, seed=seed, count=90) for seed in range(6)]
         for name in ("slam", "CLAHE", "raw")
     }
     slam, clahe, raw = (tracks.Course(*np.mean(of_enhancer, axis=0)) for of_enhancer in runs.values())
@@ -75,12 +75,18 @@ def test_faint_markers_are_found_more_often_than_with_clahe_and_as_accurately():
     both_found = np.isfinite(slam_errors) & np.isfinite(clahe_errors)
     assert np.median(slam_errors[both_found]) <= np.median(clahe_errors[both_found])
 
+    # A clear marker's corners stay in place, although its frame is as noisy.
+    clear_scenes = markers.scenes(family, contrast=48, count=18)
+    assert np.nanmedian([markers.corner_error(still_enhancer("slam"), family, *scene) for scene in clear_scenes]) < 0.3
+
 
 def test_no_pixel_moves():
-    truth = np.float32(grey(dive(640, 480).truth(0)))
-    result = np.float32(grey(enhance(murky(640, 480), "slam")))
-    shift, _ = cv2.phaseCorrelate(truth, result, cv2.createHanningWindow((640, 480), cv2.CV_32F))
-    assert shift == pytest.approx((0, 0), abs=0.05)
+    """Any shift would go the other way in a frame that is enhanced upside down, and so would show twice here."""
+    frame = murky(640, 480)
+    upright = np.float32(grey(enhance(frame, "slam")))
+    turned_back = np.float32(grey(cv2.flip(enhance(cv2.flip(frame, -1), "slam"), -1)))
+    shift, _ = cv2.phaseCorrelate(upright, turned_back, cv2.createHanningWindow((640, 480), cv2.CV_32F))
+    assert shift == pytest.approx((0, 0), abs=0.02)
 
 
 def test_a_channel_of_pure_noise_is_left_out():

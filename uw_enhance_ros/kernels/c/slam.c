@@ -8,8 +8,10 @@
 #include "pixels.h"
 #include "upsampling.h"
 
-#define TUNING_FIELDS middle_band_share, middle_band_gain, drive, speckle_noise, speckle_level, texture_weight, mid_grey
-#define NOISE_BUDGET_FIELDS removed_variance, noise, noise_margin, ceiling
+#define TUNING_FIELDS                                                                                                  \
+    middle_band_share, weak_amplitude, strong_amplitude, min_snr, full_snr, middle_band_gain, drive, speckle_noise,    \
+        speckle_level, texture_weight, mid_grey
+#define NOISE_BUDGET_FIELDS variance, removed_variance, noise, noise_margin, quiet_gain, ceiling, weak_share
 
 typedef struct { float TUNING_FIELDS; } Tuning;
 typedef struct { float NOISE_BUDGET_FIELDS; } NoiseBudget;
@@ -40,11 +42,11 @@ KERNEL(mix_channels, 'h', "result: uint16[h,w]", "frame: uint8[h,w,3]", "weights
 /* Returns each block's mean square of the signal luma - fine + middle_band_share (fine - broad). That is the variance
  * within the block, plus the square of the signal at the block's mean. */
 KERNEL(detail_power, 'h', "result: float32[1,h,w]", "moments: float32[2,h,w]", "fine: float32[1,h,w]",
-       "broad: float32[1,m,n]", "tuning: " FIELD_NAMES(TUNING_FIELDS)) {
+       "broad: float32[1,m,n]", "middle_band_share: number") {
     const idx h = SIZE('h'), w = SIZE('w');
     float *result = ARRAY(0);
     const float *mean = ARRAY(1), *mean_square = mean + h * w, *fine = ARRAY(2);
-    const Tuning tuning = RECORD(Tuning, 4);
+    const float middle_band_share = NUMBER(4);
     COLUMN_TABLE(columns, SIZE('n'), w);
     UPSAMPLER(broad, columns, ARRAY(3), SIZE('m'), w);
     for (idx y = first; y < end; y++) {
@@ -52,19 +54,19 @@ KERNEL(detail_power, 'h', "result: float32[1,h,w]", "moments: float32[2,h,w]", "
         SIMD_FOR(x, w) {
             const idx i = y * w + x;
             const float middle_band = fine[i] - upsampled_at(&broad, row_weight, x);
-            const float signal = mean[i] - fine[i] + tuning.middle_band_share * middle_band;
+            const float signal = mean[i] - fine[i] + middle_band_share * middle_band;
             result[i] = mean_square[i] - mean[i] * mean[i] + signal * signal;
         }
     }
     return true;
 }
 
-/* Returns three planes: the gain 1 / (deviation / drive + noise * noise_margin), how much texture there is from 0 to 1,
- * and the output levels per level of the broad blur. */
-KERNEL(detail_gains, SINGLE_THREAD, "result: float32[3,m,n]", "power: float32[1,m,n]", "local_level: float32[1,m,n]",
+/* Returns four planes: the gain 1 / (deviation / drive + noise * noise_margin), which is lowered on noise alone, how
+ * much texture there is from 0 to 1, the middle band's share, and the output levels per level of the broad blur. */
+KERNEL(detail_gains, SINGLE_THREAD, "result: float32[4,m,n]", "power: float32[1,m,n]", "local_level: float32[1,m,n]",
        "budget: " FIELD_NAMES(NOISE_BUDGET_FIELDS), "tuning: " FIELD_NAMES(TUNING_FIELDS)) {
     const idx count = SIZE('m') * SIZE('n');
-    float *gains = ARRAY(0), *texture = gains + count, *broad_sensitivity = texture + count;
+    float *gains = ARRAY(0), *texture = gains + count, *shares = texture + count, *broad_sensitivity = shares + count;
     const float *power = ARRAY(1), *local_level = ARRAY(2);
     const NoiseBudget budget = RECORD(NoiseBudget, 3);
     const Tuning tuning = RECORD(Tuning, 4);
@@ -72,25 +74,32 @@ KERNEL(detail_gains, SINGLE_THREAD, "result: float32[3,m,n]", "power: float32[1,
         const float signal = sqrtf(maxf(power[i] - budget.removed_variance, 0)) * (1 / tuning.drive);
         const float brightness = 1 + local_level[i] * (1 / tuning.speckle_level);
         const float noise = budget.noise + tuning.speckle_noise / (brightness * brightness);
-        const float gain = 1 / (signal + noise * budget.noise_margin);
+        const float full_gain = 1 / (signal + noise * budget.noise_margin);
+        const float is_signal = ramp(power[i] / budget.variance - 1, tuning.min_snr, tuning.full_snr);
+        const float gain = full_gain - (1 - is_signal) * maxf(full_gain - budget.quiet_gain, 0);
         gains[i] = gain;
         texture[i] = minf(tuning.texture_weight * signal * gain, 1);
-        broad_sensitivity[i] = tuning.middle_band_share * budget.ceiling * gain + 1;
+        const float amplitude = sqrtf(maxf(power[i], 0) / budget.variance);
+        const float is_strong = ramp(amplitude, tuning.weak_amplitude, tuning.strong_amplitude);
+        shares[i] = budget.weak_share + is_strong * (tuning.middle_band_share - budget.weak_share);
+        broad_sensitivity[i] = shares[i] * budget.ceiling * gain + 1;
     }
     return true;
 }
 
-/* Returns the planes gain, offset and base of normalise_contrast, from the result of detail_gains. Where there is
+/* Returns the coefficients of normalise_contrast, from the result of detail_gains. Where there is
  * texture, only the fraction `shading` of the broad blur's distance from mid-grey is kept. */
-KERNEL(contrast_coefficients, SINGLE_THREAD, "result: float32[3,m,n]", "gains: float32[3,m,n]", "broad: float32[1,m,n]",
+KERNEL(contrast_coefficients, SINGLE_THREAD, "result: float32[4,m,n]", "gains: float32[4,m,n]", "broad: float32[1,m,n]",
        "shading: number", "tuning: " FIELD_NAMES(TUNING_FIELDS)) {
     const idx count = SIZE('m') * SIZE('n');
-    float *gain = ARRAY(0), *offset = gain + count, *base = offset + count;
-    const float *gains = ARRAY(1), *texture = gains + count, *broad = ARRAY(2), removed_shading = 1 - NUMBER(3);
+    float *gain = ARRAY(0), *fine_share = gain + count, *offset = fine_share + count, *base = offset + count;
+    const float *gains = ARRAY(1), *texture = gains + count, *shares = texture + count, *broad = ARRAY(2);
+    const float removed_shading = 1 - NUMBER(3);
     const Tuning tuning = RECORD(Tuning, 4);
     SIMD_FOR(i, count) {
         gain[i] = gains[i];
-        offset[i] = tuning.middle_band_share * broad[i];
+        fine_share[i] = 1 - shares[i];
+        offset[i] = shares[i] * broad[i];
         base[i] = (1 - tuning.middle_band_gain) * broad[i] +
                   removed_shading * (tuning.mid_grey - broad[i]) * texture[i];
     }
@@ -127,17 +136,18 @@ INLINE uint16_t apply_taps(FiveTaps taps, uint16_t a, uint16_t b, uint16_t c, ui
     return multiply_high(a + e, taps.outer) + multiply_high(b + d, taps.inner) + multiply_high(c, taps.centre);
 }
 
-/* Filters the luma's noise, and returns the following as three equal channels. `coefficients` is (gain, offset, base).
+/* Filters the luma's noise, and returns the following as three equal channels. `coefficients` has the planes gain,
+ * fine_share, offset and base.
  *
  *     d = (filtered luma - fine_share * fine - offset) * gain
  *     output = ceiling * d / sqrt(1 + d^2) + fine_gain * fine + base */
 KERNEL(normalise_contrast, 'h', "result: uint8[h,w,3]", "luma: uint16[h,w]", "side_taps: float32[2]",
-       "fine: float32[1,k,l]", "coefficients: float32[3,m,n]", "fine_share: number", "fine_gain: number",
-       "ceiling: number", "steps_per_level: number") {
+       "fine: float32[1,k,l]", "coefficients: float32[4,m,n]", "fine_gain: number", "ceiling: number",
+       "steps_per_level: number") {
     u8 *result = ARRAY(0);
     const uint16_t *luma = ARRAY(1);
     const float *side_taps = ARRAY(2), *coefficients = ARRAY(4);
-    const float fine_share = NUMBER(5), fine_gain = NUMBER(6), ceiling = NUMBER(7), levels_per_step = 1 / NUMBER(8);
+    const float fine_gain = NUMBER(5), ceiling = NUMBER(6), levels_per_step = 1 / NUMBER(7);
     const idx h = SIZE('h'), w = SIZE('w'), m = SIZE('m'), n = SIZE('n');
     const uint16_t outer = opaque(round_clamped(65536 * side_taps[0], 16383));
     const uint16_t inner = opaque(round_clamped(65536 * side_taps[1], 16383));
@@ -146,8 +156,9 @@ KERNEL(normalise_contrast, 'h', "result: uint8[h,w,3]", "luma: uint16[h,w]", "si
     COLUMN_TABLE(coarse_columns, n, w);
     UPSAMPLER(fine, fine_columns, ARRAY(3), SIZE('k'), w);
     UPSAMPLER(gain, coarse_columns, coefficients, m, w);
-    UPSAMPLER(offset, coarse_columns, coefficients + m * n, m, w);
-    UPSAMPLER(base, coarse_columns, coefficients + 2 * m * n, m, w);
+    UPSAMPLER(fine_share, coarse_columns, coefficients + m * n, m, w);
+    UPSAMPLER(offset, coarse_columns, coefficients + 2 * m * n, m, w);
+    UPSAMPLER(base, coarse_columns, coefficients + 3 * m * n, m, w);
     SCRATCH(uint16_t, padded, w + 32);
     SCRATCH(uint16_t, filtered, w);
     SCRATCH(float, details, 2 * w);
@@ -167,12 +178,13 @@ KERNEL(normalise_contrast, 'h', "result: uint8[h,w,3]", "luma: uint16[h,w]", "si
         SIMD_FOR(x, w) filtered[x] = apply_taps(taps, line[x - 2], line[x - 1], line[x], line[x + 1], line[x + 2]) + 1;
 
         const float fine_weight = seek_row(&fine, y, h), coarse_weight = seek_row(&gain, y, h);
+        seek_row(&fine_share, y, h);
         seek_row(&offset, y, h);
         seek_row(&base, y, h);
         SIMD_FOR(x, w) {
             const float fine_level = upsampled_at(&fine, fine_weight, x);
-            const float signal =
-                filtered[x] * levels_per_step - upsampled_at(&offset, coarse_weight, x) - fine_share * fine_level;
+            const float signal = filtered[x] * levels_per_step - upsampled_at(&offset, coarse_weight, x) -
+                                 upsampled_at(&fine_share, coarse_weight, x) * fine_level;
             details[x] = signal * upsampled_at(&gain, coarse_weight, x);
             backgrounds[x] = fine_gain * fine_level + upsampled_at(&base, coarse_weight, x);
         }
