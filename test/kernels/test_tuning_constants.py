@@ -38,6 +38,8 @@ OTHER_VALUES = {
     "own_blue_penalty": 2.0,
     "green_headroom_gain": 0.0,
     "noise_motion": 60.0,
+    "min_snr": 50.0,
+    "full_snr": 500.0,
 }
 
 

@@ -1,4 +1,4 @@
-"""The colours and tones that `auto` gives to single images, and its four parameters. Colours are BGR."""
+"""The colours and tones that `auto` gives to single images, and its parameters. Colours are BGR."""
 
 import functools
 
@@ -69,12 +69,11 @@ def test_grey_stays_grey():
 
 def test_real_dark_water_does_not_turn_purple():
     (frame,), _ = vehicle_measures.clip(data("vehicle/video/marine_snow_h265.mp4"), 1)
-
-    def excess_over_green(picture):
-        water_colour = picture[:150, 400:600].mean((0, 1))
-        return water_colour - water_colour[1]
-
-    assert (excess_over_green(enhance(frame)) <= excess_over_green(frame) + 3).all()
+    water = np.s_[:150, 400:600]
+    raw_blue, raw_green, _ = frame[water].mean((0, 1))
+    blue, green, red = enhance(frame)[water].mean((0, 1))
+    assert blue / green <= raw_blue / raw_green + 0.1
+    assert red <= green
 
 
 @pytest.mark.parametrize(("chart", "max_error_ratio"), [(0, 0.5), (1, 0.5), (2, 0.76)])

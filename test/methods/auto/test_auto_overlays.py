@@ -58,9 +58,9 @@ def test_an_overlay_hardly_changes_the_rest_of_a_simulated_frame(turbidity, over
 def test_an_overlay_hardly_changes_the_rest_of_the_real_stills(overlay):
     data()
     effects = np.array([steering(enhance, frame, overlay) for frame in lamp_stills().values()])
-    # On a few stills, these two hide so much of the lamp's falloff that the rest looks like another scene.
-    allowed_exceptions = {trials.text_box: 1, trials.borders: 2}.get(overlay, 0)
-    assert np.count_nonzero(effects > MAX_EFFECT) <= allowed_exceptions
+    # These two hide part of the lamp's falloff. With the text box, one still then looks like another scene.
+    limit = MAX_EFFECT + 1 if overlay is trials.borders else MAX_EFFECT
+    assert np.count_nonzero(effects > limit) <= (1 if overlay is trials.text_box else 0)
 
 
 def test_a_painted_arm_beside_a_hot_spot_hardly_changes_the_rest():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support.pictures import murky
+from uw_enhance_ros.imaging.noise import LumaNoise
 from uw_enhance_ros.imaging.sampling import FULL_FRAME
 from uw_enhance_ros.imaging.thumbnail import make_thumbnail
 from uw_enhance_ros.methods.auto import colour
@@ -13,7 +14,7 @@ from uw_enhance_ros.methods.auto.model import Settings, fitted_model
 from uw_enhance_ros.methods.auto.water import describe_water
 
 THUMBNAIL = make_thumbnail(murky(320, 240), FULL_FRAME, scene_mask=None)
-WATER = describe_water(THUMBNAIL, noise=1.0)
+WATER = describe_water(THUMBNAIL, LumaNoise(1.0, correlation=0))
 
 
 def transformed(transform, bgr):
@@ -62,12 +63,13 @@ def test_the_stretch_fills_the_range():
 
 
 def test_noise_limits_the_gain():
-    noisy = WATER._replace(noise=4.0, coarse_structure=20.0)
-    assert colour.limit_gain(4 * IDENTITY, noisy)[1, 1] == pytest.approx(2)
+    faint = WATER._replace(coarse_structure=5.0)
+    gains = [colour.limit_gain(4 * IDENTITY, faint._replace(noise=noise))[1, 1] for noise in (1, 4, 8, 20)]
+    assert gains == pytest.approx([4, 2.9, 1.45, 1], abs=0.02)
 
 
 def test_open_water_gets_no_gain():
-    open_water = WATER._replace(coarse_structure=0.0)
+    open_water = WATER._replace(signal=0.0)
     np.testing.assert_allclose(colour.limit_gain(4 * IDENTITY, open_water), IDENTITY, atol=1e-9)
 
 

@@ -5,11 +5,13 @@
 #include "pixels.h"
 #include "upsampling.h"
 
+#define NOISE_FILTER_FIELDS outer_tap, inner_tap, max_change
 #define FRAME_TONE_FIELDS midtone_gain, max_warmth, shadow_slope
 #define RENDER_TUNING_FIELDS                                                                                           \
     max_detail, toe_slope, shadow_offset, highlight_slope, max_coolness, max_reddening, own_hue_gain, own_warmth_gain, \
         own_blue_penalty, green_headroom_gain
 
+typedef struct { float NOISE_FILTER_FIELDS; } NoiseFilter;
 typedef struct { float FRAME_TONE_FIELDS; } FrameTone;
 typedef struct { float RENDER_TUNING_FIELDS; } RenderTuning;
 
@@ -25,16 +27,39 @@ INLINE float transformed(const float row[4], float gain, float blue, float green
     return gain * (row[0] * blue + row[1] * green + row[2] * red) + row[3];
 }
 
-/* Corrects `count` pixels in place, which start at the column `left`. The work is split into four short loops, because
- * the processor would stall on one long chain of dependent instructions. */
-INLINE void shade(Pixel *pixels, idx left, idx count, const float transform[3][4], const Upsampler *maps,
-                  float row_weight, FrameTone tone, RenderTuning tuning) {
+/* Writes the row y of the blurred frame, as interleaved levels. `line` needs room for two more pixels on each side. */
+INLINE void filter_row(const u8 *frame, idx y, idx h, idx w, NoiseFilter filter, float *line, float *out) {
+    const float outer = filter.outer_tap, inner = filter.inner_tap, centre = 1 - 2 * (outer + inner);
+    const u8 *rows[5];
+    for (int i = 0; i < 5; i++) rows[i] = frame + 3 * w * mirror_index(y - 2 + i, h);
+    SIMD_FOR(x, 3 * w) {
+        line[x] = outer * (rows[0][x] + rows[4][x]) + inner * (rows[1][x] + rows[3][x]) + centre * rows[2][x];
+    }
+    for (idx i = 1; i <= 2; i++) {
+        memcpy(line - 3 * i, line + 3 * mirror_index(-i, w), 3 * sizeof *line);
+        memcpy(line + 3 * (w - 1 + i), line + 3 * mirror_index(w - 1 + i, w), 3 * sizeof *line);
+    }
+    SIMD_FOR(x, 3 * w) {
+        const float blurred =
+            outer * (line[x - 6] + line[x + 6]) + inner * (line[x - 3] + line[x + 3]) + centre * line[x];
+        out[x] = rows[2][x] + clampf(blurred - rows[2][x], -filter.max_change, filter.max_change);
+    }
+}
+
+/* Corrects `count` pixels, which start at the column `left`, into `pixels`. It reads them from `filtered` if the flag
+ * says so, and otherwise from `pixels`. The work is split into four short loops, because the processor would stall on
+ * one long chain of dependent instructions. */
+INLINE void shade(Pixel *pixels, bool is_filtered, const float *filtered, idx left, idx count,
+                  const float transform[3][4], const Upsampler *maps, float row_weight, FrameTone tone,
+                  RenderTuning tuning) {
     _Alignas(CACHE_LINE) float y[CHUNK], u[CHUNK], v[CHUNK];
     _Alignas(CACHE_LINE) float raw_y[CHUNK], own_warmth[CHUNK], own_blue[CHUNK], own_red[CHUNK], green_headroom[CHUNK];
 
     /* The colour correction, and the traces of each hue in the camera's pixel. */
     SIMD_FOR(x, count) {
-        const float blue = channel(pixels[x], BLUE), green = channel(pixels[x], GREEN), red = channel(pixels[x], RED);
+        const float blue = is_filtered ? filtered[3 * x + BLUE] : channel(pixels[x], BLUE);
+        const float green = is_filtered ? filtered[3 * x + GREEN] : channel(pixels[x], GREEN);
+        const float red = is_filtered ? filtered[3 * x + RED] : channel(pixels[x], RED);
         const float gain = upsampled_at(&maps[GAIN], row_weight, left + x);
         const float chroma_gain = upsampled_at(&maps[CHROMA_GAIN], row_weight, left + x);
         const float raw_u = blue - green, raw_v = red - green;
@@ -72,16 +97,17 @@ INLINE void shade(Pixel *pixels, idx left, idx count, const float transform[3][4
     }
 }
 
-KERNEL(render_auto, 'h', "result: uint8[h,w,3]", "frame: uint8[h,w,3]", "transform: float32[3,4]",
-       "local_map: float32[4,m,n]", "tone: " FIELD_NAMES(FRAME_TONE_FIELDS),
-       "tuning: " FIELD_NAMES(RENDER_TUNING_FIELDS)) {
+KERNEL(render_auto, 'h', "result: uint8[h,w,3]", "frame: uint8[h,w,3]",
+       "noise_filter: " FIELD_NAMES(NOISE_FILTER_FIELDS), "transform: float32[3,4]", "local_map: float32[4,m,n]",
+       "tone: " FIELD_NAMES(FRAME_TONE_FIELDS), "tuning: " FIELD_NAMES(RENDER_TUNING_FIELDS)) {
     u8 *result = ARRAY(0);
     const u8 *frame = ARRAY(1);
+    const NoiseFilter filter = RECORD(NoiseFilter, 2);
     float transform[3][4];
-    memcpy(transform, ARRAY(2), sizeof transform);
-    const float *local_map = ARRAY(3);
-    const FrameTone tone = RECORD(FrameTone, 4);
-    const RenderTuning tuning = RECORD(RenderTuning, 5);
+    memcpy(transform, ARRAY(3), sizeof transform);
+    const float *local_map = ARRAY(4);
+    const FrameTone tone = RECORD(FrameTone, 5);
+    const RenderTuning tuning = RECORD(RenderTuning, 6);
     const idx h = SIZE('h'), w = SIZE('w'), m = SIZE('m'), n = SIZE('n'), end_byte = 3 * w * end;
     COLUMN_TABLE(columns, n, w);
     UPSAMPLER(gain, columns, local_map + GAIN * m * n, m, w);
@@ -90,10 +116,13 @@ KERNEL(render_auto, 'h', "result: uint8[h,w,3]", "frame: uint8[h,w,3]", "transfo
     UPSAMPLER(chroma_gain, columns, local_map + CHROMA_GAIN * m * n, m, w);
     Upsampler maps[MAP_PLANES] = {gain, pivot, boost, chroma_gain};
     _Alignas(CACHE_LINE) Pixel pixels[CHUNK];
+    UNINITIALISED_SCRATCH(float, padded_line, 3 * w + 32);
+    UNINITIALISED_SCRATCH(float, filtered, 3 * w);
 
     for (idx y = first; y < end; y++) {
         float row_weight = 0; /* It is the same for all planes. */
         for (int plane = 0; plane < MAP_PLANES; plane++) row_weight = seek_row(&maps[plane], y, h);
+        if (filter.inner_tap) filter_row(frame, y, h, w, filter, padded_line + 16, filtered);
         for (idx left = 0; left < w; left += CHUNK) {
             const idx count = min_index(w - left, CHUNK), offset = 3 * (y * w + left);
             const idx ahead = offset + 3 * PREFETCH_DISTANCE;
@@ -101,8 +130,12 @@ KERNEL(render_auto, 'h', "result: uint8[h,w,3]", "frame: uint8[h,w,3]", "transfo
                 __builtin_prefetch(frame + i);
                 __builtin_prefetch(result + i, 1);
             }
-            unpack_pixels(frame + offset, count, pixels);
-            shade(pixels, left, count, transform, maps, row_weight, tone, tuning);
+            if (filter.inner_tap) {
+                shade(pixels, true, filtered + 3 * left, left, count, transform, maps, row_weight, tone, tuning);
+            } else {
+                unpack_pixels(frame + offset, count, pixels);
+                shade(pixels, false, NULL, left, count, transform, maps, row_weight, tone, tuning);
+            }
             pack_pixels(pixels, count, result + offset);
         }
     }

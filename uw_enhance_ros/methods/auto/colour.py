@@ -16,23 +16,14 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, ramp
 from uw_enhance_ros.imaging.thumbnail import Thumbnail
-from uw_enhance_ros.methods.auto.correction import IDENTITY, TO_OPPONENT, Correction, probe_colours
+from uw_enhance_ros.methods.auto.correction import IDENTITY, TO_OPPONENT, Correction, chroma_gain, probe_colours
+from uw_enhance_ros.methods.auto.exposure import DIM_LUMA, max_luma_gain, relative_noise
 from uw_enhance_ros.methods.auto.model import Settings
 from uw_enhance_ros.methods.auto.water import Water, channel_range
 
-# The effect of a step of 1 in a setting. These scales make all settings about equally sensitive for the fit.
-COMPENSATION_SCALE = 0.5  # In the natural logarithm of the red compensation.
-BASE_COMPENSATION_SCALE = 0.05  # In the red that is added.
-STRETCH_WEIGHT_SCALE = 2  # In the argument of the tanh that gives the stretch's weight.
-STRETCH_WEIGHT_BIAS = 0.5  # That argument for a setting of 0.
-MIN_RANGE_SCALE = 0.01  # In the range to the power of SOFT_MIN_POWER.
-MILD_MATRIX_SCALE = 0.5  # In an element of the mild transform's matrix.
-MILD_OFFSET_SCALE = 0.1  # In a channel of the mild transform's mean colour.
-GAIN_SCALE = 0.2  # In the natural logarithm of a gain.
-OFFSET_SCALE = 0.05  # In a channel of the blend's mean colour.
-SATURATION_SCALE = 0.2  # In the natural logarithm of the saturation's gain.
-TINT_SCALE = 0.2  # In the gain along the axis from magenta to green.
-MIDTONE_SCALE = 0.3  # In g of the tone curve y + g y (1 - y).
+# The effect of a step of 1 in a setting. These make all settings about equally sensitive for the fit.
+GAIN_STEP = 0.3  # In a gain, or in its natural logarithm.
+OFFSET_STEP = 0.06  # In a colour.
 
 # Red compensation. Red is extrapolated as G - B / 2, since a spectrum that falls from blue to green goes on falling.
 RED_COMPENSATION = np.array([-0.5, 1, 0])
@@ -43,7 +34,6 @@ COMPENSATION_DAMPING = 0.1  # This is added to the divisor, to limit the compens
 # The stretch and the tone curve
 RANGE_PADDING = 0.004  # This widens each channel's range by about one level, so that it is never empty.
 SOFT_MIN_POWER = 4  # The higher this is, the more abruptly the stretch's gain reaches its limit.
-MID_GREY = 0.45  # The mean luma that the midtone gain is measured from.
 MAX_MIDTONE_GAIN = 0.6  # In either direction.
 
 # Scenes that the training data has next to none of
@@ -53,11 +43,13 @@ NO_RED_STRETCH_WEIGHT = 0.4  # This is added to the setting `stretch_weight` for
 
 # Safeguards
 DEFICIT = (0.06, 0.2)  # The relative lack of red, or of range, that calls for a correction.
-MAX_OUTPUT_NOISE = 8.0  # Levels. The luma gain may amplify the noise up to this,
-ALWAYS_ALLOWED_GAIN = 1.5  # but this gain is allowed however noisy the frame is.
+SKY_RED_EXCESS = (0.17, 0.35)  # Sky in the upper half has this much more red than the lower. Sunlit water has not.
+VEILED = (0.3, 0.6)  # The part of 0..1 that even the widest channel leaves unused in murk.
 CAST_SIZE = (0.012, 0.065)  # The length of the mean chroma that counts as a colour cast.
 RICH_RED_DEVIATION = (0.24, 0.31)  # A scene whose red has this standard deviation has lost none, whatever its mean.
-MAX_CAST_OVERSHOOT = 0.3  # The fraction of its size by which a cast may be reversed or deepened.
+MAX_CAST_OVERSHOOT = 0.3  # The fraction of its size by which a cast may be reversed.
+MAX_WARM_CAST_LEFT = 0.35  # The fraction of a red, brown or magenta cast that may remain.
+MAX_CAST_LEFT = 0.2  # The length of the mean chroma that may remain of any cast, except in open water.
 MAX_HIGHLIGHT_GREEN = 0.05  # The excess of green over both blue and red that bright tones may keep.
 
 # How far a bluish pixel may turn warm
@@ -66,30 +58,31 @@ MAX_WARMTH = 0.6  # Fraction of the pixel's luma.
 WARMTH_RED_DEFICIT = (0.03, 0.3)  # The relative lack of red that raises the limit from the first to the second.
 BLUE_WATER_EXCESS = (0.03, 0.22)  # The relative excess of blue over green that lowers it again.
 
-# These keep divisors away from 0 in dark scenes.
-DARK_OFFSET = 0.02
-BLUE_EXCESS_DARK_OFFSET = 0.05
-
-_TINT_PROJECTION = np.outer([-1, 2, -1], [-1, 2, -1]) / 6  # The projection onto the axis from magenta to green.
+DARK_OFFSET = 0.02  # This keeps divisors away from 0 in dark scenes.
 
 
 def correct(thumbnail: Thumbnail, water: Water, settings: Settings) -> Correction:
-    """Return the correction for the scene of this thumbnail."""
+    """Return the correction for the scene of this thumbnail. `water` describes it as it is after its exposure gain."""
     settings = adjust_for_lost_channels(settings, water)
     compensation = red_compensation(water, settings)
-    stretch = stretch_transform(water, compensation, compensated_red_range(thumbnail, compensation), settings)
-    weight = 0.5 + 0.5 * math.tanh(STRETCH_WEIGHT_BIAS + STRETCH_WEIGHT_SCALE * settings.stretch_weight)
+    red_range = water.exposure * compensated_red_range(thumbnail, compensation)
+    stretch = stretch_transform(water, compensation, red_range, settings)
+    weight = 0.5 + 0.5 * math.tanh(2 * settings.stretch_weight)
     blend = weight * stretch + (1 - weight) * mild_transform(water, settings)
     limited = limit_gain(fine_tune(blend, water, settings), water)
 
     strength = correction_strength(water)
-    transform = TO_OPPONENT @ (IDENTITY + strength * (limited - IDENTITY))
+    # Sky takes up the range of tones, so stretching them would only darken the water.
+    luma_strength = strength * (1 - ramp(water.top_red_excess, *SKY_RED_EXCESS))
+    strengths = np.array([[luma_strength], [strength], [strength]])
+    transform = TO_OPPONENT @ IDENTITY + strengths * (TO_OPPONENT @ (limited - IDENTITY))
     transform = remove_green_highlights(limit_cast(transform, water), water)
 
-    mean_luma = transform[0, :3] @ water.mean + transform[0, 3]
-    wanted_gain = MIDTONE_SCALE * settings.midtone_gain + settings.exposure_weight * (MID_GREY - mean_luma)
-    midtone_gain = strength * water.structure_weight * wanted_gain
-    return Correction(transform, min(max(midtone_gain, -MAX_MIDTONE_GAIN), MAX_MIDTONE_GAIN), max_warmth(water))
+    mean_luma = _apply(transform, water.mean)[0]
+    wanted_gain = GAIN_STEP * settings.midtone_gain + settings.exposure_weight * (0.5 - mean_luma)
+    midtone_gain = max(luma_strength * water.structure_weight * wanted_gain, min_midtone_gain(transform, water))
+    midtone_gain = min(max(midtone_gain, -MAX_MIDTONE_GAIN), MAX_MIDTONE_GAIN)
+    return Correction(transform, midtone_gain, max_warmth(water), water.exposure)
 
 
 def adjust_for_lost_channels(settings: Settings, water: Water) -> Settings:
@@ -115,10 +108,10 @@ def red_compensation(water: Water, settings: Settings) -> float:
     missing_red = (
         settings.red_deficit_weight * max(green - red, 0)
         + settings.dark_red_weight * max(min(green, DARK_RED_LEVEL) - red, 0)
-        + BASE_COMPENSATION_SCALE * settings.base_compensation
+        + OFFSET_STEP * settings.base_compensation
     )
     available = max(RED_COMPENSATION @ water.mean, DARK_OFFSET) + COMPENSATION_DAMPING
-    factor = missing_red * math.exp(COMPENSATION_SCALE * settings.red_compensation) / available
+    factor = missing_red * math.exp(GAIN_STEP * settings.red_compensation) / available
     return min(max(factor, 0.0), MAX_RED_COMPENSATION)
 
 
@@ -143,7 +136,7 @@ def stretch_transform(water: Water, compensation: float, red_range: Array, setti
     low = np.append(water.low[:2], red_range[0])
     high = np.append(water.high[:2], red_range[1])
     span = high - low + RANGE_PADDING
-    gain = (span**SOFT_MIN_POWER + MIN_RANGE_SCALE * settings.min_range**SOFT_MIN_POWER) ** (-1 / SOFT_MIN_POWER)
+    gain = (span**SOFT_MIN_POWER + (GAIN_STEP * settings.min_range) ** SOFT_MIN_POWER) ** (-1 / SOFT_MIN_POWER)
     unused_input = np.abs(low) + np.maximum(1 - high, 0) + DARK_OFFSET
     black = settings.black_lift * (1 - gain * span) * np.maximum(low, 0) / unused_input
     transform = np.eye(3, 4)
@@ -165,37 +158,48 @@ def mild_transform(water: Water, settings: Settings) -> Array:
     )
     offsets = np.array([settings.mild_blue_offset, settings.mild_green_offset, settings.mild_red_offset])
     balances = np.array([settings.mild_blue_balance, settings.mild_green_balance, settings.mild_red_balance])
-    shift = MILD_OFFSET_SCALE * offsets - balances * (water.mean - water.mean.sum() / 3)
-    return _affine(np.eye(3) + MILD_MATRIX_SCALE * mixing, water.mean, water.mean + shift)
+    shift = OFFSET_STEP * offsets - balances * (water.mean - water.mean.sum() / 3)
+    return _affine(np.eye(3) + GAIN_STEP * mixing, water.mean, water.mean + shift)
 
 
 def fine_tune(transform: Array, water: Water, settings: Settings) -> Array:
-    """Apply the settings' gains about the mean colour, their offsets, and then their saturation and tint."""
+    """Apply the settings' gains about the mean colour, their offsets, and then their saturation."""
     log_gains = settings.gain + np.array([settings.blue_gain, settings.green_gain, settings.red_gain])
     offsets = np.array([settings.blue_offset, settings.green_offset, settings.red_offset])
-    gains = np.exp(GAIN_SCALE * log_gains)
-    mean = _apply(transform, water.mean) + OFFSET_SCALE * offsets
-    saturation = math.exp(SATURATION_SCALE * settings.saturation)
-    mixing = saturation * (np.eye(3) + TINT_SCALE * settings.tint * _TINT_PROJECTION) + (1 - saturation) / 3
+    gains = np.exp(GAIN_STEP * log_gains)
+    mean = _apply(transform, water.mean) + OFFSET_STEP * offsets
+    saturation = math.exp(GAIN_STEP * settings.saturation)
+    mixing = saturation * np.eye(3) + (1 - saturation) / 3
     return mixing @ _affine(gains[:, None] * transform[:, :3], water.mean, mean)
 
 
 def limit_gain(transform: Array, water: Water) -> Array:
     """Blend the transform towards the identity, as far as the noise demands, and entirely in open water."""
     luma_gain = float(np.abs(LUMA_WEIGHTS @ transform[:, :3]).sum())
-    allowed_gain = max(MAX_OUTPUT_NOISE / water.noise, ALWAYS_ALLOWED_GAIN)
     kept = water.structure_weight
     if luma_gain > 1:
-        kept *= min((allowed_gain - 1) / (luma_gain - 1), 1)
+        kept *= min((max_luma_gain(relative_noise(water)) - 1) / (luma_gain - 1), 1)
     matrix = np.eye(3) + kept * (transform[:, :3] - np.eye(3))
     mean = water.mean + water.structure_weight * (_apply(transform, water.mean) - water.mean)
     return _affine(matrix, water.mean, mean)
 
 
-def limit_cast(transform: Array, water: Water) -> Array:
-    """Let a transform to the opponent space remove a colour cast, but hardly deepen or reverse it.
+def min_midtone_gain(transform: Array, water: Water) -> float:
+    """Return the g of the tone curve y + g y (1 - y) that keeps the mean luma from falling in a dim frame.
 
-    A scene without a cast keeps its hues.
+    The further a frame is above `DIM_LUMA`, the further below it the result may be, since backscatter lit that frame.
+    """
+    luma = float(LUMA_WEIGHTS @ water.mean)
+    mean = float(_apply(transform, water.mean)[0])
+    mean_effect = mean * (1 - mean) - water.variance(transform[0, :3])  # This is the mean of y (1 - y).
+    return (DIM_LUMA - abs(luma - DIM_LUMA) - mean) / max(mean_effect, DARK_OFFSET)
+
+
+def limit_cast(transform: Array, water: Water) -> Array:
+    """Let a transform to the opponent space remove a colour cast, but hardly reverse it, and never deepen it.
+
+    A scene without a cast keeps its hues. A warm cast has to go for the most part. The model would leave it or add to
+    it, since nearly all of its training data lacks red.
     """
     luma, *cast = (TO_OPPONENT @ water.mean).tolist()
     cast_size = math.hypot(*cast)
@@ -204,9 +208,17 @@ def limit_cast(transform: Array, water: Water) -> Array:
     unchanged = TO_OPPONENT[1:] @ IDENTITY
     chroma_rows = unchanged + strength * (transform[1:] - unchanged)
 
+    # Water that has left the red has not faded the colours. More chroma would only show the lens's and lamp's tints.
+    is_warm = 1 - ramp(_red_deficit(water), *DEFICIT)
+    is_veiled = ramp(1 - (water.high - water.low).max(), *VEILED)  # An orange subject fills red's range, murk not.
+    chroma_rows /= 1 + is_warm * is_veiled * max(chroma_gain(chroma_rows) - 1, 0)
+
+    too_strong = water.structure_weight * max(1 - MAX_CAST_LEFT / (cast_size + DARK_OFFSET), 0)
+    removed = max((1 - MAX_WARM_CAST_LEFT) * is_warm * is_veiled, too_strong * correction_strength(water)) * strength
+    left = (1 - removed) * np.array(cast)
+    margin = MAX_CAST_OVERSHOOT * cast_size * (1 - is_warm)
     new_cast = _apply(chroma_rows, water.mean)
-    margin = MAX_CAST_OVERSHOOT * cast_size
-    excess = new_cast - new_cast.clip(np.minimum(cast, 0) - margin, np.maximum(cast, 0) + margin)
+    excess = new_cast - new_cast.clip(np.minimum(left, -margin), np.maximum(left, margin))
     # The excess is removed in proportion to each pixel's luma, so that black stays neutral.
     chroma_rows[:, :3] -= np.outer(excess / max(luma, DARK_OFFSET), LUMA_WEIGHTS)
     return np.concatenate([transform[:1], chroma_rows])
@@ -233,7 +245,7 @@ def max_warmth(water: Water) -> float:
     In blue water, every near object is less blue than the mean. Removing the cast in full would turn it copper.
     """
     blue, green, _ = water.mean.tolist()
-    blue_excess = (blue - green) / (green + BLUE_EXCESS_DARK_OFFSET)
+    blue_excess = (blue - green) / (green + DARK_OFFSET)
     weight = ramp(_red_deficit(water), *WARMTH_RED_DEFICIT) * (1 - ramp(blue_excess, *BLUE_WATER_EXCESS))
     return MIN_WARMTH + (MAX_WARMTH - MIN_WARMTH) * weight
 

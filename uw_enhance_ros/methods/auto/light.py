@@ -1,12 +1,14 @@
 """Step 4 of `auto`: a low-resolution map that evens out a lamp's light, and adds local contrast where there is signal.
 
-Everything here works on a grid of m x n blocks, and in levels. The map has four planes, which the last step applies to
-each pixel: a gain on the colour-corrected pixel, the pivot and the boost of local contrast, and a gain on chroma.
+Everything here works on a grid of m x n blocks, and in the levels of the exposed frame. The map has four planes, which
+the last step applies to each pixel: a gain on the colour-corrected pixel, the pivot and the boost of local contrast,
+and a gain on chroma.
 
 The constants were tuned by eye. benchmarks/vehicle.py measures their effect, on lamp-lit stills that were not held out.
 Those that the C loops need are passed to them in records, whose fields kernels/c/auto_light.c lists in the same order.
 """
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -16,17 +18,16 @@ from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, floats, ramp
 from uw_enhance_ros.imaging.thumbnail import Thumbnail
 from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.methods.auto import blocks
-from uw_enhance_ros.methods.auto.correction import Correction
+from uw_enhance_ros.methods.auto.correction import Correction, chroma_gain
+from uw_enhance_ros.methods.auto.exposure import max_luma_gain
 from uw_enhance_ros.methods.auto.lamp import lamp_score
 from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import Scene
 
 MIN_LUMA_GAIN = 0.2  # The colour correction's luma gain is a divisor here, and counts as at least this.
-DIM_SCENE_GAIN = 1.15  # A dim scene's mean illumination is raised by this factor,
-DIM_SCENE_LEVEL = 110  # up to this level. A bright scene's is not raised.
+LAMP_LEVEL = 100  # Levels. A lamp's mean illumination is moved half of the way to this, in stops.
 DAYLIGHT_TEXTURE = 8.0  # Levels: the texture amplitude that local contrast aims for in daylight,
 LAMP_TEXTURE = 27.0  # and under a lamp.
-MAX_OUTPUT_NOISE = 10.0  # Levels. The gain on detail may amplify the noise up to this.
 MAX_CHROMA_GAIN = 1.1  # The total gain on chroma under a lamp. More would bring up chroma noise.
 
 # The output levels per unit of each smoothed statistic, which set their slew rates
@@ -36,6 +37,8 @@ TEXTURE_CONFIDENCE_GAIN = 60
 LAMP_SCORE_GAIN = 60
 _TEXTURE_SENSITIVITY = sensitivity.constant(np.reshape([TEXTURE_GAIN, TEXTURE_CONFIDENCE_GAIN], (2, 1, 1)))
 
+# The planes of the local map
+GAIN, PIVOT, BOOST, CHROMA_GAIN = range(4)
 # The planes of the result of `estimate_illumination`
 CORRECTED_LUMA, CORRECTED_MEDIAN, RAW_ILLUMINATION, CORRECTED_ILLUMINATION, IS_LIT, MEAN_WEIGHTS = range(6)
 
@@ -57,7 +60,7 @@ class LocalMapTuning(NamedTuple):
     contrast_sigma: float = blocks.CONTRAST_SIGMA  # Blocks.
     blur_radius: float = blocks.BLUR_RADIUS  # Sigmas.
     shading_exponent: float = 0.38  # The relative illumination is raised to this power; 0 would make it flat.
-    max_lift: float = 2.2  # The largest gain on the illumination, which only areas with texture get.
+    max_lift: float = 2.6  # The largest gain on the illumination, which only areas with texture get.
     min_gain: float = 0.65  # The lowest gain, in a hot spot.
     max_gain: float = 3.0  # The highest gain, on light and on detail.
     dark_offset: float = 4.0  # Levels added to both sides of the gain's ratio, which keeps it near 1 in the dark.
@@ -87,22 +90,28 @@ class FrameLighting(NamedTuple):
     chroma_headroom: float  # The gain on chroma that is still allowed after the colour correction's own.
 
 
-def make_local_map(thumbnail: Thumbnail, correction: Correction, noise: float, strength: float, scene: Scene) -> Array:
-    """Return the (4, m, n) map to go with `correction`. `noise` is in levels, and `strength` is from 0 to 1."""
-    colours = scene.smoothed_map("blocks", blocks.block_colours(thumbnail), sensitivity.constant(BLOCK_COLOUR_GAIN))
+def make_local_map(
+    thumbnail: Thumbnail, correction: Correction, noise: float, relative_noise: float, strength: float, scene: Scene
+) -> Array:
+    """Return the (4, m, n) map to go with `correction`. `strength` is from 0 to 1.
+
+    `noise` is the camera's in levels, and `relative_noise` the same as a fraction of what the output may have.
+    """
+    exposure = correction.exposure
+    colour_sensitivity = sensitivity.constant(exposure * BLOCK_COLOUR_GAIN)
+    colours = exposure * scene.smoothed_map("blocks", blocks.block_colours(thumbnail), colour_sensitivity)
     texture = scene.cached_smoothed(
         "texture", lambda: blocks.block_texture(thumbnail, noise), _TEXTURE_SENSITIVITY, local=True
     )
+    texture = texture * [[[exposure]], [[1]]]
     measured_lamp = scene.cached("lamp_measurement", lambda: lamp_score(_weighted_sum(LUMA_WEIGHTS, colours)))
     lamp = scene.smoothed_number("lamp", measured_lamp, LAMP_SCORE_GAIN)
 
     *luma_weights, offset = correction.transform[0].tolist()
     luma_offset = 255 * offset
     planes = estimate_illumination(colours, floats(luma_weights), ILLUMINATION_TUNING)
-    illuminations = planes[RAW_ILLUMINATION : CORRECTED_ILLUMINATION + 1].reshape(2, -1)
-    raw_mean, corrected_mean = illuminations.dot(planes[MEAN_WEIGHTS].ravel()).tolist()
-    mean_level = scene.smoothed_number("raw_illumination", raw_mean)
-    corrected_level = scene.smoothed_number("corrected_illumination", corrected_mean + luma_offset)
+    measured_level = float(planes[RAW_ILLUMINATION].ravel().dot(planes[MEAN_WEIGHTS].ravel()))
+    mean_level = exposure * scene.smoothed_number("illumination", measured_level / exposure, exposure)
 
     lighting = FrameLighting(
         luma_gain=max(sum(luma_weights), MIN_LUMA_GAIN),
@@ -110,12 +119,18 @@ def make_local_map(thumbnail: Thumbnail, correction: Correction, noise: float, s
         strength=strength,
         lamp=lamp,
         mean_level=mean_level,
-        target_level=max(min(corrected_level, mean_level), min(DIM_SCENE_GAIN * mean_level, DIM_SCENE_LEVEL)),
+        target_level=math.sqrt(mean_level * LAMP_LEVEL),
         target_texture=DAYLIGHT_TEXTURE + lamp * (LAMP_TEXTURE - DAYLIGHT_TEXTURE),
-        max_detail_gain=min(LOCAL_MAP_TUNING.max_gain, MAX_OUTPUT_NOISE / noise),
-        chroma_headroom=MAX_CHROMA_GAIN / correction.chroma_gain(),
+        max_detail_gain=min(LOCAL_MAP_TUNING.max_gain, max_luma_gain(exposure * relative_noise)),
+        chroma_headroom=MAX_CHROMA_GAIN / chroma_gain(correction.transform[1:]),
     )
     return local_map(planes, texture, lighting, LOCAL_MAP_TUNING)
+
+
+def detail_gain(local_map: Array) -> float:
+    """Return the RMS, over the frame, of the gain that a local map gives to fine detail, and so to noise."""
+    gains = (local_map[GAIN] * (1 + local_map[BOOST])).ravel()
+    return math.sqrt(gains.dot(gains) / gains.size)
 
 
 @kernel(lambda colours, *_: np.empty((6, *colours.shape[1:]), np.float32))
@@ -148,7 +163,7 @@ def local_map(planes: Array, texture: Array, frame: FrameLighting, tuning: Local
     confidence = confidence * is_lit
 
     gain = _illumination_gain(raw_illumination, corrected_illumination, confidence, frame, tuning)
-    chroma_gain = 1 + frame.strength * frame.lamp * (np.minimum(frame.chroma_headroom / gain, 1) - 1)
+    gain_on_chroma = 1 + frame.strength * frame.lamp * (np.minimum(frame.chroma_headroom / gain, 1) - 1)
 
     # The boost supplies the gain on detail that is still missing after the correction and the illumination gain.
     detail_gain = np.minimum(frame.target_texture / (amplitude + tuning.texture_offset), frame.max_detail_gain)
@@ -156,7 +171,7 @@ def local_map(planes: Array, texture: Array, frame: FrameLighting, tuning: Local
     luma = gain * corrected_luma + frame.luma_offset
     median = gain * corrected_median + frame.luma_offset
     pivot, boost = _smooth_within_edges(luma, median, boost, tuning)
-    return floats([gain, pivot, boost, chroma_gain])
+    return floats([gain, pivot, boost, gain_on_chroma])
 
 
 def _illumination_gain(

@@ -25,7 +25,7 @@ class Settings(NamedTuple):
 
     # These are predicted from the water.
     red_compensation: float = 0.0  # The logarithm of a factor on the red that is rebuilt from green and blue.
-    stretch_weight: float = 0.0  # Moves the blend from the mild correction towards the full stretch.
+    stretch_weight: float = 0.25  # Moves the blend from the mild correction towards the full stretch.
     blue_gain: float = 0.0  # The logarithms of gains on the blend, for each channel and for all.
     green_gain: float = 0.0
     red_gain: float = 0.0
@@ -35,7 +35,6 @@ class Settings(NamedTuple):
     red_offset: float = 0.0
     midtone_gain: float = 0.0
     saturation: float = 0.0
-    tint: float = 0.0  # Extra saturation along the axis from green to magenta.
 
     # These are the same for all water.
     red_deficit_weight: float = 0.75  # The red compensation's weight on the mean of green minus red,

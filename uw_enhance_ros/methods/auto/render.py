@@ -10,15 +10,18 @@ of both records in the same order. A constant without a stated unit is in levels
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging import maps
 from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, floats, from_planes, to_planes
+from uw_enhance_ros.imaging.noise import Blur
 from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.methods.auto.correction import Correction
 
 NEUTRAL_MAP = floats([1, 0, 0, 1]).reshape(4, 1, 1)  # A local map with gains of 1 and no boost, which changes nothing.
 SHADOW_SLOPE = 0.09  # The slope of the shadow floor above its toe, while the correction does not lag.
+MAX_NOISE_DEVIATIONS = 4.0  # The blur changes no value by more than this many times the luma noise, so edges stay.
 _OFFSET_TO_LEVELS = np.array([1, 1, 1, 255])
 
 
@@ -50,30 +53,64 @@ class FrameTone(NamedTuple):
     shadow_slope: float  # The slope of the shadow floor.
 
 
-def render(frame: Array, correction: Correction, local_map: Array) -> Array:
-    """Return the corrected BGR frame. `local_map` is (4, m, n): each block's gain, pivot, boost and chroma gain."""
-    return render_auto(frame, _transform(correction), local_map, _tone(correction), TUNING)
+class NoiseFilter(NamedTuple):
+    """A blur of the camera's frame. With both taps 0, there is none."""
+
+    outer_tap: float
+    inner_tap: float
+    max_change: float  # Levels.
+
+
+def render(frame: Array, correction: Correction, local_map: Array, blur: Blur, noise: float) -> Array:
+    """Return the corrected BGR frame. `local_map` is (4, m, n): each block's gain, pivot, boost and chroma gain.
+
+    `noise` is that of the frame's luma, in levels.
+    """
+    noise_filter = NoiseFilter(*blur, MAX_NOISE_DEVIATIONS * noise)
+    return render_auto(frame, noise_filter, _transform(correction), local_map, _tone(correction), _tuning(correction))
 
 
 def render_colours(colours: Array, correction: Correction) -> Array:
     """Correct planar float32 (3, ...) colours without a local map or rounding. The model is fitted on this."""
-    return _shade(colours, _transform(correction), NEUTRAL_MAP, _tone(correction), TUNING)
+    return _shade(colours, _transform(correction), NEUTRAL_MAP, _tone(correction), _tuning(correction))
 
 
 @kernel()
-def render_auto(frame: Array, transform: Array, local_map: Array, tone: FrameTone, tuning: RenderTuning) -> Array:
-    """Return the corrected frame. `transform` is float32 (3, 4), and takes (B, G, R, 1) in levels to (y, u, v)."""
-    return from_planes(_shade(to_planes(frame), transform, maps.to_frame_size(local_map, frame), tone, tuning))
+def render_auto(
+    frame: Array, noise_filter: NoiseFilter, transform: Array, local_map: Array, tone: FrameTone, tuning: RenderTuning
+) -> Array:
+    """Return the corrected frame. `transform` is float32 (3, 4), and takes (B, G, R, 1) in levels to (y, u, v).
+
+    The blur is part of this pass so that its result is not rounded to whole levels before the gain.
+    """
+    colours = to_planes(frame)
+    if noise_filter.inner_tap:
+        taps = Blur(noise_filter.outer_tap, noise_filter.inner_tap).taps()
+        blurred = np.stack([cv2.sepFilter2D(plane, -1, taps, taps, borderType=cv2.BORDER_REFLECT) for plane in colours])
+        colours = colours + (blurred - colours).clip(-noise_filter.max_change, noise_filter.max_change)
+    return from_planes(_shade(colours, transform, maps.to_frame_size(local_map, frame), tone, tuning))
 
 
 def _transform(correction: Correction) -> Array:
-    return floats(correction.transform * _OFFSET_TO_LEVELS)
+    return floats(correction.from_camera() * _OFFSET_TO_LEVELS)
 
 
 def _tone(correction: Correction) -> FrameTone:
-    # A full shadow lift continues the toe's slope. The sum is in single precision, like the rest of the pixel loop.
-    shadow_slope = np.float32(SHADOW_SLOPE) + correction.shadow_lift * (TUNING.toe_slope - SHADOW_SLOPE)
-    return FrameTone(correction.midtone_gain / 255, correction.max_warmth, float(shadow_slope))
+    # A full shadow lift continues the toe's slope.
+    shadow_slope = SHADOW_SLOPE + correction.shadow_lift * (TUNING.toe_slope - SHADOW_SLOPE)
+    return FrameTone(correction.midtone_gain / 255, correction.max_warmth, correction.exposure * shadow_slope)
+
+
+def _tuning(correction: Correction) -> RenderTuning:
+    """Return the constants for the camera's own levels, of which the exposure gain makes each count for more."""
+    exposure = correction.exposure
+    return TUNING._replace(
+        toe_slope=exposure * TUNING.toe_slope,
+        highlight_slope=TUNING.highlight_slope / exposure,
+        own_hue_gain=exposure * TUNING.own_hue_gain,
+        own_warmth_gain=exposure * TUNING.own_warmth_gain,
+        own_blue_penalty=exposure * TUNING.own_blue_penalty,
+    )
 
 
 def _shade(colours: Array, transform: Array, local_map: Array, tone: FrameTone, tuning: RenderTuning) -> Array:

@@ -4,18 +4,22 @@ The constants were tuned by eye, in part on the UIEB and LSUI pairs that the mod
 them, so run `benchmarks/fit_auto.py --write` after changing any of them.
 """
 
+import math
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array, floats, ramp
+from uw_enhance_ros.imaging.noise import MIN_NOISE, LumaNoise
 from uw_enhance_ros.imaging.thumbnail import Thumbnail
 
 RANGE_TAIL = 0.004  # The fraction of the scene that a channel's range omits at each end.
 MOMENT_STRIDE = 3  # The mean and the covariance are taken from every third pixel of the thumbnail.
-STRUCTURE_RANGE = (1.0, 3.5)  # Levels of coarse structure: open water up to the first, and a scene from the second on.
-STRUCTURE_PER_NOISE = 0.4  # The levels of coarse structure that one level of noise produces by itself.
+NOISE_PER_STRUCTURE = 0.6  # The levels of apparent noise that each level of fine structure accounts for.
+STRUCTURE_PER_NOISE = 0.7  # The levels of coarse structure that one level of luma noise can produce by itself,
+MIN_STRUCTURE = 0.75  # and those that the steps between 8-bit levels can.
+FULL_SIGNAL = 1.5  # Levels of structure beyond those. With this much, a frame is a scene and not open water.
 CLIPPED_LEVEL = 250  # Green alone is clipped where it reaches this level,
 UNCLIPPED_LEVEL = 200  # while blue and red are below this one.
 
@@ -37,13 +41,30 @@ class Water(NamedTuple):
     high: Array  # and the upper end.
     fine_structure: float  # Levels: the mean amplitude of small shapes.
     coarse_structure: float  # Levels: the RMS amplitude of large shapes.
-    noise: float  # Levels: the standard deviation of green's noise.
+    noise: float  # Levels: the standard deviation of the luma's noise.
+    noise_correlation: float  # Between neighbouring pixels.
     green_clipped: float  # The fraction of the scene in which green alone is clipped.
+    signal: float  # Levels: the coarse structure that neither noise nor rounding explains.
+    top_red_excess: float  # The mean red of the frame's upper half, minus that of its lower half.
+    exposure: float = 1.0  # The gain that all of the above have been given.
+
+    def exposed(self, gain: float) -> "Water":
+        """Return the statistics that the frame would have under this gain, if nothing clipped."""
+        scaled = {name: gain * value for name, value in self._asdict().items()}
+        return Water(**scaled)._replace(
+            covariance=gain**2 * self.covariance,
+            noise_correlation=self.noise_correlation,
+            green_clipped=self.green_clipped,
+        )
 
     @property
     def structure_weight(self) -> float:
         """0 for open water, where gain would show only noise, rising to 1 for a scene with shapes in it."""
-        return ramp(self.coarse_structure - STRUCTURE_PER_NOISE * self.noise, *STRUCTURE_RANGE)
+        return ramp(self.signal, 0, FULL_SIGNAL)
+
+    def variance(self, weights: Array) -> float:
+        """Return the variance, over the scene, of the sum of B, G and R with these (3,) `weights`."""
+        return float(weights @ self.covariance @ weights)
 
     def features(self) -> Array:
         """Return the model's 22 inputs."""
@@ -55,9 +76,14 @@ class Water(NamedTuple):
         return np.concatenate([self.mean, self.low, np.sqrt(self.low), self.high, correlations, log_amplitudes])
 
 
-def describe_water(thumbnail: Thumbnail, noise: float) -> Water:
-    """Measure the thumbnail outside its overlays. `noise` is in levels, as measured on the full frame."""
+def describe_water(thumbnail: Thumbnail, apparent_noise: LumaNoise) -> Water:
+    """Measure the thumbnail outside its overlays.
+
+    `apparent_noise` is measured on the full frame. In a sharp picture it is mostly texture.
+    """
     mask = thumbnail.scene_mask
+    fine_structure = cv2.mean(thumbnail.band_pass(), mask)[0]
+    noise = math.sqrt(max(apparent_noise.deviation**2 - (NOISE_PER_STRUCTURE * fine_structure) ** 2, MIN_NOISE**2))
     pixels = thumbnail.image.reshape(-1, 3)[::MOMENT_STRIDE]
     if mask is not None:
         pixels = pixels.compress(mask.ravel()[::MOMENT_STRIDE], 0)
@@ -67,16 +93,27 @@ def describe_water(thumbnail: Thumbnail, noise: float) -> Water:
     mean = colours.mean(1, keepdims=True)
     colours -= mean
     low, high = np.transpose([channel_range(thumbnail.image, channel, mask) for channel in range(3)]) / 255
+    structure = thumbnail.coarse_structure()
+    structure_above_noise = math.sqrt(max(structure**2 - (STRUCTURE_PER_NOISE * noise) ** 2, 0))
     return Water(
         mean=mean.ravel().astype(float) / 255,
         covariance=np.einsum("in,jn->ij", colours, colours).astype(float) / (255**2 * colours.shape[1]),
         low=low,
         high=high,
-        fine_structure=cv2.mean(thumbnail.band_pass(), mask)[0],
-        coarse_structure=thumbnail.coarse_structure(),
+        fine_structure=fine_structure,
+        coarse_structure=structure,
         noise=noise,
+        noise_correlation=apparent_noise.correlation,
         green_clipped=green_clipped,
+        signal=max(structure_above_noise - MIN_STRUCTURE, 0),
+        top_red_excess=_top_red_excess(thumbnail.image),
     )
+
+
+def _top_red_excess(image: Array) -> float:
+    """Overlays count here, because a plain sky with a sharp horizon can be taken for one."""
+    top, bottom = (cv2.mean(half)[2] for half in np.array_split(image, 2))
+    return (top - bottom) / 255
 
 
 def channel_range(image: Array, channel: int, mask: Array | None) -> Array:
