@@ -18,7 +18,7 @@ from uw_enhance_ros import enhance
 from uw_enhance_ros.imaging.arrays import to_bytes
 from uw_enhance_ros.methods import names
 
-every_method = pytest.mark.parametrize("method", names.WITH_NODE)
+every_method = pytest.mark.parametrize("method", names.MAIN)
 RATE = 15  # Hz
 PASSING_OBJECTS = {
     "cloud": trials.cloud,
@@ -44,6 +44,13 @@ def hovering():
 @every_method
 def test_open_water_does_not_flicker(method):
     assert flicker(video(method), open_water()) <= max_flicker(method)
+
+
+@every_method
+def test_open_water_without_noise_does_not_flicker_beside_a_large_animal(method):
+    # A codec leaves such water with a few levels only, which an equalisation sets far apart.
+    water = to_bytes(np.linspace([170, 110, 20], [150, 90, 10], 360)[:, None].repeat(640, axis=1))
+    assert flicker(video(method), trials.animal([water] * 75, 30, (60, 50, 35))) <= 0.25
 
 
 @every_method

@@ -23,6 +23,7 @@ from uw_enhance_ros.imaging.guided import guided_coefficients
 from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.methods import shared_steps
 from uw_enhance_ros.parameters import parameter
+from uw_enhance_ros.temporal import sensitivity
 from uw_enhance_ros.temporal.scene import Scene
 
 RESIDUAL_ENERGY = np.array([0.97, 0.95, 0.83])  # Eq. 8: the fraction of blue, green and red that is left after 1 m.
@@ -48,11 +49,15 @@ class Parameters:
 
 
 def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
+    # The equalisation amplifies every change of the dehazing, most of all in open water, so those must be slower.
+    slope = scene.cached("slope", lambda: _equalisation_slope(scene.sample(frame)))
+    amplified = sensitivity.constant(1 + parameters.equalisation * (slope - 1))
+
     # Section 2.1: dehazing. The background light is one pixel's colour and jumps about, so it is never cached.
     luma = grey(frame)
-    coefficients = _transmission_coefficients(frame, luma, parameters, scene)
+    coefficients = _transmission_coefficients(frame, luma, parameters, scene, amplified)
     wide_coefficients = maps.to_frame_width(coefficients, frame)
-    light = floats(scene.smoothed("light", _background_light(frame, luma, wide_coefficients, scene)))
+    light = floats(scene.smoothed("light", _background_light(frame, luma, wide_coefficients, scene), amplified))
 
     def equalise() -> Array:
         sample = scene.sample(frame)
@@ -74,11 +79,19 @@ def apply(frame: Array, parameters: Parameters, scene: Scene) -> Array:
     return bilateral(stretched, parameters.bilateral_radius, parameters.bilateral_sigma)  # Section 2.2.4
 
 
-def _transmission_coefficients(frame: Array, luma: Array, parameters: Parameters, scene: Scene) -> Array:
+def _equalisation_slope(sample: Array) -> float:
+    """Return the steepest slope, 256 max(p), of the curves that equalise the channels' normalised histograms p."""
+    counts = histograms.histogram(sample)
+    return float(256 * counts.max() / counts[0].sum())
+
+
+def _transmission_coefficients(
+    frame: Array, luma: Array, parameters: Parameters, scene: Scene, amplified: sensitivity.Sensitivity
+) -> Array:
     """Section 2.1.1: return the map (a, b) such that the refined transmission, from 0 to 1, is a * luma + b."""
     scale = math.sqrt(luma.size) / PAPER_SIDE
     difference = red_difference(frame, int(parameters.patch * scale / 2))
-    max_difference = float(scene.cached_smoothed("max_difference", scene.region(difference).max))
+    max_difference = float(scene.cached_smoothed("max_difference", scene.region(difference).max, amplified))
     radius = max(1, round(parameters.guide_radius * scale))
     a, b = guided_coefficients(luma, difference, radius, parameters.guide_epsilon)
     # Eq. 4 adds a constant, which can be done after the filter just as well as before it.
