@@ -10,6 +10,10 @@
     strength: 1.0
     # Time over which frame-wide statistics are smoothed, in seconds; 0 treats each frame alone. (0 to 60)
     smoothing_time: 1.0
+    # How much noise to remove before the method, by averaging over frames along the motion. (0 to 1)
+    noise_reduction: 0.0
+    # How far to dim drifting marine snow before the method. It can hide small animals. (0 to 1)
+    snow_removal: 0.0
     # Left edge of the region of interest for statistics, as a fraction of the width. (0 to 0.99)
     roi_x: 0.0
     # Top edge of the region of interest, as a fraction of the height. (0 to 0.99)
@@ -60,6 +64,8 @@
       denoise: 0.0
       # How far to even out the light and add local contrast, where needed; 0 treats every place alike. (0 to 1)
       evenness: 1.0
+      # Brightens or darkens the result, in stops. White stays white. (-3 to 3)
+      brightness: 0.0
 
     # For feature trackers: uniform local contrast in grey, from the channels that carry signal.
     slam:

@@ -21,8 +21,8 @@ PARAMETERS = {
     "significant_bits output_encoding jpeg_quality image_transport lazy metrics_rate "
     "latency_budget_ms frame_timeout replay stamp_tolerance source topic publish_clock rate speed loop frame_id width "
     "height turbidity paused compressed_width compressed_rate stream_to bitrate "
-    "source_rate source_width source_height stream_width stream_rate",
-    "auto.": "colour contrast denoise evenness",
+    "noise_reduction snow_removal source_rate source_width source_height stream_width stream_rate",
+    "auto.": "colour contrast denoise evenness brightness",
     "slam.": "contrast scale shading noise_limit blur",
     "agw_dhe.": "alpha radius",
     "rghs.": "tail distance bilateral_radius bilateral_sigma phi",
@@ -53,7 +53,7 @@ def signature(function):
 
 def test_python():
     assert set(uw_enhance_ros.__all__) == {"METHODS", "Enhancer", "enhance", "metrics"}
-    assert " ".join(METHODS) == WITH_NODE + " gray_world white_patch hist_eq clahe icm ucm dcp msrcr fusion"
+    assert " ".join(METHODS) == WITH_NODE + " gray_world white_patch hist_eq clahe icm ucm dcp msrcr fusion none"
     members = {name: member for name, member in vars(Enhancer).items() if not name.startswith("_")}
     members |= {"enhance": enhance, "Enhancer": Enhancer} | {name: getattr(metrics, name) for name in metrics.__all__}
     assert {name: signature(member) for name, member in members.items()} == {
@@ -81,11 +81,11 @@ def test_python():
 
 def test_executables_and_components():
     entries = distribution("uw_enhance_ros").entry_points
-    nodes = [*WITH_NODE.split(), "enhance", "managed", "stereo", "source", "stream", "feature_probe"]
+    nodes = [*WITH_NODE.split(), "none", "enhance", "managed", "stereo", "source", "stream", "feature_probe"]
     assert entries.select(group="console_scripts").names == {"uw-enhance", "component_container"} | {
         f"{name}_node" for name in nodes
     }
-    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr Enhance Managed Stereo Source Stream FeatureProbe"
+    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr None Enhance Managed Stereo Source Stream FeatureProbe"
     assert entries.select(group="rclpy_components").names == {f"uw_enhance_ros::{c}Node" for c in classes.split()}
 
 

@@ -20,7 +20,7 @@ from support.waiting import wait_for
 
 BAG_STORAGES = {"db3": "db3", "mcap": "mcap", "x.bag": "bag"}  # By the name of the input
 VIDEOS = ("x.mp4", "x.mkv", "x.avi")
-MAX_FILE_BYTES = 100_000
+MAX_FILE_BYTES = 50_000
 
 # Python discards an exception that is raised in a finaliser, even a KeyboardInterrupt.
 RUN_AFTER_A_SIGNAL_IN_A_FINALISER = """

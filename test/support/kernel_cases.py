@@ -22,8 +22,8 @@ from uw_enhance_ros.imaging.arrays import floats, grey
 from uw_enhance_ros.messages import jpeg
 from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rghs, rypro, slam
 from uw_enhance_ros.methods.auto import light, render
-from uw_enhance_ros.metrics import colour, summary, underwater
-from uw_enhance_ros.temporal import blocks, change_detection, smoothing
+from uw_enhance_ros.metrics import colour, underwater
+from uw_enhance_ros.temporal import blocks, change_detection, noise_kernels, smoothing, snow_filter
 
 KERNELS = {}  # Each kernel by its name.
 _CASES = {}
@@ -102,6 +102,11 @@ def frame_alone(frame, _draw):
 @case(maps.block_means)
 def _(frame, draw):
     return draw.colour_or_mono(), *draw.map_shape()
+
+
+@case(sampling.resize_by_area)
+def _(frame, draw):
+    return frame, *draw.map_shape()
 
 
 @case(maps.separable_filter)
@@ -286,7 +291,11 @@ def _(frame, draw):
     local_map = draw.planes([(0, 2), (0, 256), (0, 2), (0, 1)], *draw.grid_shape())
     tone = render.FrameTone(draw.number(0, 0.002), draw.number(0, 0.6), draw.number(0, 0.4))
     tuning = render.RenderTuning(*(value * draw.number(0, 1.4) for value in render.TUNING))
-    return frame, transform, local_map, tone, tuning
+    has_blur = draw.number(0, 1) > 0.5  # Without one, the C loop takes another path.
+    noise_filter = render.NoiseFilter(
+        has_blur * draw.number(0, 0.1), has_blur * draw.number(0, 0.25), draw.number(0, 30)
+    )
+    return frame, noise_filter, transform, local_map, tone, tuning
 
 
 # The method slam
@@ -320,30 +329,29 @@ def _(frame, draw):
 def _(frame, draw):
     shape = draw.map_shape()
     moments = draw.planes([(0, 9), (99, 108)], *shape)
-    tuning = slam.TUNING._replace(middle_band_share=draw.number(0, 1))
-    return moments, draw.array(0, 9, 1, *shape), draw.array(0, 9, 1, *draw.grid_shape()), tuning
+    return moments, draw.array(0, 9, 1, *shape), draw.array(0, 9, 1, *draw.grid_shape()), draw.number(0, 1)
 
 
 @case(slam.detail_gains)
 def _(frame, draw):
     shape = draw.grid_shape()
-    budget = slam.NoiseBudget(draw.number(0, 0.01), draw.number(0.4, 3), noise_margin=16.0, ceiling=95.0)
+    budget = slam.NoiseBudget(draw.number(1, 30), draw.number(0, 0.01), draw.number(0.4, 3), 16.0, 0.03, 95.0, 0.8)
     return draw.array(0, 99, 1, *shape), draw.array(0, 255, 1, *shape), budget, slam.TUNING
 
 
 @case(slam.contrast_coefficients)
 def _(frame, draw):
     shape = draw.grid_shape()
-    return draw.array(0, 1, 3, *shape), draw.array(0, 9, 1, *shape), draw.number(0, 1), slam.TUNING
+    return draw.array(0, 1, 4, *shape), draw.array(0, 9, 1, *shape), draw.number(0, 1), slam.TUNING
 
 
 @case(slam.normalise_contrast)
 def _(frame, draw):
     side_taps = draw.array(0, 0.24, 2)
     fine = draw.array(0, 255, 1, *draw.map_shape())
-    coefficients = draw.planes([(0, 0.2), (0, 64), (0, 40)], *draw.grid_shape())
-    fine_share, fine_gain, ceiling = draw.number(0, 1), draw.number(0, 1.5), draw.number(20, 210)
-    return fixed_point_luma(frame), side_taps, fine, coefficients, fine_share, fine_gain, ceiling, slam.LUMA_STEPS
+    coefficients = draw.planes([(0, 0.2), (0, 1), (0, 64), (0, 40)], *draw.grid_shape())
+    fine_gain, ceiling = draw.number(0, 1.5), draw.number(20, 210)
+    return fixed_point_luma(frame), side_taps, fine, coefficients, fine_gain, ceiling, slam.LUMA_STEPS
 
 
 # The papers' methods
@@ -405,12 +413,44 @@ def _(frame, draw):
     return frame, detail, base, saturation_gains, epsilon, imsrcr.UNIT_DETAIL, imsrcr.MIN_DEVIATION
 
 
-# metrics and messages
+# the noise and snow filters
 
 
-@case(summary.resize_by_area)
+@case(noise_kernels.move_blocks)
 def _(frame, draw):
-    return frame, *draw.map_shape()
+    reach = noise_kernels.SUBPIXELS * draw.integer(1, 50, 4)
+    shape = noise_kernels.motion_grid(frame.shape)
+    offsets = draw.random.randint(-reach, reach, (*shape, 2), np.int32)
+    offsets[1::2] &= -noise_kernels.SUBPIXELS  # Whole pixels take another path.
+    return frame, offsets
+
+
+@case(noise_kernels.block_residuals)
+def _(frame, draw):
+    return frame, frame[::-1].copy(), 2 * draw.integer(1, 8, 4)
+
+
+@case(noise_kernels.blend_frames)
+def _(frame, draw):
+    block_height = 2 * draw.integer(1, 8, 4)
+    shares = draw.random.dirichlet([0.3] * 3, noise_kernels.weight_grid(frame.shape, block_height))
+    weights = (noise_kernels.WEIGHT_SUM * shares[..., :2]).astype(np.uint16).transpose(2, 0, 1).copy()
+    return frame, frame[::-1].copy(), 255 - frame, weights, draw.integer(0, 255, 18), block_height
+
+
+@case(snow_filter.move_plane)
+def _(frame, draw):
+    plane, outside = draw.array(0, 255, 2, *frame.shape[:2])
+    rows, columns = (-(-length // snow_filter.MOTION_BLOCK) for length in plane.shape)
+    return plane, draw.array(-6, 6, rows, columns, 2), outside
+
+
+@case(snow_filter.limit_to_ceiling)
+def _(frame, draw):
+    return frame, draw.random.randint(0, 256, (*draw.map_shape(), 3), np.uint8)
+
+
+# metrics and messages
 
 
 @case(colour.cast_moments)

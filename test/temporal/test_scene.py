@@ -9,7 +9,7 @@ from uw_enhance_ros import METHODS, enhance
 from uw_enhance_ros.temporal.scene import Scene
 from uw_enhance_ros.temporal.smoothing import FilterStep
 
-PURELY_LOCAL_METHODS = ("clahe", "slam")  # An overlay does not affect the rest of their picture in any case.
+PURELY_LOCAL_METHODS = ("clahe", "slam", "none")  # An overlay does not affect the rest of their picture in any case.
 
 
 @pytest.mark.parametrize("method", [method for method in METHODS if method not in PURELY_LOCAL_METHODS])

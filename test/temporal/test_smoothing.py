@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from support.pictures import difference, murky, with_bright_object
-from uw_enhance_ros import METHODS, Enhancer, enhance
+from uw_enhance_ros import Enhancer, enhance
+from uw_enhance_ros.methods import names
 from uw_enhance_ros.temporal import sensitivity, smoothing
 from uw_enhance_ros.temporal.smoothing import RESET, FilterStep
 
@@ -36,7 +37,7 @@ def test_a_large_step_is_followed_at_the_slew_rate_limit(size):
     np.testing.assert_allclose(value, smoothing.MAX_SLEW_RATE, rtol=1e-6)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", names.ENHANCING)
 def test_every_method_lags_behind_a_change_unless_smoothing_is_off(method):
     smoothed = Enhancer(method)
     unsmoothed = Enhancer(method, smoothing_time=0)

@@ -9,7 +9,7 @@ from uw_enhance_ros.enhancing.settings import pipeline_specs
 from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.methods import METHODS
+from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.offline.report.comparison import compare_methods
 from uw_enhance_ros.offline.report.page import render_page
 from uw_enhance_ros.offline.report.recommendation import recommend
@@ -66,5 +66,5 @@ def _input_and_methods(arguments: argparse.Namespace) -> tuple[Path, list[str]]:
         input_path = Path(last_word)
     requested = [name for word in words for name in word.split(",") if name]
     method_spec = pipeline_specs()["method"]
-    checked = (str(method_spec.check("method", name)) for name in requested or METHODS)
+    checked = (str(method_spec.check("method", name)) for name in requested or names.ENHANCING)
     return input_path, list(dict.fromkeys(checked))

@@ -1,7 +1,8 @@
 """`Enhancer` and `enhance`, the public Python interface: a method together with its state from earlier frames.
 
-For each frame, the change detector decides how fast the statistics may move, the method enhances the frame with those
-statistics, and the glare suppressor repairs what a lamp would burn out meanwhile.
+For each frame, the prefilter removes marine snow and noise, the change detector decides how fast the statistics may
+move, the method enhances the frame with those statistics, and the glare suppressor repairs what a lamp would burn out
+meanwhile.
 """
 
 import functools
@@ -18,6 +19,7 @@ from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import ParameterError, pick, specs, suggestion
 from uw_enhance_ros.temporal.change_detection import ChangeDetector
 from uw_enhance_ros.temporal.glare import GlareSuppressor
+from uw_enhance_ros.temporal.prefilter import Prefilter
 from uw_enhance_ros.temporal.scene import Scene, Statistics
 from uw_enhance_ros.temporal.smoothing import RESET
 
@@ -57,10 +59,8 @@ class Enhancer:
 
     def reset(self) -> None:
         """Forget earlier frames."""
-        self._change_detector = ChangeDetector()
-        # Each camera of a pair has its own statistics and its own glare suppressor.
-        self._statistics: list[Statistics] = [{}, {}]
-        self._glare_suppressors = GlareSuppressor(), GlareSuppressor()
+        self._prefilters = Prefilter(), Prefilter()  # Each camera of a pair has its own.
+        self._reset_statistics()
 
     def configure(self, values: Mapping[str, object]) -> None:
         """Replace all parameters by `values`, under their full names as a parameter file has them.
@@ -77,9 +77,14 @@ class Enhancer:
         parameters: object = pick(METHODS[common.method].parameters, values, common.method + ".")
         # Statistics measured under other parameters would delay the effect of the new ones.
         if parameters != self._parameters or common.roi != self._common.roi:
-            self.reset()
+            self._reset_statistics()
         self._common = common
         self._parameters = parameters
+
+    def _reset_statistics(self) -> None:
+        self._change_detector = ChangeDetector()
+        self._statistics: list[Statistics] = [{}, {}]
+        self._glare_suppressors = GlareSuppressor(), GlareSuppressor()
 
     def _process(self, frames: Sequence[Array], stamp: float | None) -> list[Array]:
         frames = [check_frame(frame) for frame in frames]
@@ -89,11 +94,12 @@ class Enhancer:
             return [frame.copy() for frame in frames]
 
         with kernels.threads(common.threads):
+            filtered = [self._prefilter(frame, camera) for camera, frame in enumerate(frames)]
             step, brightness = RESET, None
             if common.smoothing_time > 0:
-                step, brightness = self._change_detector.update(frames[0], common.roi, stamp, common.smoothing_time)
+                step, brightness = self._change_detector.update(filtered[0], common.roi, stamp, common.smoothing_time)
             results = []
-            for camera, frame in enumerate(frames):
+            for camera, frame in enumerate(filtered):
                 shared = self._statistics[0] if camera > 0 else None
                 scene = Scene(common.roi, self._statistics[camera], step, shared)
                 result = self._apply(frame, scene)
@@ -102,17 +108,21 @@ class Enhancer:
                     result = self._glare_suppressors[camera].apply(
                         frame, result, brightness, common.roi, step, apply_again
                     )
-                results.append(result)
+                results.append(self._blend_with_raw(result, frames[camera]))
                 self._statistics[camera] = scene.statistics
         return results
 
+    def _prefilter(self, frame: Array, camera: int) -> Array:
+        return self._prefilters[camera].apply(frame, self._common.snow_removal, self._common.noise_reduction)
+
     def _apply(self, frame: Array, scene: Scene) -> Array:
-        """Run the method, which needs BGR and at least two pixels, and blend the result in by `strength`."""
+        """Run the method, which needs BGR and at least two pixels."""
         result = METHODS[self._common.method].apply(at_least_two_pixels(bgr(frame)), self._parameters, scene)
         if result.shape[1] != frame.shape[1]:  # A single pixel was doubled.
             result = result[:, :1].copy()
-        if frame.ndim == 2:
-            result = grey(result)
+        return grey(result) if frame.ndim == 2 else result
+
+    def _blend_with_raw(self, result: Array, frame: Array) -> Array:
         strength = self._common.strength
         return result if strength == 1 else cv2.addWeighted(result, strength, frame, 1 - strength, 0)
 

@@ -43,9 +43,11 @@ class _PipelineEnhancer(Enhancer):
         return self._change_detector.timer.warning if self._common.smoothing_time else ""
 
     def process_with_statistics(self, frame: Array, shared: Statistics) -> Array:
-        """Enhance a frame with the `shared` statistics in place of its own, and leave this enhancer's state alone."""
+        """Enhance a frame with the `shared` statistics in place of its own, and leave this enhancer's own alone."""
+        frame = check_frame(frame)
         with kernels.threads(self._common.threads):
-            return self._apply(check_frame(frame), Scene(self._common.roi, shared=shared))
+            result = self._apply(self._prefilter(frame, camera=0), Scene(self._common.roi, shared=shared))
+        return self._blend_with_raw(result, frame)
 
 
 class Pipeline:
@@ -70,6 +72,10 @@ class Pipeline:
         self._values = values
         if not self._enabled:
             self._enhancer.reset()
+
+    def reset(self) -> None:
+        """Forget earlier frames."""
+        self._enhancer.reset()
 
     @property
     def advice(self) -> str:

@@ -27,6 +27,12 @@ class Common:
     smoothing_time: float = parameter(
         1.0, "Time over which frame-wide statistics are smoothed, in seconds; 0 treats each frame alone.", (0, 60)
     )
+    noise_reduction: float = parameter(
+        0.0, "How much noise to remove before the method, by averaging over frames along the motion.", (0, 1)
+    )
+    snow_removal: float = parameter(
+        0.0, "How far to dim drifting marine snow before the method. It can hide small animals.", (0, 1)
+    )
     roi_x: float = parameter(
         0.0, "Left edge of the region of interest for statistics, as a fraction of the width.", (0, 0.99)
     )

@@ -3,11 +3,15 @@
 setup.py reads this file before the dependencies are installed, so it must import nothing.
 """
 
-# Each of these also gets a node of its own, as an executable and as a component.
-WITH_NODE = ("auto", "slam", "agw_dhe", "rghs", "dehaze_cc", "rypro", "imsrcr")
+# These are our own methods and those of the five papers.
+MAIN = ("auto", "slam", "agw_dhe", "rghs", "dehaze_cc", "rypro", "imsrcr")
 # These are classic methods to compare with.
 BASELINES = ("gray_world", "white_patch", "hist_eq", "clahe", "icm", "ucm", "dcp", "msrcr", "fusion")
+NONE = "none"  # It changes nothing, and so leaves only the filters that all methods share.
 DEFAULT = "auto"
+
+ENHANCING = (*MAIN, *BASELINES)
+WITH_NODE = (*MAIN, NONE)  # Each of these also gets a node of its own, as an executable and as a component.
 
 
 def class_name(method: str) -> str:

@@ -46,6 +46,8 @@ def enhance_folder(job: Job, output: Path, log: JobLog) -> None:
     output.mkdir()
     for index, photo in enumerate(photos):
         stamp_ns = round(1e9 * index / job.rate) if job.rate else None
+        if not job.rate:
+            pipeline.reset()  # The noise and snow filters would take the photos for the frames of a video.
         try:
             encoded = _enhance_and_encode(job, pipeline, photo, photo.suffix, log, stamp_ns, shared_statistics)
         except (MediaError, MessageError) as error:
@@ -76,6 +78,7 @@ def _average_statistics(pipeline: Pipeline, photos: Sequence[Path]) -> Statistic
     measured = []
     for index in np.unique(np.linspace(0, len(photos) - 1, MAX_UNIFORM_SAMPLES).round().astype(int)):
         with contextlib.suppress(MediaError, MessageError):  # An unreadable photo is reported when its turn comes.
+            pipeline.reset()
             pipeline.run([Photo(photos[index]).message])
             measured.append(pipeline.statistics)
     return mean_statistics(measured)

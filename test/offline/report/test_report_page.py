@@ -10,7 +10,8 @@ import pytest
 from support.browser import chromium
 from support.command import uw
 from support.pictures import dive, read
-from uw_enhance_ros import METHODS, enhance, metrics
+from uw_enhance_ros import enhance, metrics
+from uw_enhance_ros.methods import names
 
 # A file name that would run as a script, or break the template, unless it is escaped
 HOSTILE_NAME = "<img src=x onerror=document.title=1>&$rows'\""
@@ -102,7 +103,7 @@ def test_the_controls_work_in_a_browser_and_file_names_stay_text(compare_photos,
 def test_the_page_has_the_scores_and_histograms_of_every_method_and_needs_no_other_file(compare_photos):
     page = compare_photos("--set", "rghs.phi=2").read_text()
     scores = score_table(page)
-    assert list(scores) == ["raw", *METHODS]
+    assert list(scores) == ["raw", *names.ENHANCING]
     psnr = [metrics.psnr(true_frame(number), enhance(raw_frame(number), "rghs", phi=2)) for number in FRAME_NUMBERS]
     assert float(scores["rghs"]["PSNR, dB"]) == pytest.approx(np.mean(psnr), abs=0.006)
     assert float(scores["auto"]["Matches"]) > 50

@@ -24,6 +24,7 @@
     X(apply_byte_luts) X(apply_lut3d) X(interpolate_tile_luts)                                /* luts.c */             \
     X(block_means) X(block_moments) X(separable_filter) X(resize_rows)                        /* maps.c */             \
     X(cast_moments) X(lab_bytes) X(chroma_means) X(opponent_histograms) X(block_contrasts)    /* metrics.c */          \
+    X(move_blocks) X(block_residuals) X(blend_frames)                                         /* noise_filter.c */     \
     X(render_retinex)                                                                         /* retinex.c */          \
     X(stretched_lab_to_bgr)                                                                   /* rghs.c */             \
     X(sharpen_luma)                                                                           /* rypro.c */            \
@@ -31,6 +32,7 @@
     X(mix_channels) X(detail_power) X(detail_gains) X(contrast_coefficients) X(normalise_contrast) /* slam.c */        \
     X(area_moments) X(area_means)                                                             /* slam_areas.c */       \
     X(low_pass) X(low_pass_map)                                                               /* smoothing.c */        \
+    X(move_plane) X(limit_to_ceiling)                                                         /* snow_filter.c */      \
     X(from_yuv) X(blocks_to_i420)                                                             /* yuv.c */
 
 #define DECLARE(name) extern const Kernel name##_kernel;
