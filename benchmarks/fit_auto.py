@@ -6,6 +6,7 @@ pixels. The printed scores are those of the whole method on whole images. --writ
 
 import argparse
 import functools
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -14,27 +15,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster import hierarchy
 
-from helpers import measures
+from helpers import measures, simulated_pairs
 from helpers.documented import Column, TableSpec, may_fall, may_rise
 from helpers.processes import worker_pool
 from helpers.report import Report
 from uw_enhance_ros.imaging import sampling
 from uw_enhance_ros.imaging.arrays import to_planes
-from uw_enhance_ros.imaging.noise import estimate_noise
+from uw_enhance_ros.imaging.noise import estimate_luma_noise
 from uw_enhance_ros.imaging.sampling import FULL_FRAME
 from uw_enhance_ros.imaging.thumbnail import find_scene_mask, make_thumbnail
 from uw_enhance_ros.methods import auto
-from uw_enhance_ros.methods.auto import colour, model, render
+from uw_enhance_ros.methods.auto import colour, exposure, model, render
 from uw_enhance_ros.methods.auto.model import PREDICTED_COUNT, Model, Settings
 from uw_enhance_ros.methods.auto.water import describe_water
 from uw_enhance_ros.temporal.scene import Scene
 
 FOLDS = 6
 SAME_SCENE_LEVELS = 15  # Images whose percentiles are this close, as an RMS, stay in one fold.
-PAIR_WEIGHTS = {"wide LSUI": 1.0, "UIEB": 3.0, "narrow LSUI": 0.3}  # The weight of one pair of each set.
+# The weight of one pair of each set, and the weights for a fit without UIEB, which is for non-commercial use
+PAIR_WEIGHTS = {"wide LSUI": 1.0, "narrow LSUI": 0.2, "UIEB": 3.0}
+WEIGHTS_WITHOUT_UIEB = {"wide LSUI": 1.0, "narrow LSUI": 0.2, "simulated": 1.0}
 SAMPLE_PIXELS = 1400  # Of each pair.
 WEIGHT_PENALTY = 0.25  # The ridge penalty on the model's weights,
-INTERCEPT_PENALTY = 0.003  # and on the intercept's distance from the default settings.
+INTERCEPT_PENALTY = 0.001  # and on the intercept's distance from the default settings.
 MIN_SQUARED_ERROR = 1e-4  # This is 40 dB. It is added to each pair's error, so that a better match earns little more.
 DERIVATIVE_STEP = 0.01  # The change of a setting for the finite differences.
 ITERATIONS = 12
@@ -59,9 +62,9 @@ class Pair:
         self.raw = raw
         self.reference = reference
         scene_mask = find_scene_mask(raw, FULL_FRAME)
-        _, green_noise, _ = estimate_noise(raw, FULL_FRAME, scene_mask)
         self._thumbnail = make_thumbnail(raw, FULL_FRAME, scene_mask)
-        self._water = describe_water(self._thumbnail, green_noise)
+        water = describe_water(self._thumbnail, estimate_luma_noise(raw, FULL_FRAME, scene_mask))
+        self._water = water.exposed(exposure.exposure_gain(water))
         self.features = self._water.features()
         self._raw_sample = to_planes(sampling.sample(raw, pixels=SAMPLE_PIXELS))
         self._reference_sample = to_planes(sampling.sample(reference, pixels=SAMPLE_PIXELS))
@@ -83,29 +86,35 @@ class Term(NamedTuple):
 
 @functools.cache
 def all_pairs() -> list[Pair]:
-    return [Pair(name, raw, reference) for name in measures.SETS for raw, reference in measures.pairs(name)]
+    sets = {name: measures.pairs(name) for name in measures.SETS} | {"simulated": simulated_pairs.pairs()}
+    return [Pair(name, raw, reference) for name, pairs in sets.items() for raw, reference in pairs]
 
 
 def assign_folds() -> np.ndarray:
-    """Returns the fold of each pair. Neither data set names its scenes, so images are clustered by their colours."""
-    percentiles = np.array([np.percentile(pair.raw, [2, 25, 50, 75, 98], axis=(0, 1)).ravel() for pair in all_pairs()])
+    """Returns the fold of each pair. Neither data set names its scenes, so images are clustered by their colours.
+
+    The simulated pairs come last. They are never scored, and so get a fold that is never held out.
+    """
+    real = [pair.raw for pair in all_pairs() if pair.set_name in measures.SETS]
+    percentiles = np.array([np.percentile(raw, [2, 25, 50, 75, 98], axis=(0, 1)).ravel() for raw in real])
     tree = hierarchy.linkage(percentiles / percentiles.shape[1] ** 0.5, "average")
     scenes = hierarchy.fcluster(tree, SAME_SCENE_LEVELS, "distance")
-    return np.random.RandomState(0).permutation(scenes.max() + 1)[scenes] % FOLDS
+    folds = np.random.RandomState(0).permutation(scenes.max() + 1)[scenes] % FOLDS
+    return np.append(folds, [-1] * simulated_pairs.COUNT)
 
 
-def fit(is_training: np.ndarray) -> Model:
+def fit(set_weights: dict[str, float], is_training: np.ndarray) -> Model:
     """Fits a model to the chosen pairs. Its coefficients are the change of the intercept, and then the weights."""
-    pairs = [pair for pair, chosen in zip(all_pairs(), is_training, strict=True) if chosen]
+    pairs = [pair for pair in itertools.compress(all_pairs(), is_training) if pair.set_name in set_weights]
     features = np.array([pair.features for pair in pairs])
     count = len(DEFAULT_SETTINGS)
     start = Model(features.mean(0), features.std(0), DEFAULT_SETTINGS, np.zeros((features.shape[1], PREDICTED_COUNT)))
 
-    total_weight = np.sum([PAIR_WEIGHTS[pair.set_name] for pair in pairs])
+    total_weight = np.sum([set_weights[pair.set_name] for pair in pairs])
     terms = []
     for pair in pairs:
         design = np.c_[np.eye(count), np.kron(start.standardise(pair.features), np.eye(count, PREDICTED_COUNT))]
-        terms.append(Term(pair, design, PAIR_WEIGHTS[pair.set_name] / total_weight))
+        terms.append(Term(pair, design, set_weights[pair.set_name] / total_weight))
     penalties = np.r_[np.full(count, INTERCEPT_PENALTY), np.full(start.weights.size, WEIGHT_PENALTY)]
 
     coefficients = minimise_loss(terms, penalties)
@@ -157,8 +166,9 @@ def print_scores(report: Report, spec: TableSpec, model_of_pair: list[Model]) ->
     for label, evenness in EVENNESS_ROWS.items():
         scores = {name: [] for name in measures.SETS}
         for pair, own_model in zip(all_pairs(), model_of_pair, strict=True):
-            result = auto.apply(pair.raw, auto.Parameters(evenness=evenness), Scene(), own_model)
-            scores[pair.set_name].append(measures.scores(pair.raw, result, pair.reference))
+            if pair.set_name in scores:
+                result = auto.apply(pair.raw, auto.Parameters(evenness=evenness), Scene(), own_model)
+                scores[pair.set_name].append(measures.scores(pair.raw, result, pair.reference))
         table.add_row(label, *(measures.Fidelity(*np.mean(of_set, 0)) for of_set in scores.values()))
 
 
@@ -174,15 +184,17 @@ def write_model(fitted: Model) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="fit to all pairs, and make that the package's model")
+    parser.add_argument("--without-uieb", action="store_true", help="fit to simulated pairs in place of UIEB's")
     arguments = parser.parse_args()
+    set_weights = WEIGHTS_WITHOUT_UIEB if arguments.without_uieb else PAIR_WEIGHTS
     measures.require_data("The model is not cross-validated")
-    report = Report("Cross-validation of auto")
+    report = Report("Cross-validation of auto", comparable=not arguments.without_uieb)
     fold_of_pair = assign_folds()
     training_sets = [fold_of_pair != fold for fold in range(FOLDS)]
     if arguments.write:
         training_sets.append(np.ones(len(fold_of_pair), bool))
     with worker_pool() as pool:
-        models = list(pool.map(fit, training_sets))
+        models = list(pool.map(functools.partial(fit, set_weights), training_sets))
     if arguments.write:
         write_model(models[-1])
     print_scores(report, HELD_OUT_TABLE, [models[fold] for fold in fold_of_pair])

@@ -62,7 +62,7 @@ CASES = [
     Case("enabled:=false", "1080p", node_command("enhance_node", enabled=False)),
     Case(names.DEFAULT, "1080p", node_command("enhance_node")),
     Case(f"{names.DEFAULT}, no metrics", "1080p", node_command("enhance_node", metrics_rate=0)),
-    *(Case(name, "720p", node_command(f"{name}_node")) for name in names.WITH_NODE if name != names.DEFAULT),
+    *(Case(name, "720p", node_command(f"{name}_node")) for name in names.MAIN if name != names.DEFAULT),
 ]
 
 

@@ -14,7 +14,8 @@ from helpers import measures
 from helpers.documented import Column, TableSpec, may_fall, may_rise
 from helpers.footage import data_path
 from helpers.report import Report
-from uw_enhance_ros import METHODS, enhance, metrics
+from uw_enhance_ros import enhance, metrics
+from uw_enhance_ros.methods import names
 from uw_enhance_ros.metrics.summary import SCORES
 
 BASELINES = {"raw": lambda frame: frame, "plain stretch": measures.plain_stretch}
@@ -129,7 +130,7 @@ def main() -> int:
     argparse.ArgumentParser(description=__doc__).parse_args()
     measures.require_data("Quality is not measured")
     report = Report("Quality")
-    report.table_in_parallel(SCORE_TABLE, score_row, [*BASELINES, *METHODS])
+    report.table_in_parallel(SCORE_TABLE, score_row, [*BASELINES, *names.ENHANCING])
     report.table_in_parallel(MATCH_TABLE, match_row, ["raw", "grey CLAHE", "auto", "slam"])
     report.table_in_parallel(CHART_TABLE, chart_row, list(CHART_NUMBERS))
     report.table_in_parallel(CLAIM_TABLE, claim_row, CLAIM_METHODS)

@@ -30,9 +30,9 @@ from helpers.report import Report
 from helpers.ros_commands import node_command, peer_command, use_fresh_domain
 from helpers.ros_peers import frame_counters
 from helpers.rtp_peers import LOOP_FRAMES, RtpCamera, RtpPilot, encode_loop
-from uw_enhance_ros import METHODS
 from uw_enhance_ros.enhancing.settings import method_specs
 from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.methods.names import ENHANCING
 from uw_enhance_ros.nodes.parts.input.queue_depth import MAX_QUEUE_DEPTH
 
 NODES = ("source", "enhance", "stream", "packets")
@@ -41,7 +41,7 @@ CYCLES_PER_MINUTE = 60 // CYCLE_S
 SETTLING_S = 3  # auto runs for this long before it is timed.
 TIMING_S = 3
 SUSPENSION_S = 0.4  # Of each node, in each cycle
-METHOD_S = (CYCLE_S - SETTLING_S - TIMING_S - SUSPENSION_S * len(NODES)) / len(METHODS)
+METHOD_S = (CYCLE_S - SETTLING_S - TIMING_S - SUSPENSION_S * len(NODES)) / len(ENHANCING)
 PEER_LIFETIME_S = 2 * CYCLE_S  # A camera must outlast the cycle, at whose end it is stopped.
 
 GROWTH_GOAL_MB = 10  # Of a node's private memory, from the first minute to the highest one
@@ -151,11 +151,11 @@ class Soak:
         """Runs the methods in random order, while consumers join, packets are lost and the camera is replaced."""
         with contextlib.ExitStack() as peers:
             peers.enter_context(running(peer_command("packet_camera", PEER_LIFETIME_S)))
-            for step, method in enumerate(self._rng.sample(list(METHODS), len(METHODS))):
-                if step == len(METHODS) // 4:  # The lazy node idles until this consumer is up.
+            for step, method in enumerate(self._rng.sample(list(ENHANCING), len(ENHANCING))):
+                if step == len(ENHANCING) // 4:  # The lazy node idles until this consumer is up.
                     peers.enter_context(running(peer_command("consumer", "enhanced/image", "packets/enhanced/image")))
                     self._camera.loss = 0.02
-                elif step == len(METHODS) // 2:  # A raw camera takes over from the RTP camera.
+                elif step == len(ENHANCING) // 2:  # A raw camera takes over from the RTP camera.
                     reliability = "reliable" if self._rng.random() < 0.5 else "best_effort"
                     peers.enter_context(running(peer_command("faulty_camera", reliability, PEER_LIFETIME_S)))
                     self._camera.loss = 1.0
@@ -195,9 +195,9 @@ def baseline_and_growth_mb(samples_mb: list[float]) -> tuple[float, float]:
 
     Memory goes up and down with the method in use, so only whole cycles are compared. The first one is the warm-up.
     """
-    cycles = np.reshape(samples_mb, (-1, len(METHODS)))
+    cycles = np.reshape(samples_mb, (-1, len(ENHANCING)))
     baseline = np.median(cycles[CYCLES_PER_MINUTE - 1])
-    later_minutes = cycles[CYCLES_PER_MINUTE:].reshape(-1, CYCLES_PER_MINUTE * len(METHODS))
+    later_minutes = cycles[CYCLES_PER_MINUTE:].reshape(-1, CYCLES_PER_MINUTE * len(ENHANCING))
     return baseline, np.median(later_minutes, axis=1).max() - baseline
 
 
@@ -253,7 +253,7 @@ def main() -> int:
             for _ in range(CYCLES_PER_MINUTE):
                 soak.run_cycle()
             latency_ms = statistics.mean(soak.latencies_ms[-CYCLES_PER_MINUTE:])
-            memory_mb = (np.median(soak.private_mb[node][-CYCLES_PER_MINUTE * len(METHODS) :]) for node in NODES)
+            memory_mb = (np.median(soak.private_mb[node][-CYCLES_PER_MINUTE * len(ENHANCING) :]) for node in NODES)
             steal = psutil.cpu_times_percent().steal
             progress.add_row(minute, f"{latency_ms:.1f}", steal, *(f"{size:.0f}" for size in memory_mb))
         monitor.spin(4)  # No camera sends now, so every frame must reach one of the counters.

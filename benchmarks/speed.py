@@ -20,6 +20,8 @@ from uw_enhance_ros.methods import names
 
 CLIP_FRAMES = 9  # Played forwards and backwards they make 16 frames, in which each statistic is measured at least once.
 ROUNDS = 7
+FILTERS = ("noise_reduction", "snow_removal")  # Each is timed with the method none, which adds a frame copy.
+MAX_FILTER_SHARE = 0.25  # The goal at 1080p
 
 # Only ratios are compared with the docs, because times vary by a third from run to run.
 COLUMNS = [
@@ -55,6 +57,7 @@ def measure(report: Report, size: str, methods: list[str]) -> None:
     frames = sample_frames(SIZES[size], CLIP_FRAMES)
     frames += frames[-2:0:-1]  # The clip ends where it begins, so that no round starts with a cut.
     candidates = BASELINES | {method: Enhancer(method).process for method in methods}
+    candidates |= {name: Enhancer(names.NONE, **{name: 1.0}).process for name in FILTERS}
     one_thread_ms: dict[str, list[float]] = defaultdict(list)
     two_threads_ms: dict[str, list[float]] = defaultdict(list)
     for _ in range(ROUNDS):
@@ -77,6 +80,8 @@ def measure(report: Report, size: str, methods: list[str]) -> None:
             f"{np.median(two_threads_ms[name]):.2f}",
             f"{speed_up:.2f}",
         )
+        if name in FILTERS and size == "1080p":
+            report.goal_at_most(f"{name} at 1080p, share of the yardstick", share, MAX_FILTER_SHARE)
 
 
 def main() -> int:
@@ -89,7 +94,7 @@ def main() -> int:
         allocator.reuse_frames()
     report = Report("Speed", comparable=not arguments.library)
     for size in arguments.sizes:
-        measure(report, size, arguments.methods or list(METHODS if size == "480p" else names.WITH_NODE))
+        measure(report, size, arguments.methods or list(names.ENHANCING if size == "480p" else names.MAIN))
     return report.finish()
 
 

@@ -76,11 +76,14 @@ def measure_klt(report: Report, pool: Executor) -> None:
     counts = np.array(list(pool.map(count_tracks, clip_paths())))  # Shape (clips, candidates)
     for path, clip_counts in zip(clip_paths(), counts, strict=True):
         table.add_row(path.stem, *(f"{count:.1f}" for count in clip_counts))
-    mean_ratios = np.exp(np.log(counts / counts[:, [CLAHE]]).mean(axis=0))
+    log_ratios = np.log(counts / counts[:, [CLAHE]])
+    halves = {"tuning clips": log_ratios[::2], "other clips": log_ratios[1::2]}
+    for half, of_half in halves.items():
+        mean_ratios = np.exp(of_half.mean(axis=0))
+        table.add_row(f"Geometric mean of the {half}, over CLAHE", *(f"{ratio:.3f}" for ratio in mean_ratios))
+        report.goal_at_least(f"KLT tracks over CLAHE's, {half}", mean_ratios[SLAM], 1.15)
     worst_ratios = (counts / counts[:, [RAW, CLAHE]].max(axis=1, keepdims=True)).min(axis=0)
-    table.add_row("Geometric mean, over CLAHE", *(f"{ratio:.3f}" for ratio in mean_ratios))
     table.add_row("Worst, over the better of raw and CLAHE", *(f"{ratio:.2f}" for ratio in worst_ratios))
-    report.goal_at_least("KLT tracks over CLAHE's, geometric mean", mean_ratios[SLAM], 1.15)
     report.goal_at_least("KLT tracks over the better baseline's, worst clip", worst_ratios[SLAM], 0.95)
 
 

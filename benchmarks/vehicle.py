@@ -123,7 +123,7 @@ def main() -> int:
     report = Report("Vehicle footage")
     report.table_in_parallel(LAMP_TABLE, lamp_row, list(STILL_ENHANCERS))
     report.table_in_parallel(OVERLAY_TABLE, overlay_row, list(OVERLAYS_BY_LABEL))
-    report.table_in_parallel(STABILITY_TABLE, stability_row, list(names.WITH_NODE))
+    report.table_in_parallel(STABILITY_TABLE, stability_row, list(names.MAIN))
     return report.finish()
 
 

@@ -49,6 +49,11 @@ def lamp_stills() -> dict[str, np.ndarray]:
     return {path.stem: shrink_to_width(cv2.imread(str(path))) for path in paths}
 
 
+def dive_stills() -> list[np.ndarray]:
+    """Returns the still images of many dives, shrunk."""
+    return [shrink_to_width(cv2.imread(str(path))) for path in sorted(data_path("vehicle/dives").iterdir())]
+
+
 def played(enhance: VideoEnhancer, frames: Frames, rate: float) -> list[np.ndarray]:
     """Enhances the frames as a video, and returns the results."""
     return [enhance(frame, FIRST_STAMP_S + number / rate) for number, frame in enumerate(frames)]
