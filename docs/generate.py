@@ -13,6 +13,7 @@ from uw_enhance_ros.media.simulation.dive import Dive
 from uw_enhance_ros.messages.decoder import DecoderSettings
 from uw_enhance_ros.messages.encoder import EncoderSettings
 from uw_enhance_ros.methods import METHODS
+from uw_enhance_ros.methods.names import ENHANCING
 from uw_enhance_ros.parameters import Spec, literal, specs
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -76,6 +77,6 @@ if __name__ == "__main__":
         (ROOT / path).write_text(write())
     smaller = [cv2.IMWRITE_JPEG_QUALITY, 85]
     lamp_lit = sheet(Dive(800, 600, lamp=True, snow=150), ["raw", "auto"], (400, 300), 2)
-    gallery = sheet(Dive(800, 600), ["without water", "raw", *METHODS], (300, 225), 3)
+    gallery = sheet(Dive(800, 600), ["without water", "raw", *ENHANCING], (300, 225), 3)
     for name, picture in {"before_after": lamp_lit, "gallery": gallery}.items():
         cv2.imwrite(str(ROOT / f"docs/{name}.jpg"), picture, smaller)
