@@ -74,7 +74,7 @@ def test_a_fish_is_shown_without_delay_and_leaves_no_trail(contrast):
     bodies = [
         cv2.ellipse(np.zeros((270, 480), np.uint8), (60 + 9 * n, 130), (40, 16), 0, 0, 360, 1, -1) for n in range(COUNT)
     ]
-    clean = [cv2.add(frame, (contrast,) * 3, dst=frame, mask=body) for frame, body in zip(clean, bodies, strict=True)]
+    clean = [cv2.add(frame, (contrast,) * 4, dst=frame, mask=body) for frame, body in zip(clean, bodies, strict=True)]
     error = filtered(add_sensor_noise(clean, 6), NOISE)[-1].astype(float) - clean[-1]
     just_covered, left_behind = bodies[-1] > bodies[-2], bodies[-3] > bodies[-2]
     assert abs(error[just_covered].mean()) < 5
@@ -82,7 +82,7 @@ def test_a_fish_is_shown_without_delay_and_leaves_no_trail(contrast):
 
 
 def test_a_slow_change_of_light_reaches_the_output():
-    clean = [cv2.add(frame, (n // 8,) * 3) for n, frame in enumerate(panning(0) * 3)]
+    clean = [cv2.add(frame, (n // 8,) * 4) for n, frame in enumerate(panning(0) * 3)]
     assert filtered(add_sensor_noise(clean, 1.5), NOISE)[-1].mean() == pytest.approx(clean[-1].mean(), abs=0.5)
 
 
