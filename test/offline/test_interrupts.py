@@ -107,6 +107,20 @@ def test_a_killed_job_leaves_only_hidden_staging_folders(tmp_path, long_input):
     assert all(name.startswith(".partial-") for name in os.listdir(tmp_path))
 
 
+def test_an_interrupt_inside_an_eval_leaves_the_exit_code_to_the_program():
+    code = """
+import signal
+from uw_enhance_ros.offline.interrupts import install_signal_handlers
+install_signal_handlers()
+try:
+    eval("signal.raise_signal(signal.SIGTERM)")
+except KeyboardInterrupt:
+    print("handled")
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=TIMEOUT_S)
+    assert (result.returncode, result.stdout) == (0, "handled\n")
+
+
 def test_an_interrupt_that_a_finaliser_swallowed_still_ends_the_job(tmp_path, dives):
     command = [sys.executable, "-c", RUN_AFTER_A_SIGNAL_IN_A_FINALISER, "run", dives[0], tmp_path / "out"]
     result = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_S)

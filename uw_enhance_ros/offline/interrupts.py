@@ -8,6 +8,10 @@ from typing import Any
 _interrupted = threading.Event()
 
 
+class _Interrupt(KeyboardInterrupt):
+    """Once a plain KeyboardInterrupt has left an `eval`, as in namedtuple, Python ignores the program's exit code."""
+
+
 def install_signal_handlers() -> None:
     """Makes SIGTERM and SIGHUP act as Ctrl-C does, and ignores all three after the first, while the run cleans up.
 
@@ -20,10 +24,10 @@ def install_signal_handlers() -> None:
         for number in handled:
             signal.signal(number, lambda *_: None)  # With SIG_IGN, Python would complain of a signal that is pending.
         _interrupted.set()
-        raise KeyboardInterrupt
+        raise _Interrupt
 
     def report_unraisable(unraisable: Any) -> None:
-        if unraisable.exc_type is not KeyboardInterrupt:  # raise_if_interrupted() takes care of that one.
+        if unraisable.exc_type is not _Interrupt:  # raise_if_interrupted() takes care of that one.
             sys.__unraisablehook__(unraisable)
 
     sys.unraisablehook = report_unraisable
