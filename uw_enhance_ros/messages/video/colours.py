@@ -4,6 +4,7 @@ The tags are the code points of ITU-T H.273, under FFmpeg's names. The conversio
 not by FFmpeg, because not every supported PyAV can tell FFmpeg which matrix and range to use.
 """
 
+import functools
 import re
 from typing import Any, NamedTuple
 
@@ -70,9 +71,16 @@ class ColourTags(NamedTuple):
     def encoder_options(self) -> dict[str, str]:
         return {name: str(value) for name, value in self._asdict().items()}
 
-    def bgr_to_yuv_matrix(self) -> Array:
-        red_weight, blue_weight = _LUMA_WEIGHTS.get(self.colorspace, _BT601_LUMA_WEIGHTS)
-        return yuv.encoding(red_weight, blue_weight, full_range=self.color_range == _FULL_RANGE)
+
+@functools.cache
+def _bgr_to_yuv_matrix(colours: ColourTags) -> Array:
+    red_weight, blue_weight = _LUMA_WEIGHTS.get(colours.colorspace, _BT601_LUMA_WEIGHTS)
+    return yuv.encoding(red_weight, blue_weight, full_range=colours.color_range == _FULL_RANGE)
+
+
+@functools.cache
+def _yuv_to_bgr_matrix(colours: ColourTags) -> Array:
+    return yuv.inverse(_bgr_to_yuv_matrix(colours))
 
 
 def read_colour_tags(frame: Any, decoder: Any) -> ColourTags:
@@ -111,7 +119,7 @@ def to_array(frame: Any, colours: ColourTags) -> Array:
         frame = frame.reformat(format="yuv422p")
     bits = frame.format.components[0].bits
     y, u, v = (_plane_as_uint8(plane, bits) for plane in frame.planes[:3])
-    picture = yuv.from_yuv(y, u, v, yuv.inverse(colours.bgr_to_yuv_matrix()))
+    picture = yuv.from_yuv(y, u, v, _yuv_to_bgr_matrix(colours))
     return hdr.to_sdr(picture, _HDR_TRANSFERS[colours.color_trc]) if colours.is_hdr else picture
 
 
@@ -120,7 +128,12 @@ def from_array(frame: Array, colours: ColourTags) -> Any:
     height, width = frame.shape[:2]
     if height % 2 or width % 2:
         frame = cv2.copyMakeBorder(frame, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
-    return av.VideoFrame.from_ndarray(yuv.to_i420(bgr(frame), colours.bgr_to_yuv_matrix()), format="yuv420p")
+    samples = yuv.to_i420(bgr(frame), _bgr_to_yuv_matrix(colours)).ravel()
+    picture = av.VideoFrame(frame.shape[1], frame.shape[0], "yuv420p")  # `from_ndarray` would copy each plane twice.
+    for plane in picture.planes:
+        own, samples = np.split(samples, [plane.height * plane.width])
+        _plane_as_uint8(plane, 8)[:] = own.reshape(plane.height, plane.width)
+    return picture
 
 
 def _plane_as_uint8(plane: Any, bits: int) -> Array:
