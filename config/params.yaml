@@ -8,6 +8,8 @@
     enabled: true
     # Blends from the raw frame (0) to the enhanced one (1). (0 to 1)
     strength: 1.0
+    # Fraction of the width, from the left, that stays raw for comparison, with a line at its edge. (0 to 1)
+    split: 0.0
     # Time over which frame-wide statistics are smoothed, in seconds; 0 treats each frame alone. (0 to 60)
     smoothing_time: 1.0
     # How much noise to remove before the method, by averaging over frames along the motion. (0 to 1)

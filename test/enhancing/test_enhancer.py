@@ -56,7 +56,25 @@ def test_strength_blends_with_the_raw_frame():
     assert difference(enhance(raw, strength=0.25), 0.75 * raw + 0.25 * enhance(raw)).max() <= 0.51
 
 
-@pytest.mark.parametrize("off", [{"enabled": False}, {"strength": 0}])
+@pytest.mark.parametrize("method", ["auto", "slam"])
+@pytest.mark.parametrize("raw", [murky(), murky()[..., 1]], ids=["bgr", "mono"])
+def test_split_keeps_the_left_part_raw_and_draws_a_line(raw, method):
+    result, whole = enhance(raw, method, split=0.25), enhance(raw, method)
+    np.testing.assert_array_equal(result[:, :40], raw[:, :40])
+    assert (result[:, 40] == 255).all()
+    np.testing.assert_array_equal(result[:, 41:], whole[:, 41:])
+
+
+def test_the_raw_part_of_a_split_has_not_been_filtered():
+    raw, enhancer = (
+        [noise(120, 160, 3, seed=seed) // 16 + murky() for seed in range(4)],
+        Enhancer(noise_reduction=1, split=0.5),
+    )
+    results = [enhancer.process(frame) for frame in raw]
+    np.testing.assert_array_equal(results[-1][:, :80], raw[-1][:, :80])
+
+
+@pytest.mark.parametrize("off", [{"enabled": False}, {"strength": 0}, {"split": 1}])
 def test_an_enhancer_that_is_switched_off_returns_a_copy(off):
     raw = murky()
     result = enhance(raw, **off)

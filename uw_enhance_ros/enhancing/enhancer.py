@@ -6,11 +6,13 @@ meanwhile.
 """
 
 import functools
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cv2
+import numpy as np
 
 from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.settings import Common, unknown_keys
@@ -22,6 +24,8 @@ from uw_enhance_ros.temporal.glare import GlareSuppressor
 from uw_enhance_ros.temporal.prefilter import Prefilter
 from uw_enhance_ros.temporal.scene import Scene, Statistics
 from uw_enhance_ros.temporal.smoothing import RESET
+
+_SPLIT_LINE_WIDTH = 1 / 960  # As a fraction of the frame's width
 
 
 class Enhancer:
@@ -123,8 +127,19 @@ class Enhancer:
         return grey(result) if frame.ndim == 2 else result
 
     def _blend_with_raw(self, result: Array, frame: Array) -> Array:
-        strength = self._common.strength
-        return result if strength == 1 else cv2.addWeighted(result, strength, frame, 1 - strength, 0)
+        strength, split = self._common.strength, self._common.split
+        if strength != 1:
+            result = cv2.addWeighted(result, strength, frame, 1 - strength, 0)
+        return _split_view(frame, result, split) if split else result
+
+
+def _split_view(raw: Array, enhanced: Array, fraction: float) -> Array:
+    """Return a frame whose left `fraction` is raw. A white line covers the first columns of the enhanced part."""
+    width = raw.shape[1]
+    edge = round(fraction * width)
+    view = np.hstack([raw[:, :edge], enhanced[:, edge:]])
+    view[:, edge : edge + math.ceil(_SPLIT_LINE_WIDTH * width)] = 255
+    return view
 
 
 def enhance(frame: Array, method: str = names.DEFAULT, **parameters: Any) -> Array:

@@ -24,6 +24,9 @@ class Common:
     method: str = parameter(names.DEFAULT, "The enhancement method.", choices=tuple(METHODS))
     enabled: bool = parameter(True, "False passes frames through unchanged.")
     strength: float = parameter(1.0, "Blends from the raw frame (0) to the enhanced one (1).", (0, 1))
+    split: float = parameter(
+        0.0, "Fraction of the width, from the left, that stays raw for comparison, with a line at its edge.", (0, 1)
+    )
     smoothing_time: float = parameter(
         1.0, "Time over which frame-wide statistics are smoothed, in seconds; 0 treats each frame alone.", (0, 60)
     )
@@ -94,7 +97,9 @@ class Source:
     """
 
     source: str = parameter(
-        "", "A bag, video, image, folder, rtp:// or rtsp:// address; empty is the simulated dive.", read_only=True
+        "",
+        "A bag, video, image, folder, or rtp://, udp:// or rtsp:// address; empty is the simulated dive.",
+        read_only=True,
     )
     topic: str = parameter("", "A bag's image topic; empty is the one with the most frames.", read_only=True)
     publish_clock: bool = parameter(False, "Publishes a bag's time on /clock.", read_only=True)
@@ -105,6 +110,10 @@ class Source:
     loop: bool = parameter(True, "Starts again at the end; otherwise the executable exits there.")
     paused: bool = parameter(False, "Stops publishing until it is set to false again.")
     frame_id: str = parameter("camera", "The frame_id in each header. A bag keeps its own headers.")
+    camera_info_url: str = parameter(
+        "", "The calibration file, as a file:// or package:// URL of camera_info_manager.", read_only=True
+    )
+    camera_name: str = parameter("camera", "What ${NAME} stands for in camera_info_url.", read_only=True)
     source_width: int = parameter(
         640, "Width of the simulated dive, in pixels.", (16, 4096), read_only=True, alias="width"
     )
@@ -119,7 +128,12 @@ class Stream:
     """The parameters of stream_node."""
 
     stream_to: str = parameter("", "The viewer's address, as rtp://HOST:PORT.", read_only=True)
-    bitrate: int = parameter(2_000_000, "Bit rate of the stream, in bit/s.", (50_000, 100_000_000))
+    bitrate: int = parameter(
+        2_000_000,
+        "Bit rate of the stream, in bit/s; 0 suits it to the picture's size.",
+        (50_000, 100_000_000),
+        or_zero=True,
+    )
     stream_width: int = parameter(
         0, "Maximum width of the stream, in pixels; 0 keeps the frame's width.", (0, 16384), alias="width"
     )

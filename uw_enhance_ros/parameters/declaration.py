@@ -38,6 +38,7 @@ class Spec:
     choices: tuple[str, ...] = ()  # The valid strings; empty allows any
     read_only: bool = False  # Whether a node takes it only at its start
     alias: str = ""  # A former name, which the nodes still accept
+    or_zero: bool = False  # Whether 0 is valid too, although it is below the limits
 
     @property
     def valid(self) -> str:
@@ -49,7 +50,7 @@ class Spec:
         if self.limits is None:
             return "text"
         kind = "an integer" if isinstance(self.default, int) else "a number"
-        return f"{kind} from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
+        return f"{'0, or ' if self.or_zero else ''}{kind} from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
 
     def check(self, name: str, value: object) -> Value:
         """Return `value` in the declared type, or raise ParameterError. 2 is accepted for 2.0, and 2.0 for 2."""
@@ -61,7 +62,7 @@ class Spec:
                 return value
         elif isinstance(value, numbers.Real) and self.limits:
             number: Any = value
-            if self.limits[0] <= number <= self.limits[1]:
+            if self.limits[0] <= number <= self.limits[1] or (self.or_zero and number == 0):
                 if isinstance(self.default, float):
                     return float(number)
                 if number == int(number):
@@ -78,9 +79,10 @@ def parameter(
     choices: Sequence[str] = (),
     read_only: bool = False,
     alias: str = "",
+    or_zero: bool = False,
 ) -> ValueT:
     """Declare a dataclass field as a parameter, with the fields of `Spec`. A number must have `limits`."""
-    spec = Spec(default, description, limits, tuple(choices), read_only, alias)
+    spec = Spec(default, description, limits, tuple(choices), read_only, alias, or_zero)
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 

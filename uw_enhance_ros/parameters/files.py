@@ -54,17 +54,22 @@ def parse_value(text: str) -> Any:
         return text
 
 
-def read(path: str | Path) -> Sections:
-    """Read a parameter file, or raise ParameterError. A file that names no node counts as one for `/**`."""
+def load_yaml(path: str | Path, kind: str) -> Any:
+    """Return the document in a YAML file, or raise ParameterError. `kind` says what the file is, for that error."""
     try:
-        document = yaml.load(_decode(Path(path).expanduser().read_bytes()), _Loader)
+        return yaml.load(_decode(Path(path).expanduser().read_bytes()), _Loader)
     except OSError as error:
-        raise ParameterError(f"Cannot read the parameter file {path}: {error.strerror}.") from None
+        raise ParameterError(f"Cannot read the {kind} file {path}: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ParameterError(f"{path}{line} is not valid YAML: {error.problem}. Indent with spaces.") from None
     except (yaml.YAMLError, ValueError) as error:
         raise ParameterError(f"{path} is not YAML text ({str(error).splitlines()[0]}). Save it as UTF-8.") from None
+
+
+def read(path: str | Path) -> Sections:
+    """Read a parameter file, or raise ParameterError. A file that names no node counts as one for `/**`."""
+    document = load_yaml(path, "parameter")
     if not isinstance(document, dict):
         raise ParameterError(f"{path} holds no parameters. Start it with '/**:' and, below that, '{_SECTION}:'.")
 
