@@ -104,3 +104,30 @@ def test_the_size_and_the_channels_may_change_at_any_frame():
     decoded = [frame for unit in access_units for _, frame in decoder.decode(VideoPacket(Header(), "h264", unit), None)]
     assert not any(frame.damaged for frame in decoded)
     assert [frame.pixels.shape[:2] for frame in decoded] == [(120, 160), (122, 162), (120, 160), (2, 2), (240, 320)]
+
+
+def test_the_parameter_sets_depend_on_nothing_but_the_size():
+    """A recorder such as matroskamux ends when they change."""
+    encoder, frames = LiveEncoder(), itertools.cycle(dive_frames())
+    found, seconds = set(), 0.0
+    for frame_rate, bitrate, limit in [
+        (30, 2_000_000, 0),
+        (27, 2_000_000, 0),
+        (5, 50_000, 5),
+        (120, 10**8, 0),
+        (30, 0, 0),
+    ]:
+        for _ in range(2 * frame_rate):
+            seconds += 1 / frame_rate
+            access_unit = encoder.encode(next(frames), seconds, bitrate, limit)
+            found.add(bitstream.parameter_sets(access_unit, bitstream.Codec.H264))
+    assert len(found - {b""}) == 1
+
+
+def test_a_bit_rate_of_0_grows_with_the_number_of_pixels():
+    def measured_bitrate(width, height):
+        frames = [noise(height, width, 3, seed=seed) // 16 + murky(width, height) for seed in range(5)]
+        return bits_in(encode(frames, np.arange(90) / 30, 0)[30:]) / 2
+
+    assert measured_bitrate(480, 360) == pytest.approx(7.5 * 480 * 360, rel=0.15)
+    assert measured_bitrate(960, 540) == pytest.approx(7.5 * 960 * 540, rel=0.15)

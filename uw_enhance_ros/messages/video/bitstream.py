@@ -18,6 +18,7 @@ H264_NAL_TYPE_NON_IDR_SLICE = 1
 H264_NAL_TYPE_IDR_SLICE = 5
 H264_NAL_TYPE_SEI = 6
 H264_NAL_TYPE_SPS = 7
+H264_NAL_TYPE_PPS = 8
 _H264_SLICE_TYPES = range(H264_NAL_TYPE_NON_IDR_SLICE, H264_NAL_TYPE_IDR_SLICE + 1)
 _H264_SEI_RECOVERY_POINT = 6  # The payloadType of that SEI message (D.1)
 
@@ -25,6 +26,7 @@ _H264_SEI_RECOVERY_POINT = 6  # The payloadType of that SEI message (D.1)
 HEVC_SLICE_TYPES = range(32)
 HEVC_IRAP_TYPES = range(16, 24)  # Intra random access points
 HEVC_IDR_TYPES = (19, 20)
+HEVC_NAL_TYPE_VPS = 32
 HEVC_NAL_TYPE_SPS = 33
 HEVC_NAL_TYPE_PPS = 34
 
@@ -50,7 +52,12 @@ _LABELS = {Codec.H264: re.compile("264|avc", re.IGNORECASE), Codec.HEVC: re.comp
 _NAL_UNIT_START = re.compile(rb"\0\0\x01(..)", re.DOTALL)
 _FIRST_NAL_UNIT_START = re.compile(rb"\0\0+\x01(..)", re.DOTALL)
 _JPEG_AND_PNG_STARTS = (b"\xff\xd8", b"\x89P")
-_MAX_SPS_BYTES = 1024
+_MAX_PARAMETER_SET_BYTES = 1024
+SLICE_TYPES = {Codec.H264: _H264_SLICE_TYPES, Codec.HEVC: HEVC_SLICE_TYPES}
+_PARAMETER_SET_TYPES = {
+    Codec.H264: (H264_NAL_TYPE_SPS, H264_NAL_TYPE_PPS),
+    Codec.HEVC: (HEVC_NAL_TYPE_VPS, HEVC_NAL_TYPE_SPS, HEVC_NAL_TYPE_PPS),
+}
 
 
 def is_video(message: CompressedImage) -> bool:
@@ -88,14 +95,21 @@ def nal_type(nal_unit: Bytes, codec: Codec) -> int:
 def first_sps(data: Bytes, codec: Codec) -> bytes:
     """Return the first sequence parameter set that precedes the packet's picture, or no bytes."""
     sps_type = HEVC_NAL_TYPE_SPS if codec == Codec.HEVC else H264_NAL_TYPE_SPS
-    slice_types = HEVC_SLICE_TYPES if codec == Codec.HEVC else _H264_SLICE_TYPES
+    return next((each for each in _parameter_sets(data, codec) if nal_type(each, codec) == sps_type), b"")
+
+
+def parameter_sets(data: Bytes, codec: Codec) -> bytes:
+    """Return all parameter sets that precede the packet's picture, in Annex B form."""
+    return b"".join(START_CODE + each for each in _parameter_sets(data, codec))
+
+
+def _parameter_sets(data: Bytes, codec: Codec) -> Iterator[bytes]:
     for nal_unit in nal_units(data):
         unit_type = nal_type(nal_unit, codec)
-        if unit_type == sps_type:
-            return bytes(nal_unit[:_MAX_SPS_BYTES]).partition(SHORT_START_CODE)[0].rstrip(b"\0")
-        if unit_type in slice_types:
-            break
-    return b""
+        if unit_type in SLICE_TYPES[codec]:
+            return
+        if unit_type in _PARAMETER_SET_TYPES[codec]:
+            yield bytes(nal_unit[:_MAX_PARAMETER_SET_BYTES]).partition(SHORT_START_CODE)[0].rstrip(b"\0")
 
 
 def classify(data: Bytes, codec: Codec) -> PacketContents:

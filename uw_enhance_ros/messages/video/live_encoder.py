@@ -3,6 +3,10 @@
 x264 divides the bit rate by the frame rate that it was opened with, and counts its key frame interval in frames. A
 camera's rate varies, so this module measures it and reopens x264 when it changes, and it asks for key frames by the
 clock. A leaky bucket drops frames where x264 still exceeds the bit rate.
+
+The parameter sets depend on nothing but the picture's size, because a recorder such as GStreamer's matroskamux ends
+when they change. They state a frame rate and a level. So x264 is always told the same frame rate, with the bit rate
+scaled to match, and the level is chosen here.
 """
 
 import math
@@ -20,13 +24,19 @@ from uw_enhance_ros.messages.video.colours import ColourTags, from_array
 
 _KEY_FRAME_INTERVAL_S = 0.5
 _MAX_THREADS = 4
+_MAX_X264_BITRATE = 2_000_000_000  # FFmpeg's option takes no more than 31 bits.
 _X264_OPTIONS = {
     "preset": "superfast",  # At 720p it takes 2 ms more than ultrafast, and gains 3 dB.
     "tune": "zerolatency",
     "profile": "baseline",  # BlueOS announces this profile to Cockpit's browser, whatever the stream is.
     "forced-idr": "1",
-    "x264-params": "keyint=infinite:scenecut=0",
+    "x264-params": "keyint=infinite:scenecut=0:stitchable=1",
 }
+# Bit/s for each pixel of the picture, where the bit rate is left to the encoder. At 30 Hz that is 0.25 bits a pixel.
+_AUTOMATIC_BITRATE_PER_PIXEL = 7.5
+_MIN_AUTOMATIC_BITRATE = 1_000_000
+# Levels of H.264, each with the largest frame that it allows at 60 Hz, in macroblocks of 16 x 16 pixels (table A-1)
+_LEVELS = {"3.1": 1800, "3.2": 3600, "4.2": 8704, "5.1": 16384, "5.2": 34560, "6.2": math.inf}
 
 # The leaky bucket. Its amounts of data are given as the seconds that they take at the bit rate.
 _VBV_BUFFER_S = 0.25  # x264's buffer, which limits the size of a key frame
@@ -45,6 +55,11 @@ _MIN_WINDOW_S = 0.25
 _DROPOUT_INTERVALS = 5  # A gap of so many frame intervals is a dropout, within the next two limits.
 _MIN_DROPOUT_S = 0.25
 _MAX_FRAME_INTERVAL_S = 1.5
+
+
+def automatic_bitrate(width: int, height: int) -> int:
+    """Return the bit rate, in bit/s, that keeps a camera's detail in a picture of this size."""
+    return max(round(_AUTOMATIC_BITRATE_PER_PIXEL * width * height), _MIN_AUTOMATIC_BITRATE)
 
 
 class LiveEncoder:
@@ -72,9 +87,11 @@ class LiveEncoder:
     def encode(self, frame: Array, seconds: float, bitrate: int, rate: float = 0.0) -> bytes:
         """Encode a BGR or mono frame, or return no bytes if it has to be dropped. Raises MessageError.
 
-        `seconds` is the frame's time, and must not go back. `bitrate` is in bits per second. `rate` is the frame rate
-        in Hz to which the caller limits the frames, or 0.
+        `seconds` is the frame's time, and must not go back. `bitrate` is in bits per second, or 0 to suit the frame's
+        size. `rate` is the frame rate in Hz to which the caller limits the frames, or 0.
         """
+        height, width = frame.shape[:2]
+        bitrate = bitrate or automatic_bitrate(width, height)
         if rate != self._rate_limit:
             self._rate_limit = rate
             self._context_frame_rate = min(rate or math.inf, _DEFAULT_FRAME_RATE_HZ)
@@ -160,11 +177,14 @@ def _create_context(width: int, height: int, bitrate: int, frame_rate: float) ->
     context.width = width
     context.height = height
     context.pix_fmt = "yuv420p"
-    context.bit_rate = bitrate
-    context.framerate = Fraction(round(100 * frame_rate), 100)
+    scaled_bitrate = min(round(bitrate * _DEFAULT_FRAME_RATE_HZ / frame_rate), _MAX_X264_BITRATE)
+    context.bit_rate = scaled_bitrate
+    context.framerate = Fraction(_DEFAULT_FRAME_RATE_HZ)
     context.time_base = 1 / context.framerate
     context.thread_count = min(os.cpu_count() or 1, _MAX_THREADS)
     buffer_bits = round(bitrate * max(_VBV_BUFFER_S, 1 / frame_rate))
-    limits = {"maxrate": str(bitrate), "bufsize": str(buffer_bits)}
+    macroblocks = math.ceil(width / 16) * math.ceil(height / 16)
+    level = next(level for level, most in _LEVELS.items() if macroblocks <= most)
+    limits = {"maxrate": str(scaled_bitrate), "bufsize": str(buffer_bits), "level": level}
     context.options = {**_X264_OPTIONS, **ColourTags().encoder_options(), **limits}
     return context
