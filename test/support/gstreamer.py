@@ -23,6 +23,7 @@ COCKPIT = "rtph264depay ! h264parse ! video/x-h264,profile=constrained-baseline"
 # A camera's encoders
 X264 = "x264enc tune=zerolatency speed-preset=veryfast threads=1 key-int-max=8"
 X265 = "x265enc tune=zerolatency speed-preset=ultrafast key-int-max=8 option-string=pools=none"
+MJPEG = "jpegenc quality=95 ! rtpjpegpay"  # With its payloader
 SCENE = murky(320, 240)  # What the cameras show by default
 
 _MIN_PSNR_DB = 29  # This allows for the loss of H.264.
@@ -47,17 +48,18 @@ def free_port(kind=socket.SOCK_DGRAM):
         return probe.getsockname()[1]
 
 
-def sensor(folder, frame=SCENE):
+def sensor(folder, frame=SCENE, coding=""):
     """Return the start of a pipeline that repeats one frame live at 15 Hz. The frame is stored in `folder`."""
     path = folder / f"scene{frame.shape[1]}.png"
     cv2.imwrite(str(path), frame)
-    caps = "video/x-raw,format=I420,framerate=15/1,colorimetry=bt709"
+    colorimetry = "1:4:7:1" if coding == MJPEG else "bt709"  # JPEG has the full range and the matrix of BT.601.
+    caps = f"video/x-raw,format=I420,framerate=15/1,colorimetry={colorimetry}"
     return f"filesrc location={path} ! pngdec ! imagefreeze is-live=true ! videoconvert ! {caps}"
 
 
 def rtp_camera(folder, port, frame=SCENE, coding=f"{X264} ! {BLUEOS}", host="127.0.0.1"):
     """Return the command for a camera that sends to a UDP port. `coding` is its encoder and its RTP payloader."""
-    return launch(f"{sensor(folder, frame)} ! {coding} ! udpsink host={host} port={port}")
+    return launch(f"{sensor(folder, frame, coding)} ! {coding} ! udpsink host={host} port={port}")
 
 
 def rtsp_camera(folder, port, coding=f"{X264} ! rtph264pay", protocol="TCP", login=()):
@@ -65,7 +67,15 @@ def rtsp_camera(folder, port, coding=f"{X264} ! rtph264pay", protocol="TCP", log
     if not _has_rtsp_server():
         pytest.skip("needs python3-gi and gir1.2-gst-rtsp-server-1.0")
     script = Path(__file__).with_name("rtsp_server.py")
-    return [SYSTEM_PYTHON, "-I", str(script), str(port), f"{sensor(folder)} ! {coding}", protocol, *login]
+    return [
+        SYSTEM_PYTHON,
+        "-I",
+        str(script),
+        str(port),
+        f"{sensor(folder, SCENE, coding)} ! {coding}",
+        protocol,
+        *login,
+    ]
 
 
 @functools.cache
@@ -98,6 +108,12 @@ class Viewer:
 
     def wait_for(self, expected):
         wait_for(lambda: self.shows(expected), "the viewer to show the picture", interval=0.1)
+
+
+def matroska_recorder(port, path):
+    """Return the command for a ground station that records as QGroundControl does. It ends at a change of caps."""
+    pipeline = f"udpsrc address=127.0.0.1 port={port} caps={CAPS} ! rtph264depay ! h264parse ! matroskamux"
+    return launch(f"{pipeline} ! filesink buffer-mode=unbuffered location={path}")
 
 
 def resembles(frame, expected):

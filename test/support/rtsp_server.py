@@ -3,8 +3,10 @@
 Usage: rtsp_server.py PORT PIPELINE TCP|UDP [USER PASSWORD]
 
 The pipeline must end with an RTP payloader. Run this with the system's Python, which has GStreamer's bindings.
+SIGUSR1 closes the element named `valve` in the present sessions, which then send nothing but RTCP.
 """
 
+import signal
 import sys
 
 import gi
@@ -29,12 +31,25 @@ def require_login(server, factory, user, password):
     factory.set_permissions(permissions)
 
 
+def close_valve_on_signal(_factory, media):
+    media.connect("prepared", lambda _: send_rtcp_often(media))
+    valve = media.get_element().get_by_name("valve")
+    if valve:
+        GLib.unix_signal_add(GLib.PRIORITY_DEFAULT, signal.SIGUSR1, valve.set_property, "drop", True)
+
+
+def send_rtcp_often(media):
+    """By default, reports are about as far apart as a client's socket timeout."""
+    media.get_stream(0).get_rtpsession().set_property("rtcp-min-interval", 500 * Gst.MSECOND)
+
+
 def main(port, pipeline, protocol, *login):
     Gst.init(None)
     server = GstRtspServer.RTSPServer(address="127.0.0.1", service=port)
     factory = GstRtspServer.RTSPMediaFactory()
     factory.set_launch(f"( {pipeline} name=pay0 )")  # The server finds the payloader by this name.
     factory.set_protocols(getattr(GstRtsp.RTSPLowerTrans, protocol))
+    factory.connect("media-configure", close_valve_on_signal)
     if login:
         require_login(server, factory, *login)
     server.get_mount_points().add_factory("/eye", factory)

@@ -15,6 +15,7 @@ from uw_enhance_ros.parameters import ParameterError
     [
         ("rtp://127.0.0.1:5600", ("rtp", "127.0.0.1", 5600)),
         ("rtp://:5600/", ("rtp", "", 5600)),
+        ("udp://@:5600", ("udp", "", 5600)),
         ("rtp://@:5600", ("rtp", "", 5600)),
         (" RTP://[::1]:5600 ", ("rtp", "::1", 5600)),
         ("rtsp://camera.example/live?channel=1", ("rtsp", "camera.example", 554)),
@@ -37,7 +38,7 @@ def test_a_files_path_is_not_taken_for_a_url(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["rtp://127.0.0.1", "rtp://a:70000", "rtp://a:x", "udp://a:5600", "rtsp:///live", "rtp:/a:1", "rtp://a:1/b"]
+    "text", ["rtp://127.0.0.1", "rtp://a:70000", "rtp://a:x", "tcp://a:5600", "rtsp:///live", "rtp:/a:1", "rtp://a:1/b"]
 )
 def test_a_bad_url_is_refused_with_an_example(text):
     with pytest.raises(ParameterError, match=r"such as rtp://0\.0\.0\.0:5600"):

@@ -40,20 +40,20 @@ def test_lost_packets_are_counted_and_their_frames_are_marked_incomplete(dropped
 
 
 @pytest.mark.parametrize(
-    ("sequence_number", "camera_time", "arrival_time", "is_restart"),
+    ("sequence_number", "camera_time", "arrival_time", "continues"),
     [
-        pytest.param(0, 0, 11, True, id="the counters start again"),
-        pytest.param(20_000, 777, 11, True, id="the counters jump"),
-        pytest.param(20_000, 777, 10.1, True, id="a quick restart"),
-        pytest.param(9000, 40, 40, False, id="a cut link"),
+        pytest.param(0, 0, 11, False, id="the counters start again"),
+        pytest.param(20_000, 777, 11, False, id="the counters jump"),
+        pytest.param(20_000, 777, 10.1, False, id="a quick restart"),
+        pytest.param(9000, 40, 40, True, id="a cut link"),
         pytest.param(98, 10, 10, False, id="a late packet"),
     ],
 )
-def test_a_restart_with_the_same_ssrc_is_told_from_a_loss(sequence_number, camera_time, arrival_time, is_restart):
+def test_a_restart_with_the_same_ssrc_is_told_from_a_loss(sequence_number, camera_time, arrival_time, continues):
     last = RtpPacket(ssrc=5, sequence_number=100, timestamp=10 * CLOCK_RATE_HZ, marker=True, payload=NON_IDR_SLICE)
     jitter_buffer = JitterBuffer(last)
     jitter_buffer.add(last, now=10)
-    assert len(list(jitter_buffer.pop_access_units(now=10))) == 1
+    assert len(list(jitter_buffer.pop_packets(now=10))) == 1
 
     packet = last._replace(sequence_number=sequence_number, timestamp=camera_time * CLOCK_RATE_HZ)
-    assert jitter_buffer.is_restart(packet, arrival_time) == is_restart
+    assert jitter_buffer.add(packet, arrival_time) == continues

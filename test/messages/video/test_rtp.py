@@ -12,8 +12,8 @@ from support import ffmpeg, gstreamer
 from support.pictures import difference
 from support.rtp import packetize, receive
 from uw_enhance_ros.messages.fields import Header, VideoPacket
-from uw_enhance_ros.messages.video import rtp
-from uw_enhance_ros.messages.video.bitstream import START_CODE
+from uw_enhance_ros.messages.video import rtp, rtp_nal
+from uw_enhance_ros.messages.video.bitstream import START_CODE, Codec
 
 # NAL unit headers
 IDR_SLICE = b"\x65"
@@ -54,7 +54,7 @@ def test_gstreamers_packets_decode_to_the_pictures_that_were_sent(tmp_path, payl
 
 def test_gstreamer_depacketizes_our_packets_to_the_same_pictures(tmp_path):
     datagrams = packetize(ffmpeg.access_units(tmp_path, "h264", "-slices", "2"))
-    assert max(map(len, datagrams)) == rtp.MAX_PACKET_BYTES
+    assert max(map(len, datagrams)) == rtp_nal.MAX_PACKET_BYTES
     assert {datagram[1] & PAYLOAD_TYPE_MASK for datagram in datagrams} == {96}
 
     gstreamer.require()
@@ -78,6 +78,38 @@ def test_a_new_timestamp_ends_a_frame_whose_sender_sets_no_marker():
     assert [unit.data for unit in access_units] == frames[:-1]
 
 
+@pytest.mark.parametrize("timestamps", ["advance", "stand still"])
+@pytest.mark.parametrize("markers", ["on each frame", "on each NAL unit"])
+def test_frames_are_whole_wherever_the_marker_is_set(tmp_path, markers, timestamps):
+    frames = ffmpeg.access_units(tmp_path, "h264", "-slices", "3", "-bf", "0")
+    packets = list(map(rtp.parse, packetize(frames)))
+    expected, _ = receive(map(rtp.serialize, packets))
+    if markers == "on each NAL unit":
+        packets = [each._replace(marker=each.payload[0] & 31 != 28 or bool(each.payload[1] & 64)) for each in packets]
+    if timestamps == "stand still":
+        packets = [each._replace(timestamp=7) for each in packets]
+    access_units, _ = receive(map(rtp.serialize, packets))
+    assert len(access_units) == len(frames)
+    assert [(unit.data, unit.is_complete) for unit in access_units] == [(unit.data, True) for unit in expected]
+
+
+def test_a_marker_that_has_proved_right_ends_its_frame_at_once(tmp_path):
+    depacketizer = rtp_nal.Depacketizer(Codec.H264)
+    packets = list(map(rtp.parse, packetize(ffmpeg.access_units(tmp_path, "h264", "-slices", "3", "-bf", "0"))))
+    ends_a_frame = [bool(depacketizer.add(packet, after_gap=False)) for packet in packets]
+    markers = [packet.marker for packet in packets]
+    second_frame = markers.index(True) + 1
+    assert ends_a_frame[second_frame + 1 :] == markers[second_frame + 1 :]
+
+
+@pytest.mark.parametrize("nal_type", [0, 30, 31])
+def test_a_nal_unit_of_an_undefined_type_is_skipped_and_is_no_loss(nal_type):
+    frames = [START_CODE + NON_IDR_SLICE + bytes([index + 128]) * 3000 for index in range(4)]
+    access_units, packets_lost = receive(packetize([frame + START_CODE + bytes([nal_type, 1]) for frame in frames]))
+    assert [(unit.data, unit.is_complete) for unit in access_units] == [(frame, True) for frame in frames]
+    assert packets_lost == 0
+
+
 def test_a_csrc_list_a_header_extension_and_padding_are_not_part_of_the_payload():
     (plain,) = packetize([START_CODE + NON_IDR_SLICE + b"abc"])
     flags = b"\xb1"  # Version 2, with padding, an extension and one CSRC
@@ -90,10 +122,10 @@ def test_a_csrc_list_a_header_extension_and_padding_are_not_part_of_the_payload(
 
 @pytest.mark.parametrize(
     "datagram",
-    [b"", b"\x47" + bytes(187), b"\x80\x1a" + bytes(30), b"\x80\xc8" + bytes(26)],
-    ids=["empty", "MPEG-TS", "JPEG in RTP", "RTCP"],
+    [b"", b"\x47" + bytes(187), b"\x80\xc8" + bytes(26)],
+    ids=["empty", "MPEG-TS", "RTCP"],
 )
-def test_a_datagram_that_is_not_h264_in_rtp_is_rejected(datagram):
+def test_a_datagram_that_is_not_rtp_is_rejected(datagram):
     assert rtp.parse(datagram) is None
 
 

@@ -13,6 +13,7 @@ from urllib.parse import quote, urlsplit
 from uw_enhance_ros.parameters import ParameterError
 
 _RTSP_DEFAULT_PORTS = {"rtsp": 554, "rtsps": 322}
+_UDP_SCHEMES = ("rtp", "udp")  # They mean the same: the receiver finds out what arrives.
 _WILDCARD_HOSTS = ("", "0.0.0.0", "::")
 _LOOPBACK_PREFIXES = ("127.", "::1")
 
@@ -36,6 +37,11 @@ class Address(NamedTuple):
     url: str  # It has the password, percent-encoded, and is only for connecting.
     redacted_url: str  # The URL with *** for its password, for logs and statuses
 
+    @property
+    def is_udp(self) -> bool:
+        """Whether this is a port that datagrams are sent to, and not a server."""
+        return self.scheme in _UDP_SCHEMES
+
     def __repr__(self) -> str:
         return self.redacted_url
 
@@ -55,7 +61,9 @@ def redact_password(text: str) -> str:
 def parse_camera_url(text: str) -> Address:
     """Parse the URL in `source`. Raises ParameterError."""
     examples = "rtp://0.0.0.0:5600, the address to listen on, or rtsp://HOST:PORT/PATH"
-    return _parse(text, ("rtp", *_RTSP_DEFAULT_PORTS), f"source must be a file, or an address such as {examples}")
+    return _parse(
+        text, (*_UDP_SCHEMES, *_RTSP_DEFAULT_PORTS), f"source must be a file, or an address such as {examples}"
+    )
 
 
 def parse_viewer_url(text: str) -> Address:
@@ -71,7 +79,7 @@ def check_route(source: str, stream_to: str) -> None:
     """Raise ParameterError for a bad URL, or if the outgoing stream would reach our own input. Either may be empty."""
     camera = parse_camera_url(source) if is_address(source) else None
     viewer = parse_viewer_url(stream_to) if stream_to else None
-    if not (camera and viewer and camera.scheme == "rtp" and camera.port == viewer.port):
+    if not (camera and viewer and camera.is_udp and camera.port == viewer.port):
         return
     listening_on, sending_to = ("127.0.0.1" if host == "localhost" else host for host in (camera.host, viewer.host))
     if listening_on == sending_to or (listening_on in _WILDCARD_HOSTS and sending_to.startswith(_LOOPBACK_PREFIXES)):
@@ -87,7 +95,7 @@ def _parse(text: str, schemes: tuple[str, ...], requirement: str) -> Address:
         host.encode("idna")  # This raises a ValueError for a name that cannot be looked up.
         port = _RTSP_DEFAULT_PORTS.get(parts.scheme) if parts.port is None else parts.port
         has_path = bool(parts.path.strip("/") or parts.query)
-        is_well_formed = not has_path if parts.scheme == "rtp" else bool(host)
+        is_well_formed = not has_path if parts.scheme in _UDP_SCHEMES else bool(host)
         if parts.scheme in schemes and port and is_well_formed:
             escaped = before + quote(password, safe="%") + after
             url = parts.scheme + escaped[len(parts.scheme) :]  # FFmpeg needs the scheme in lower case.

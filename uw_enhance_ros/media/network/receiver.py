@@ -1,13 +1,15 @@
 """The base class of the RTP and RTSP receivers: a thread that receives coded frames, and reconnects after a failure."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from uw_enhance_ros.media.network.address import Address
-from uw_enhance_ros.messages.video.bitstream import Codec
 
-# A call into FFmpeg or a name lookup cannot be interrupted. After this long, the thread is left to end by itself.
+JPEG = "jpeg"  # The format of MJPEG's frames. The others are the values of `bitstream.Codec`.
+
+# A connection attempt or a name lookup cannot be interrupted. After this long, the thread is left to end by itself.
 _JOIN_TIMEOUT_S = 0.2
 _RETRY_DELAY_S = 0.25
 _RETRY_DELAY_AFTER_UNEXPECTED_ERROR_S = 1.0
@@ -16,8 +18,8 @@ _RETRY_DELAY_AFTER_UNEXPECTED_ERROR_S = 1.0
 class ReceivedFrame(NamedTuple):
     """One coded frame, as it was received."""
 
-    codec: Codec
-    data: bytes  # In Annex B form
+    format: str
+    data: bytes  # H.264 and H.265 are in Annex B form.
     seconds: float | None  # Its time on the camera's clock, if that is known
     is_complete: bool = True  # No data was lost in this frame or just before it.
 
@@ -37,7 +39,7 @@ class Receiver:
         self.address = address
         self.packets_received = 0
         self.bytes_received = 0
-        self.packets_lost = 0  # It stays 0 where the protocol does not show losses.
+        self.packets_lost: float = math.nan  # It stays so where the protocol does not show losses.
         self._failure = ""  # The text of the last error, until a frame arrives again
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None

@@ -1,6 +1,7 @@
-"""Receives a camera that sends H.264 as RTP to a UDP port, as a BlueROV2 does. It needs no SDP file and no RTCP.
+"""Receives a camera that sends to a UDP port, as a BlueROV2 does. It needs no SDP file and no RTCP.
 
-Each datagram goes from the socket through a `JitterBuffer`, which yields whole frames.
+Each datagram goes from the socket through a `SenderSelector` and its jitter buffer. H.264, H.265 and JPEG are then
+depacketized without delay, and MPEG-TS is demultiplexed by FFmpeg.
 """
 
 import contextlib
@@ -9,38 +10,39 @@ import ipaddress
 import math
 import socket
 import time
-from collections import deque
 from collections.abc import Iterator
 
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.network.address import Address
-from uw_enhance_ros.media.network.jitter_buffer import (
-    MAX_BUFFERED_PACKETS,
-    REORDER_WAIT_S,
-    SENDER_TIMEOUT_S,
-    JitterBuffer,
-)
-from uw_enhance_ros.media.network.receiver import LinkError, ReceivedFrame, Receiver
+from uw_enhance_ros.media.network.jitter_buffer import REORDER_WAIT_S, OrderedPacket
+from uw_enhance_ros.media.network.payload_formats import PayloadFormat
+from uw_enhance_ros.media.network.receiver import JPEG, LinkError, ReceivedFrame, Receiver
+from uw_enhance_ros.media.network.sender_selector import Sender, SenderSelector
 from uw_enhance_ros.messages.video import rtp
 from uw_enhance_ros.messages.video.bitstream import Codec
+from uw_enhance_ros.messages.video.rtp_jpeg import JpegDepacketizer
+from uw_enhance_ros.messages.video.rtp_nal import Depacketizer
 
+_CODECS = {PayloadFormat.H264: Codec.H264, PayloadFormat.H265: Codec.HEVC}
 _WARNING_DURATION_S = 3.0  # A fault is reported for this long after it was last seen.
 _SOCKET_BUFFER_BYTES = 4 << 20  # The kernel caps it at net.core.rmem_max.
 _SOCKET_TIMEOUT_S = 2 * REORDER_WAIT_S  # The jitter buffer must get to release its packets when no more arrive.
+_END_OF_FRAME_S = 0.1  # After so long without a packet, even an unreliable marker bit is taken to end a frame.
 _MAX_DATAGRAM_BYTES = 1 << 16
 _ANY_INTERFACE = socket.inet_aton("0.0.0.0")
+_UNKNOWN_DATA_REASON = (
+    "Datagrams arrive, but show no video so far. Have the camera send H.264, H.265 or JPEG in RTP, or MPEG-TS, with "
+    "frequent key frames."
+)
 
 
 class RtpReceiver(Receiver):
-    """Follows one SSRC until it falls silent. Raises MediaError if the port is in use or privileged."""
+    """Raises MediaError if the port is in use or privileged."""
 
     def __init__(self, address: Address) -> None:
         super().__init__(address)
-        self._jitter_buffer: JitterBuffer | None = None
-        # Packets of other SSRCs are kept, because a restarted camera's first key frame is among them.
-        self._other_packets: deque[rtp.RtpPacket] = deque(maxlen=MAX_BUFFERED_PACKETS)
-        self._unknown_data_seen_at = -math.inf
-        self._second_sender_seen_at = -math.inf
+        self.packets_lost = 0
+        self._selector = SenderSelector()
         self._socket: socket.socket | None = None
         with contextlib.suppress(LinkError):  # The tether's interface may come up later.
             self._socket = self._open_socket(at_start=True)
@@ -54,59 +56,82 @@ class RtpReceiver(Receiver):
     def silence_reason(self) -> str:
         if self._failure:
             return self._failure
-        if time.monotonic() < self._unknown_data_seen_at + _WARNING_DURATION_S:
-            return "Datagrams arrive that are not H.264 in RTP. Set the camera to that, or take its RTSP stream."
+        if time.monotonic() < self._selector.unknown_data_seen_at + _WARNING_DURATION_S:
+            return _UNKNOWN_DATA_REASON
         return (
             f"Have the camera send to port {self.address.port} of this computer, and check the link and the firewall."
         )
 
     @property
     def warning(self) -> str:
-        if time.monotonic() >= self._second_sender_seen_at + _WARNING_DURATION_S:
+        if time.monotonic() >= self._selector.second_camera_seen_at + _WARNING_DURATION_S:
             return ""
         url = self.address.redacted_url
         return f"Several cameras send to {url}, and only one is followed. Give each a port of its own."
 
     def _receive(self) -> Iterator[ReceivedFrame]:
+        """Yield the frames of one sender, until another is followed."""
         if not self._socket:
             self._socket = self._open_socket()
-        self._failure = ""
-        while not self._stopped.is_set():
-            with contextlib.suppress(TimeoutError):
-                self._handle_datagram(self._socket.recv(_MAX_DATAGRAM_BYTES), time.monotonic())
-            if self._jitter_buffer:
-                for unit in self._jitter_buffer.pop_access_units(time.monotonic()):
-                    yield ReceivedFrame(Codec.H264, unit.data, unit.timestamp / rtp.CLOCK_RATE_HZ, unit.is_complete)
-                self.packets_lost += self._jitter_buffer.packets_lost
-                self._jitter_buffer.packets_lost = 0
+            self._failure = ""
+        while not (sender := self._selector.sender):
+            if self._stopped.is_set():
+                return
+            self._read_datagram()
+        if not sender.is_rtp:
+            self.packets_lost = math.nan
+        elif math.isnan(self.packets_lost):
+            self.packets_lost = 0
+        is_transport_stream = sender.payload_format is PayloadFormat.MPEG_TS
+        yield from self._demux(sender) if is_transport_stream else self._depacketize(sender)
 
-    def _handle_datagram(self, datagram: bytes, now: float) -> None:
-        packet = rtp.parse(datagram)
-        if not packet:
-            if not rtp.is_rtcp(datagram):
-                self._unknown_data_seen_at = now
+    def _depacketize(self, sender: Sender) -> Iterator[ReceivedFrame]:
+        codec = _CODECS.get(sender.payload_format)
+        depacketizer = Depacketizer(codec) if codec else JpegDepacketizer()
+        for ordered in self._packets_of(sender):
+            units = (
+                depacketizer.add(ordered.packet, after_gap=ordered.lost_before > 0) if ordered else depacketizer.flush()
+            )
+            for unit in units:
+                yield ReceivedFrame(codec or JPEG, unit.data, unit.timestamp / rtp.CLOCK_RATE_HZ, unit.is_complete)
+
+    def _demux(self, sender: Sender) -> Iterator[ReceivedFrame]:
+        from uw_enhance_ros.media.network import demuxer  # It imports PyAV.
+
+        doubtful_frames = 0
+
+        def payloads() -> Iterator[bytes]:
+            nonlocal doubtful_frames
+            for ordered in filter(None, self._packets_of(sender)):
+                if ordered.lost_before:
+                    doubtful_frames = 2  # FFmpeg still holds a frame, and the loss is in that one or in the next.
+                yield ordered.packet.payload
+
+        for frame in demuxer.demux_transport_stream(payloads()):
+            yield frame._replace(is_complete=frame.is_complete and not doubtful_frames)
+            doubtful_frames = max(0, doubtful_frames - 1)
+
+    def _packets_of(self, sender: Sender) -> Iterator[OrderedPacket | None]:
+        """Yield a sender's packets in order for as long as it is followed, and None now and then while it pauses."""
+        jitter_buffer = sender.jitter_buffer
+        while self._selector.sender is sender and not self._stopped.is_set():
+            now = time.monotonic()
+            for ordered in jitter_buffer.pop_packets(now):
+                self.packets_lost += ordered.lost_before
+                yield ordered
+            if now > jitter_buffer.last_arrival_time + _END_OF_FRAME_S:
+                yield None
+            self._read_datagram()
+
+    def _read_datagram(self) -> None:
+        assert self._socket
+        try:
+            datagram, socket_address = self._socket.recvfrom(_MAX_DATAGRAM_BYTES)
+        except TimeoutError:
             return
         self.packets_received += 1
         self.bytes_received += len(datagram)
-
-        if self._jitter_buffer and packet.ssrc == self._jitter_buffer.ssrc:
-            if self._other_packets:  # Our sender is still alive, so these came from a second one.
-                self._second_sender_seen_at = now
-                self._other_packets.clear()
-            if self._jitter_buffer.is_restart(packet, now):
-                self._jitter_buffer = JitterBuffer(packet)
-            self._jitter_buffer.add(packet, now)
-        else:
-            self._other_packets.append(packet)
-            if not self._jitter_buffer or now > self._jitter_buffer.last_arrival_time + SENDER_TIMEOUT_S:
-                self._switch_to(packet.ssrc, now)
-
-    def _switch_to(self, ssrc: int, now: float) -> None:
-        packets = [packet for packet in self._other_packets if packet.ssrc == ssrc]
-        self._other_packets.clear()
-        self._jitter_buffer = JitterBuffer(packets[0])
-        for packet in packets:
-            self._jitter_buffer.add(packet, now)
+        self._selector.add(datagram, socket_address, time.monotonic())
 
     def _open_socket(self, *, at_start: bool = False) -> socket.socket:
         host = self.address.host or "0.0.0.0"

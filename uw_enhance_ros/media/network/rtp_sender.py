@@ -5,7 +5,7 @@ import threading
 from typing import Any, NamedTuple
 
 from uw_enhance_ros.media.network.address import Address
-from uw_enhance_ros.messages.video import rtp
+from uw_enhance_ros.messages.video.rtp_nal import Packetizer
 
 _LOOKUP_INTERVAL_S = 1.0
 _SEND_TIMEOUT_S = 0.1  # How long a datagram may wait for room on a congested link
@@ -23,7 +23,7 @@ class RtpSender:
         self.address = address
         self.packets_sent = 0
         self.bytes_sent = 0
-        self._packetizer = rtp.Packetizer()
+        self._packetizer = Packetizer()
         self._closed = threading.Event()
         self._destination: _Destination | None = None
         if not self._resolve(socket.AI_NUMERICHOST):

@@ -22,6 +22,11 @@ DAMAGED = "The packet is damaged, or one that it depends on is missing."
 _MAX_DELAY_PACKETS = 32  # A frame that is later than this is lost. The standards let a decoder hold 16 frames.
 _MAX_REORDER_PACKETS = 8  # How far apart two packets may be to swap their stamps
 _MAX_PARAMETER_SET_BYTES = 1 << 16
+# FFmpeg shows no H.264 frame before an IDR picture or a recovery point, and some cameras with intra refresh send
+# neither. After so many pictures without a frame, it is given a recovery point: an SEI message whose recovery_frame_cnt
+# is 0 (H.264 D.1.8).
+_MAX_PICTURES_BEFORE_FIRST_FRAME = 30
+_RECOVERY_POINT = bitstream.START_CODE + b"\x06\x06\x01\x84\x80"
 
 
 class DecodeResult(NamedTuple):
@@ -42,6 +47,7 @@ class PacketDecoder(Generic[Tag]):
         self.codec: Codec | None = None  # That of the last packet
         self.colours = ColourTags()  # Those of the last frame
         self._context: Any = None  # FFmpeg's decoder, from the first random access point on
+        self._pictures_without_frame: int | None = None  # Since the decoder was opened; None once it has given one
         self._frame_format: tuple[object, ...] = ()
         self._parameter_sets = b""  # They came in packets of their own, and wait for the next picture.
         self._serial = 0  # The number of the last packet that went to FFmpeg
@@ -77,6 +83,11 @@ class PacketDecoder(Generic[Tag]):
                 return [*results, DecodeResult(tag, None, problem=BEFORE_KEY_FRAME)]
             self._context = av.CodecContext.create(codec.value, "r")
             configure_decoder(self._context)
+            self._pictures_without_frame = 0
+        if self._pictures_without_frame is not None and codec == Codec.H264:
+            self._pictures_without_frame += 1
+            if self._pictures_without_frame > _MAX_PICTURES_BEFORE_FIRST_FRAME:
+                data = _RECOVERY_POINT + data
 
         self._parameter_sets = b""
         self._serial += 1
@@ -107,6 +118,7 @@ class PacketDecoder(Generic[Tag]):
             if av_packet:
                 results.append(self._report_lost(self._serial))
         for frame in frames:
+            self._pictures_without_frame = None
             if frame.pts in self._pending_tags:
                 result = self._report_frame(frame)
                 if result.is_key_frame:  # Every packet before a key frame has given its frame by now, or never will.

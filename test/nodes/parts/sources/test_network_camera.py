@@ -1,8 +1,11 @@
 """source_node receives RTP and RTSP from GStreamer and ffmpeg, on loopback."""
 
 import contextlib
+import re
 import signal
 import socket
+import struct
+import time
 
 import pytest
 
@@ -11,15 +14,16 @@ pytest.importorskip("av", reason="needs PyAV")
 
 import numpy as np
 from rcl_interfaces.srv import GetParameters
-from sensor_msgs.msg import CameraInfo
+from sensor_msgs.msg import CameraInfo, CompressedImage
 
 from helpers.datagrams import ends_frame, packed
 from support import ffmpeg, gstreamer
 from support.bench import ERROR, WARN, is_ok, pixels, saying, stamp_of
-from support.gstreamer import SCENE, X264, X265, free_port, resembles
+from support.gstreamer import MJPEG, SCENE, X264, X265, free_port, resembles
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import nodes
+from uw_enhance_ros.messages.video.rtp_nal import Packetizer
 
 PASSWORD = "s3cr@t/#QQ"
 
@@ -79,12 +83,13 @@ def test_lost_datagrams_are_counted_and_reported_until_the_link_recovers(bench, 
     gone, sent = {len(datagrams) + 6}, [0]
 
     def frame(_):
-        """Send the next frame of the clip, which loops while its sequence numbers keep rising."""
+        """Send the next frame of the clip, which loops while its sequence numbers and timestamps keep rising."""
+        timestamp = round(time.monotonic() * 90_000) % 2**32
         while True:
             number, sent[0] = sent[0], sent[0] + 1
             data = datagrams[number % len(datagrams)]
             if number not in gone:
-                send(data[:2] + number.to_bytes(2, "big") + data[4:], port)
+                send(data[:2] + struct.pack("!HI", number, timestamp) + data[8:], port)
             if ends_frame(data):
                 return
 
@@ -93,20 +98,93 @@ def test_lost_datagrams_are_counted_and_reported_until_the_link_recovers(bench, 
     assert 0 < bench.status(is_ok, publish=frame)["frames_damaged"] <= 16
 
 
-def test_what_is_not_h264_is_named(bench, tmp_path):
-    port, _ = listen(bench)
-    other = bench.command(*gstreamer.rtp_camera(tmp_path, port, coding="jpegenc ! rtpjpegpay"))
-    bench.status(saying("not H.264 in RTP"))
-    other.kill()
+def test_what_is_no_known_video_is_named_and_does_not_lock_the_camera_out(bench, tmp_path):
+    port, received = listen(bench)
+    bench.command(*gstreamer.launch(f"audiotestsrc is-live=true ! rtpL16pay ! udpsink host=127.0.0.1 port={port}"))
+    bench.status(saying("Datagrams arrive, but show no video"))
     bench.command(*gstreamer.rtp_camera(tmp_path, port))
+    sees(received)
     bench.status(is_ok)
 
 
-def test_h265_by_rtp_is_named_too(bench, tmp_path):
+@pytest.mark.parametrize(
+    ("coding", "encoding"),
+    [
+        (f"{X265} ! rtph265pay config-interval=-1", "hevc"),
+        (MJPEG, "jpeg"),
+        (f"{X264} ! h264parse config-interval=-1 ! mpegtsmux alignment=7", "h264"),
+    ],
+    ids=["H.265", "JPEG", "MPEG-TS"],
+)
+def test_the_other_formats_on_a_port_give_the_picture_too(bench, tmp_path, coding, encoding):
     port, received = listen(bench)
-    bench.command(*gstreamer.rtp_camera(tmp_path, port, coding=f"{X265} ! rtph265pay config-interval=-1"))
-    status = bench.status(saying("not H.264 in RTP"))
-    assert status["level"] >= WARN and not received
+    bench.command(*gstreamer.rtp_camera(tmp_path, port, coding=coding))
+    sees(received)
+    assert bench.status(is_ok)["encoding"] == encoding
+
+
+def test_timestamps_that_stand_still_give_even_stamps_and_a_warning(bench, tmp_path, send):
+    (port, received), frames = listen(bench), ffmpeg.access_units(tmp_path, "h264", "-bf", "0")
+    packetizer = Packetizer()
+
+    def publish(number):
+        for datagram in packetizer.packetize(frames[(number - 1) % len(frames)], 0):
+            send(datagram, port)
+
+    assert bench.status(saying("timestamps do not keep time"), publish=publish)["level"] == WARN
+    received.clear()
+    bench.stream(publish, lambda: len(received) > 40)
+    steps = np.diff(list(map(stamp_of, received)))
+    assert steps.min() > 0 and np.median(steps) > 0.03
+
+
+@pytest.mark.parametrize("has_timestamps", [True, False])
+def test_stamps_rise_with_b_frames(bench, tmp_path, has_timestamps, send):
+    film = ffmpeg.film(
+        tmp_path / "dive.mp4", *ffmpeg.X264, "-x264-params", "bframes=3:b-adapt=0", frames=[SCENE] * 100, rate=25
+    )
+    port, received = listen(bench)
+    if has_timestamps:
+        words = f"-v error -nostdin -re -i {film} -c copy -bsf:v h264_mp4toannexb -f rtp"
+        bench.command("ffmpeg", *words.split(), f"rtp://127.0.0.1:{port}?rtcpport={port}")
+        wait_for(lambda: len(received) > 60, "the frames")
+    else:
+        frames, packetizer = ffmpeg.access_units(tmp_path, "h264", "-bf", "3"), Packetizer()
+        bench.stream(
+            lambda n: [send(each, port) for each in packetizer.packetize(frames[(n - 1) % len(frames)], 0)],
+            lambda: len(received) > 60,
+        )
+    assert np.diff(list(map(stamp_of, received))).min() > 0
+
+
+def test_intra_refresh_without_an_idr_picture_or_a_recovery_point_gives_the_picture(bench, tmp_path, send):
+    options = ("-bf", "0", "-crf", "12", "-x264-params", "intra-refresh=1:keyint=10:repeat-headers=1:aud=1")
+    stream = ffmpeg.film(tmp_path / "camera.h264", *ffmpeg.X264, *options, frames=[SCENE] * 160).read_bytes()
+    delimiter = b"\0\0\0\1\x09"
+    frames = [delimiter + each for each in stream.split(delimiter)[2:]]  # The IDR picture is left out.
+    frames = [re.sub(rb"\0\0\x01\x06.*?(?=\0\0\x01)", b"", frame, flags=re.DOTALL) for frame in frames]  # And all SEI
+    (port, received), packetizer = listen(bench), Packetizer()
+    bench.stream(
+        lambda n: [send(each, port) for each in packetizer.packetize(frames[(n - 1) % len(frames)], 0.04 * n)],
+        lambda: received and resembles(pixels(received[-1]), SCENE),
+    )
+
+
+def test_the_cameras_packets_go_out_untouched_with_the_stamps_of_their_frames(bench, tmp_path, send):
+    frames = ffmpeg.access_units(tmp_path, "h264", "-bf", "0", "-g", "5")
+    (port, images), packets = listen(bench), bench.consumer("image/compressed", CompressedImage)
+    packetizer = Packetizer()
+    bench.stream(
+        lambda n: [send(each, port) for each in packetizer.packetize(frames[(n - 1) % len(frames)], 0.04 * n)],
+        lambda: min(len(images), len(packets)) > 30,
+    )
+
+    def nal_units(data):
+        return tuple(unit.rstrip(b"\0") for unit in bytes(data).split(b"\0\0\1")[1:])
+
+    assert {nal_units(packet.data) for packet in packets} == set(map(nal_units, frames))
+    assert {(packet.format, packet.header.frame_id) for packet in packets} == {("h264", "camera")}
+    assert set(map(stamp_of, images[15:25])) < set(map(stamp_of, packets))
 
 
 def test_of_two_cameras_on_one_port_the_first_is_followed(bench, tmp_path):
@@ -142,7 +220,9 @@ def test_a_port_that_is_taken_ends_the_start_with_a_sentence(bench):
 
 
 @pytest.mark.parametrize(
-    ("coding", "protocol"), [(f"{X264} ! rtph264pay", "TCP"), (f"{X265} ! rtph265pay", "UDP")], ids=["h264", "h265"]
+    ("coding", "protocol"),
+    [(f"{X264} ! rtph264pay", "TCP"), (f"{X265} ! rtph265pay", "UDP"), (MJPEG, "TCP")],
+    ids=["h264", "h265", "mjpeg"],
 )
 def test_it_waits_for_an_rtsp_camera_and_connects_again(bench, tmp_path, coding, protocol):
     port, received = free_port(socket.SOCK_STREAM), bench.consumer("image")
@@ -162,13 +242,24 @@ def test_it_waits_for_an_rtsp_camera_and_connects_again(bench, tmp_path, coding,
     sees(received)
 
 
+def test_it_connects_again_to_an_rtsp_camera_that_sends_only_rtcp(bench, tmp_path):
+    port, received = free_port(socket.SOCK_STREAM), bench.consumer("image")
+    camera = bench.command(*gstreamer.rtsp_camera(tmp_path, port, f"{X264} ! valve name=valve ! rtph264pay"))
+    bench.start(nodes.SourceNode, {"source": f"rtsp://127.0.0.1:{port}/eye"})
+    sees(received)
+    camera.send_signal(signal.SIGUSR1)
+    assert bench.status(saying("has stopped sending video"))["level"] == ERROR
+    sees(received)
+    assert not any("yet to send" in message for _, message in bench.history())
+
+
 @pytest.mark.parametrize(
     ("login", "path", "coding", "words"),
     [
         (PASSWORD, "eye", f"{X264} ! rtph264pay", "Receiving rtsp://pilot:***@"),
         ("other", "eye", f"{X264} ! rtph264pay", "refuses the login"),
         (PASSWORD, "ear", f"{X264} ! rtph264pay", "no stream at this path"),
-        (PASSWORD, "eye", "jpegenc ! rtpjpegpay", "The camera sends mjpeg"),
+        (PASSWORD, "eye", "vp8enc deadline=1 ! rtpvp8pay", "The camera sends vp8"),
     ],
     ids=["right", "wrong password", "wrong path", "wrong codec"],
 )
