@@ -10,6 +10,7 @@
   <build_depend>python3-dev</build_depend>
 
   <!-- Video also needs python3-av from apt. rosdep has no such key, and would refuse the whole package. -->
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>composition_interfaces</exec_depend>
   <exec_depend>cv_bridge</exec_depend>
@@ -24,9 +25,12 @@
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
+  <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosbag2_storage_default_plugins</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
 
   <test_depend>compressed_image_transport</test_depend>
   <test_depend>image_transport</test_depend>
@@ -35,7 +39,6 @@
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-scipy</test_depend>
   <test_depend>python3-skimage</test_depend>
-  <test_depend>ros2bag</test_depend>
   <test_depend>ros2component</test_depend>
   <test_depend>ros2lifecycle</test_depend>
   <test_depend>ros2param</test_depend>

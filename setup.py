@@ -17,7 +17,8 @@ registry = runpy.run_path(f"{PACKAGE}/methods/names.py")
 nodes = [*registry["WITH_NODE"], "enhance", "managed", "stereo", "source", "stream", "feature_probe"]
 classes = [registry["class_name"](node) for node in nodes]
 scripts = {f"{node}_node": f"nodes.parts.executables:{node}_node" for node in nodes}
-scripts |= {"component_container": "nodes.parts.executables:component_container", "uw-enhance": "cli.main:main"}
+scripts |= {name: f"nodes.parts.executables:{name}" for name in ("component_container", "pilot_pipeline")}
+scripts |= {"uw-enhance": "cli.main:main"}
 
 
 class BuildExt(build_ext):

@@ -99,6 +99,7 @@ def names_of_others_internals(path):
     """The private attributes that a module uses on another object, and its imports of rclpy's internal modules."""
     attributes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Attribute)]
     foreign = {node.attr for node in attributes if ast.unparse(node.value) not in ("self", "super()")}
+    foreign.discard("_replace")  # It is a public method of named tuples.
     private = {name for name in foreign if re.match("_[a-z]", name) or name in ("handle", "entities", "event_handlers")}
     modules = {name[1] for name in imported(path) if name[0] == "rclpy" and len(name) > 1}
     return private | (modules & {"impl", "event_handler", "qos_event"})

@@ -24,7 +24,13 @@ COUNTS = (
     "width height rate_in_hz rate_out_hz frames_received frames_published frames_dropped frames_rejected frames_idle"
 )
 ON_THE_NETWORK = {
-    "SourceNode": ("source", set(), IN, "/source: camera", "encoding frames_damaged packets_received packets_lost"),
+    "SourceNode": (
+        "source",
+        set(),
+        IN | {"image/compressed"},
+        "/source: camera",
+        "encoding frames_damaged packets_received packets_lost",
+    ),
     "StreamNode": (
         "stream_to",
         {"image"},

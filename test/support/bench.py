@@ -11,7 +11,8 @@ import threading
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.msg import Parameter as ParameterMessage
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -216,6 +217,11 @@ class Bench:
         future = client.call_async(kind.Request(**fields))
         wait_for(future.done, f"an answer from {service}")
         return future.result()
+
+    def get(self, name, node="/enhance"):
+        """Read a parameter through the node's service."""
+        (value,) = self.call(GetParameters, f"{node}/get_parameters", names=[name]).values
+        return Parameter.from_parameter_msg(ParameterMessage(name=name, value=value)).value
 
     def set(self, name, value, node="/enhance"):
         """Set a parameter through the node's service, and return the SetParametersResult."""

@@ -29,8 +29,11 @@ class Container(Node):  # type: ignore[misc]
         super().destroy_node()
 
     def _on_load_node(self, request: Any, response: Any) -> Any:
-        # The request's extra arguments, such as use_intra_process_comms, mean nothing to rclpy and are ignored.
         try:
+            extra = {each.name: Parameter.from_parameter_msg(each).value for each in request.extra_arguments}
+            intra_process = extra.get("use_intra_process_comms", False)  # The others mean nothing to rclpy.
+            if not isinstance(intra_process, bool):
+                raise LoadError(f"use_intra_process_comms must be true or false, not {intra_process!r}.")
             response.unique_id = self._loader.load(
                 request.package_name,
                 request.plugin_name,
@@ -39,6 +42,7 @@ class Container(Node):  # type: ignore[misc]
                 remaps=request.remap_rules,
                 parameters=[Parameter.from_parameter_msg(parameter) for parameter in request.parameters],
                 log_level=request.log_level,
+                intra_process=intra_process,
             )
         except (LoadError, ValueError) as error:
             return self._report_failure(response, error)

@@ -79,7 +79,10 @@ class EnhanceNode(BaseNode):
         super().destroy_node()
 
     def _advertise(self) -> None:
-        self._image_publishers = [ImagePublisher(self, prefix, replay=self._replay) for prefix in self.CAMERAS]
+        self._image_publishers = [
+            ImagePublisher(self, prefix, replay=self._replay, intra_process=self._intra_process)
+            for prefix in self.CAMERAS
+        ]
 
     def _subscribe(self) -> None:
         self._statistics.clear_faults()
@@ -90,6 +93,7 @@ class EnhanceNode(BaseNode):
                 lambda: self.get_parameter("image_transport").value,
                 functools.partial(self._on_message, index),
                 replay=self._replay,
+                intra_process=self._intra_process,
             )
             for index, prefix in enumerate(self.CAMERAS)
         ]
@@ -149,11 +153,11 @@ class EnhanceNode(BaseNode):
         """Whether the node is `lazy` and nobody subscribes to its output."""
         return self.get_parameter("lazy").value and not any(each.has_subscribers for each in self._image_publishers)
 
-    def _on_message(self, camera_index: int, serialized: bytes) -> None:
+    def _on_message(self, camera_index: int, received: bytes | ImageMessage) -> None:
         state = _StateAtArrival(self.values(), self._is_idle)
         message: ImageMessage | VideoPacket | MessageError
         try:
-            message = self._cameras[camera_index].parse(serialized)
+            message = self._cameras[camera_index].parse(received)
             if isinstance(message, VideoPacket):
                 self._decode_worker(camera_index).submit(message, state)
                 return
@@ -172,7 +176,7 @@ class EnhanceNode(BaseNode):
     def _on_frame(
         self, camera_index: int, state: _StateAtArrival, frame: ImageMessage | VideoFrame | MessageError
     ) -> None:
-        """Take an image message from the executor, or a decoded video frame from a decoding thread."""
+        """Take an image message from the subscriber, or a decoded video frame from a decoding thread."""
         assert self._processor
         if isinstance(frame, MessageError):
             self._processor.reject(1, frame)

@@ -63,7 +63,7 @@ class StreamNode(BaseNode):
         self._encoder = LiveEncoder()
         self._sender = RtpSender(self._destination)
         self._frame_worker = self._workers.start("frames", self._encode_and_send)
-        self._subscriber = ImageSubscriber(self, "image", self._on_image)
+        self._subscriber = ImageSubscriber(self, "image", self._on_image, intra_process=self._intra_process)
         self._graph_poller = GraphPoller(self, self._subscriber.update, [self._subscriber.watchdog])
         self._start_diagnostics("stream", self._get_status)
         self.get_logger().info(f"Sending {self._subscriber.topic} to {self._destination.redacted_url}.")
@@ -75,13 +75,14 @@ class StreamNode(BaseNode):
         if self._sender:  # Only now has the thread that uses it ended.
             self._sender.close()
 
-    def _on_image(self, serialized: bytes) -> None:
+    def _on_image(self, message: bytes | ImageMessage) -> None:
         assert self._subscriber
         now = time.monotonic()
         settings = pick(Stream, self.values())
         self._statistics.count(FrameCount.RECEIVED)
         try:
-            message = serialization.deserialize_image(serialized, compressed=False)
+            if isinstance(message, bytes):
+                message = serialization.deserialize_image(message, compressed=False)
         except MessageError:
             self._statistics.count(FrameCount.REJECTED, 1, _UNREADABLE_ADVICE)
             return

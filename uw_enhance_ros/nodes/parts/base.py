@@ -26,14 +26,18 @@ class Status(NamedTuple):
 
 
 class BaseNode(Node):  # type: ignore[misc]
-    """Takes the keywords of `rclpy.node.Node`. A subclass does its wiring in `_set_up`."""
+    """Takes the keywords of `rclpy.node.Node`. A subclass does its wiring in `_set_up`.
+
+    Nodes in one process that all have `use_intra_process_comms` hand each other raw frames without serializing them.
+    """
 
     NAME: ClassVar[str]  # The default node name
     NEEDS_EVERY_CLOCK_TICK: ClassVar[bool] = False  # True for a node that stamps frames with its clock
     finished = False  # An executable exits once its node has set this.
 
-    def __init__(self, node_name: str | None = None, **options: Any) -> None:
+    def __init__(self, node_name: str | None = None, *, use_intra_process_comms: bool = False, **options: Any) -> None:
         super().__init__(node_name or self.NAME, **options)
+        self._intra_process = use_intra_process_comms
         self._fault_log = ThrottledLogger(self.get_logger())
         self._workers = WorkerGroup(self.get_name(), self._log_worker_error)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)

@@ -14,6 +14,7 @@ from rclpy.logging import LoggingSeverity
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from uw_enhance_ros.nodes.parts.base import BaseNode
 from uw_enhance_ros.parameters import suggestion
 
 _ENTRY_POINT_GROUP = "rclpy_components"
@@ -46,8 +47,12 @@ class ComponentLoader:
         remaps: Sequence[str] = (),
         parameters: Sequence[Parameter] = (),
         log_level: int = 0,
+        intra_process: bool = False,
     ) -> int:
-        """Create a node and return its id. `plugin` is `package::Class` or just `Class`. Raises LoadError."""
+        """Create a node and return its id. `plugin` is `package::Class` or just `Class`. Raises LoadError.
+
+        Only this package's nodes can use `intra_process` communication. For others it is ignored.
+        """
         rules = [*remaps]
         if name:
             rules.append(f"__node:={name}")
@@ -56,11 +61,14 @@ class ComponentLoader:
         entry = _find_entry_point(package, plugin)
         try:
             severity = LoggingSeverity(log_level)
-            node = entry.load()(
+            node_class = entry.load()
+            is_ours = isinstance(node_class, type) and issubclass(node_class, BaseNode)
+            node = node_class(
                 context=self._executor.context,
                 cli_args=["--ros-args", *itertools.chain.from_iterable(("-r", rule) for rule in rules)],
                 parameter_overrides=list(parameters),
                 use_global_arguments=False,
+                **({"use_intra_process_comms": intra_process} if is_ours else {}),
             )
         except Exception as error:  # A component may be another package's code, and raise anything.
             raise LoadError(f"{entry.name} did not start: {error}") from error

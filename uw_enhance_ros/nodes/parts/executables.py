@@ -1,4 +1,4 @@
-"""The entry points of the node executables. They set up the process, spin one node, and exit cleanly on a signal.
+"""The entry points of the node executables. They set up the process, spin its nodes, and exit cleanly on a signal.
 
 Imports happen inside the functions, for two reasons. The signal handlers must be in place before the slow imports
 begin, and NumPy, OpenCV and Fast DDS read their environment variables only when they are loaded.
@@ -9,7 +9,7 @@ import functools
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from uw_enhance_ros import nodes
@@ -18,7 +18,7 @@ USAGE_ERROR = 2  # The exit code for settings that a node refuses. The launch fi
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SPIN_TIMEOUT_S = 0.2  # The longest that a signal goes unnoticed
 
-NodeFactory = Callable[[Any], Any]  # Takes the executor, and returns the node.
+NodeFactory = Callable[[Any], Iterable[Any]]  # Takes the executor, and gives the nodes.
 
 
 def __getattr__(name: str) -> Callable[[], int]:
@@ -26,25 +26,38 @@ def __getattr__(name: str) -> Callable[[], int]:
     if not name.endswith("_node"):
         raise AttributeError(name)
     class_name = name.title().replace("_", "")
-    return functools.partial(_run, lambda _executor: getattr(nodes, class_name)())
+    return functools.partial(_run, lambda _executor: [getattr(nodes, class_name)()])
 
 
 def component_container() -> int:
-    def create_container(executor: Any) -> Any:
+    def create_container(executor: Any) -> Iterable[Any]:
         from uw_enhance_ros.nodes.container import Container
 
-        return Container(executor)
+        return [Container(executor)]
 
     return _run(create_container)
 
 
-def _run(create_node: NodeFactory) -> int:
+def pilot_pipeline() -> int:
+    def create_pipeline(_executor: Any) -> Iterable[Any]:
+        import cv2
+
+        from uw_enhance_ros.nodes.parts.pilot_pipeline import create_nodes
+
+        # One core is left to the decoder and the encoder, which work at the same time as the enhancer.
+        cv2.setNumThreads(max(1, cv2.getNumThreads() - 1))
+        return create_nodes()
+
+    return _run(create_pipeline)
+
+
+def _run(create_nodes: NodeFactory) -> int:
     received_signals: list[int] = []
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda received, _frame: received_signals.append(received))
     _configure_process()
     try:
-        return _spin(create_node, received_signals)
+        return _spin(create_nodes, received_signals)
     except ModuleNotFoundError as error:
         return _report_usage_error(
             f"{error}. Source a ROS 2 installation and run rosdep, or pip install '.[ros]' in a checkout. "
@@ -70,7 +83,7 @@ def _configure_process() -> None:
     allocator.use_one_arena()
 
 
-def _spin(create_node: NodeFactory, received_signals: list[int]) -> int:
+def _spin(create_nodes: NodeFactory, received_signals: list[int]) -> int:
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
@@ -83,17 +96,17 @@ def _spin(create_node: NodeFactory, received_signals: list[int]) -> int:
                 rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
                 stack.callback(rclpy.try_shutdown)
                 executor = SingleThreadedExecutor()
-                node = create_node(executor)
-                stack.callback(node.destroy_node)
+                for node in create_nodes(executor):
+                    stack.callback(node.destroy_node)
+                    _limit_opencv_threads(node)
+                    executor.add_node(node)
                 if moved:
                     static_peers.check_multicast_is_off(node.context.get_domain_id())
         except ModuleNotFoundError:
             raise
         except Exception as error:  # A mistake in the arguments, the parameters, the QoS overrides or the source
             return _report_usage_error(str(error))
-        _limit_opencv_threads(node)
-        executor.add_node(node)
-        while not received_signals and not getattr(node, "finished", False):
+        while not received_signals and not any(getattr(each, "finished", False) for each in executor.get_nodes()):
             # Humble lets this escape when a subscription is destroyed while it has data waiting.
             with contextlib.suppress(rclpy.exceptions.InvalidHandle):
                 executor.spin_once(timeout_sec=_SPIN_TIMEOUT_S)

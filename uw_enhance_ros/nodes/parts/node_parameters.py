@@ -101,10 +101,11 @@ def _all_names(name: str, spec: Spec) -> list[str]:
 
 def _descriptor(spec: Spec, description: str) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(description=description, read_only=spec.read_only)
-    if spec.choices:
+    if spec.choices or spec.or_zero:
         descriptor.additional_constraints = spec.valid
     if spec.limits:
         low, high = spec.limits
+        low = 0 if spec.or_zero else low
         descriptor.dynamic_typing = True  # Otherwise rclpy refuses 2 for 2.0 before `validate` can convert it.
         if isinstance(spec.default, float):
             descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=float(high))]

@@ -12,7 +12,7 @@ from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.watchdog import MIN_TIMEOUT_S
 from uw_enhance_ros.nodes.parts.input.camera_info import CameraInfoSubscriber
 from uw_enhance_ros.nodes.parts.input.frame_ids import FrameIdMonitor
-from uw_enhance_ros.nodes.parts.input.image_subscriber import ImageSubscriber
+from uw_enhance_ros.nodes.parts.input.image_subscriber import ImageSubscriber, OnImage
 from uw_enhance_ros.nodes.parts.input.message_types import MESSAGE_TYPES, message_class
 from uw_enhance_ros.nodes.parts.middleware import qos
 
@@ -26,8 +26,9 @@ class CameraSubscriber(ImageSubscriber):
     Args:
         prefix: Empty for a single camera, and `left/` or `right/` for a stereo pair.
         get_transport: Returns the current value of the `image_transport` parameter.
-        on_image: Gets each message as CDR bytes, and must pass it to `parse`.
+        on_image: Gets each message, and must pass it to `parse`.
         replay: Whether the frames come from a bag.
+        intra_process: Whether publishers in this process may hand over their frames.
     """
 
     _ADVICE_OVER_A_NETWORK = "take its compressed topic (image_transport compressed)."
@@ -37,11 +38,12 @@ class CameraSubscriber(ImageSubscriber):
         node: Node,
         prefix: str,
         get_transport: Callable[[], str],
-        on_image: Callable[[bytes], None],
+        on_image: OnImage,
         *,
         replay: bool,
+        intra_process: bool = False,
     ) -> None:
-        super().__init__(node, prefix + "image", on_image, replay=replay)
+        super().__init__(node, prefix + "image", on_image, replay=replay, intra_process=intra_process)
         self._get_transport = get_transport
         self._transport = "raw"  # That of the current subscription
         self._transport_topics = {
@@ -49,7 +51,9 @@ class CameraSubscriber(ImageSubscriber):
             for name in MESSAGE_TYPES
         }
         self._frame_ids = FrameIdMonitor()
-        self.camera_info = CameraInfoSubscriber(node, prefix, self._loss_estimator.add_camera_info, replay=replay)
+        self.camera_info = CameraInfoSubscriber(
+            node, prefix, self._loss_estimator.add_camera_info, replay=replay, intra_process=intra_process
+        )
 
     @property
     def has_several_cameras(self) -> bool:
@@ -72,9 +76,9 @@ class CameraSubscriber(ImageSubscriber):
         super().close()
         self.camera_info.close()
 
-    def parse(self, serialized: bytes) -> ImageMessage | VideoPacket:
+    def parse(self, received: bytes | ImageMessage) -> ImageMessage | VideoPacket:
         """Return the fields of a received message, without decoding its pixels. Raises MessageError."""
-        message = serialization.deserialize(serialized, self._transport)
+        message = serialization.deserialize(received, self._transport) if isinstance(received, bytes) else received
         self.record_header(message.header)
         replaced_camera = self._frame_ids.add(message.header.frame_id)
         if replaced_camera is not None:

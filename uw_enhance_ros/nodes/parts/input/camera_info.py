@@ -1,5 +1,6 @@
 """Subscribes to a camera's camera_info, picks the one that goes with each frame, and checks that its size fits."""
 
+import copy
 import time
 from collections import deque
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo
+from std_msgs.msg import Header as HeaderMessage
 
 from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
 from uw_enhance_ros.messages.fields import Header
@@ -15,6 +17,7 @@ from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.watchdog import Watchdog
 from uw_enhance_ros.nodes.parts.input.subscription import AdaptiveSubscription
+from uw_enhance_ros.nodes.parts.middleware.intra_process import IntraProcessSubscription
 
 _SUBSCRIPTION_DEPTH = 10
 _HISTORY = 16  # Infos that are kept for frames that have yet to be published
@@ -33,10 +36,13 @@ class CameraInfoSubscriber:
     """Keeps a camera's latest CameraInfo messages. Frames never wait for one.
 
     `prefix` is empty for a single camera, and `left/` or `right/` for a stereo pair. `on_stamp` gets the stamp of each
-    info, in seconds. In a `replay`, frames queue up, so more infos are kept.
+    info, in seconds. In a `replay`, frames queue up, so more infos are kept. With `intra_process`, a publisher in
+    this process may hand its infos over.
     """
 
-    def __init__(self, node: Node, prefix: str, on_stamp: Callable[[float], None], *, replay: bool) -> None:
+    def __init__(
+        self, node: Node, prefix: str, on_stamp: Callable[[float], None], *, replay: bool, intra_process: bool = False
+    ) -> None:
         queued_frames = REPLAY_QUEUE if replay else 0
         self._node = node
         self._name = prefix + "camera_info"
@@ -47,9 +53,12 @@ class CameraInfoSubscriber:
         self._other_info_topics: list[str] = []
         self._next_search_s = 0.0
         self._subscription = AdaptiveSubscription(
-            node, self._on_info, latched=True, replay=replay, depth=_SUBSCRIPTION_DEPTH + queued_frames
+            node, self._on_dds_info, latched=True, replay=replay, depth=_SUBSCRIPTION_DEPTH + queued_frames
         )
         self.watchdog = Watchdog()
+        self._intra_process = None
+        if intra_process:
+            self._intra_process = IntraProcessSubscription(node, self._subscription.endpoints, self._on_info)
 
     def update(self) -> None:
         """Adapt the subscription to the publishers that exist now."""
@@ -57,6 +66,8 @@ class CameraInfoSubscriber:
         self._subscription.update(CameraInfo, standard, preferred)
 
     def close(self) -> None:
+        if self._intra_process:
+            self._intra_process.close()
         self._subscription.close()
 
     def for_frame(self, header: Header, shape: tuple[int, ...]) -> CameraInfo | None:
@@ -80,7 +91,7 @@ class CameraInfoSubscriber:
         if subscription.configuration_error:
             return [Finding(Level.WARN, subscription.configuration_error)]
         match = self._last_match
-        if self._infos and match and not _size_fits(match):
+        if self._infos and match and not fits_frame(*match):
             text = (
                 f"The camera_info on {subscription.topic} is for {match.info.width} x {match.info.height}, which its "
                 f"binning and ROI do not make the frames' {match.frame_width} x {match.frame_height}. It is passed on "
@@ -102,18 +113,28 @@ class CameraInfoSubscriber:
         )
         return [Finding(Level.OK, text)]
 
+    def _on_dds_info(self, info: CameraInfo) -> None:
+        if not (self._intra_process and self._intra_process.is_copy(info)):
+            self._on_info(info)
+
     def _on_info(self, info: CameraInfo) -> None:
         self._on_stamp(Header(info.header.stamp.sec, info.header.stamp.nanosec).seconds)
         self.watchdog.feed()
         self._infos.append(info)
 
 
-def _size_fits(match: _Match) -> bool:
+def restamped(info: CameraInfo, header: Header, frame_id: str) -> CameraInfo:
+    """Return an info with the stamp of `header`. The original is not changed, since other nodes may hold it too."""
+    result = copy.copy(info)
+    result.header = HeaderMessage(stamp=Time(sec=header.sec, nanosec=header.nanosec), frame_id=frame_id)
+    return result
+
+
+def fits_frame(info: CameraInfo, width: int, height: int) -> bool:
     """Return whether the frame's size is the info's ROI divided by its binning, to within a pixel (REP 104).
 
     An uncalibrated camera states no size, and some drivers state the size after binning and ROI. Both are accepted.
     """
-    info, width, height = match
     if not info.width or not info.height or (info.width, info.height) == (width, height):
         return True
     expected_width = (info.roi.width or info.width) / (info.binning_x or 1)

@@ -6,7 +6,7 @@ from rclpy.node import Node
 from rclpy.utilities import get_rmw_implementation_identifier
 from sensor_msgs.msg import Image
 
-from uw_enhance_ros.messages.fields import Header
+from uw_enhance_ros.messages.fields import Header, ImageMessage
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
 from uw_enhance_ros.nodes.parts.diagnostics.watchdog import Watchdog
@@ -14,20 +14,26 @@ from uw_enhance_ros.nodes.parts.input.loss import Loss, LossEstimator
 from uw_enhance_ros.nodes.parts.input.message_types import MESSAGE_TYPES
 from uw_enhance_ros.nodes.parts.input.subscription import AdaptiveSubscription
 from uw_enhance_ros.nodes.parts.middleware import capabilities
+from uw_enhance_ros.nodes.parts.middleware.intra_process import IntraProcessSubscription
 
 _REPLAY_TIMEOUT_S = 10.0  # A bag player is slow to start and to end, so a replay gets this longer timeout.
+
+OnImage = Callable[[bytes | ImageMessage], None]
 
 
 class ImageSubscriber:
     """Subscribes to the topic `name`. Call `update` periodically, and `report` once for each status.
 
     `on_image` gets each message as CDR bytes. It must call `record_header` once it has parsed the message, so that
-    lost frames can be inferred from the stamps. `replay` says that the frames come from a bag.
+    lost frames can be inferred from the stamps. `replay` says that the frames come from a bag. With `intra_process`,
+    `on_image` gets the frames of a publisher in this process already parsed, and in that publisher's thread.
     """
 
     _ADVICE_OVER_A_NETWORK = "run this node on the publisher's computer."
 
-    def __init__(self, node: Node, name: str, on_image: Callable[[bytes], None], *, replay: bool = False) -> None:
+    def __init__(
+        self, node: Node, name: str, on_image: OnImage, *, replay: bool = False, intra_process: bool = False
+    ) -> None:
         self._node = node
         self._name = name
         self._on_image = on_image
@@ -36,10 +42,13 @@ class ImageSubscriber:
         self._advice_on_loss = capabilities.advice_on_loss(middleware, self._ADVICE_OVER_A_NETWORK)
         self._loss_estimator = LossEstimator(capabilities.loss_reporting(middleware))
         self._subscription = AdaptiveSubscription(
-            node, self._on_message, serialized=True, count_lost=True, replay=replay
+            node, self._on_dds_message, serialized=True, count_lost=True, replay=replay
         )
         self.watchdog = Watchdog()
         self.has_timed_out = False  # As of the last report
+        self._intra_process = None
+        if intra_process:
+            self._intra_process = IntraProcessSubscription(node, self._subscription.endpoints, self._on_message)
 
     @property
     def topic(self) -> str:
@@ -51,6 +60,8 @@ class ImageSubscriber:
         self._update(Image, self._name)
 
     def close(self) -> None:
+        if self._intra_process:
+            self._intra_process.close()
         self._subscription.close()
 
     def record_header(self, header: Header) -> None:
@@ -76,9 +87,13 @@ class ImageSubscriber:
             text = f"Gaps in the stamps suggest that {text} That is a guess: the camera may skip them itself."
         return lost, [Finding(Level.WARN, f"{text} {self._advice_on_loss}")]
 
-    def _on_message(self, serialized: bytes) -> None:
+    def _on_dds_message(self, serialized: bytes) -> None:
+        if not (self._intra_process and self._intra_process.is_copy(serialized)):
+            self._on_message(serialized)
+
+    def _on_message(self, message: bytes | ImageMessage) -> None:
         self.watchdog.feed()
-        self._on_image(serialized)
+        self._on_image(message)
 
     def _update(self, msg_type: type, topic: str, candidates: Sequence[str] = ()) -> None:
         subscribed_at_s = self._subscription.subscribed_at_s

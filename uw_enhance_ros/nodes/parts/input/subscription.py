@@ -19,6 +19,7 @@ from rclpy.serialization import serialize_message
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from uw_enhance_ros.nodes.parts.middleware import capabilities, qos, rclpy_compat
+from uw_enhance_ros.nodes.parts.middleware.intra_process import Endpoint
 from uw_enhance_ros.nodes.parts.topics import type_name
 
 _MAX_OVERLAP_S = 1.0  # The longest that an old subscription is kept beside the one that replaces it
@@ -70,6 +71,7 @@ class AdaptiveSubscription:
         self._current: Any = None  # The rclpy subscription
         self._previous: Any = None  # The one that it replaces, during the overlap
         self._delivered_by_previous: deque[object] = deque()  # Identities of messages that `_current` may get too
+        self._subscribed_topic = ""  # The full name of the topic of both
         self._has_overrides = False
         self._subscribe_error = ""
         self._lost_count = 0
@@ -110,12 +112,17 @@ class AdaptiveSubscription:
                 )
 
     def close(self) -> None:
-        for subscription in (self._previous, self._current):
-            if subscription:
-                self._node.destroy_subscription(subscription)
+        subscriptions = self._previous, self._current
         self._current = self._previous = self._settings = None
+        for subscription in filter(None, subscriptions):
+            self._node.destroy_subscription(subscription)
         self._lost_count = 0
         self._delivered_by_previous.clear()
+
+    def endpoints(self) -> list[Endpoint]:
+        """Describe the rclpy subscriptions that exist now. Any thread may call this."""
+        subscriptions = filter(None, {self._previous, self._current})
+        return [Endpoint(self._subscribed_topic, each.msg_type, each.qos_profile) for each in subscriptions]
 
     def take_lost_count(self) -> int:
         """Return how many messages the middleware has reported as lost since the last call."""
@@ -172,6 +179,7 @@ class AdaptiveSubscription:
             event_callbacks=rclpy_compat.no_event_callbacks(),
         )
         self._close_previous()
+        self._subscribed_topic = self.topic
         self._previous, self._current = self._current, subscription
         self._delivered_by_previous = deque(self._delivered_by_previous, maxlen=2 * self.depth)
         self._lost_count = 0

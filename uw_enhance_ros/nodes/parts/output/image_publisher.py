@@ -1,6 +1,5 @@
 """Publishes one camera's enhanced frames: raw, as JPEG, and with their camera_info."""
 
-from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
@@ -10,7 +9,9 @@ from uw_enhance_ros.messages import serialization
 from uw_enhance_ros.messages.encoder import EncoderSettings, to_compressed, to_image
 from uw_enhance_ros.messages.fields import Header
 from uw_enhance_ros.nodes.parts import topics
+from uw_enhance_ros.nodes.parts.input.camera_info import restamped
 from uw_enhance_ros.nodes.parts.middleware import qos
+from uw_enhance_ros.nodes.parts.middleware.intra_process import IntraProcessPublisher
 from uw_enhance_ros.parameters import ParameterError
 
 _MIN_CAMERA_INFO_DEPTH = 10
@@ -27,20 +28,22 @@ class ImagePublisher:
     """Publishes `PREFIXenhanced/image`, its `/compressed` topic and the `camera_info` beside it.
 
     `prefix` is empty for a single camera, and `left/` or `right/` for a stereo pair. A `replay` gets longer queues.
-    Images are published as CDR bytes, which spares the copies into and out of a message object.
+    With `intra_process`, raw frames and infos are handed to the subscribers in this process.
     """
 
-    def __init__(self, node: Node, prefix: str, *, replay: bool) -> None:
+    def __init__(self, node: Node, prefix: str, *, replay: bool, intra_process: bool) -> None:
         topic = prefix + "enhanced/image"
         compressed_topic = topics.transport_topic(node, topic, "compressed")
         depth = REPLAY_QUEUE if replay else qos.PUBLISHER_DEPTH
-        self._raw = qos.create_publisher(node, Image, topic, depth, replay=replay)
+        raw = qos.create_publisher(node, Image, topic, depth, replay=replay)
+        self._raw = IntraProcessPublisher(node, raw, intra_process=intra_process)
         self._compressed = qos.create_publisher(node, CompressedImage, compressed_topic, depth, replay=replay)
         self._camera_info = None
         if not topics.output_shares_camera_info(node, prefix):
             info_topic = topics.camera_info_topic(node, topic)
             info_depth = max(depth, _MIN_CAMERA_INFO_DEPTH)
-            self._camera_info = qos.create_publisher(node, CameraInfo, info_topic, info_depth, replay=replay)
+            info = qos.create_publisher(node, CameraInfo, info_topic, info_depth, replay=replay)
+            self._camera_info = IntraProcessPublisher(node, info, intra_process=intra_process)
 
     @property
     def image_subscription_count(self) -> int:
@@ -56,13 +59,9 @@ class ImagePublisher:
 
     def publish(self, header: Header, frame: Array, info: CameraInfo | None, output: EncoderSettings) -> None:
         """Publish a frame on the raw topic, and `info` with the frame's stamp."""
-        self._raw.publish(serialization.serialize_image(to_image(header, frame, output)))
+        self._raw.publish(to_image(header, frame, output))
         if self._camera_info and info:
-            # No other thread reads the stamp of a stored info, so it can be changed in place and restored.
-            original_stamp = info.header.stamp
-            info.header.stamp = Time(sec=header.sec, nanosec=header.nanosec)
-            self._camera_info.publish(info)
-            info.header.stamp = original_stamp
+            self._camera_info.publish(restamped(info, header, info.header.frame_id))
 
     def publish_compressed(self, header: Header, frame: Array, output: EncoderSettings, max_width: int) -> None:
         """Encode and publish a frame as JPEG, if anyone subscribes. A `max_width` of 0 keeps the frame's width."""

@@ -23,6 +23,7 @@ from uw_enhance_ros.messages.fields import VideoPacket
 from uw_enhance_ros.nodes.parts import topics
 from uw_enhance_ros.nodes.parts.diagnostics.throttled_logger import ThrottledLogger
 from uw_enhance_ros.nodes.parts.middleware import qos
+from uw_enhance_ros.nodes.parts.middleware.intra_process import IntraProcessPublisher
 
 _POLL_INTERVAL_S = 0.02  # The longest sleep, and so the longest time between two /clock messages
 # After the first subscriber appears, playing waits this long so that it can discover its own subscribers in turn.
@@ -44,7 +45,7 @@ class BagPlayer:
         node: Node,
         path: Path,
         get_settings: Callable[[], Source],
-        image_publisher: Any,
+        image_publisher: IntraProcessPublisher,
         info_publisher: Any,
         fault_log: ThrottledLogger,
     ) -> None:
@@ -158,13 +159,11 @@ class BagPlayer:
             if self._image_publisher.get_subscription_count():
                 self._publish_decoded(self._decoder.add(message))
         else:
-            self._image_publisher.publish(serialization.serialize_image(fields))
+            self._image_publisher.publish(fields)
 
     def _publish_decoded(self, results: list[DecodedMessage]) -> None:
         for result in results:
             if result.frame is None:
                 self._fault_log.log(f"Left out a frame. {result.problem}", 1)
             elif not self._stop_requested.is_set():
-                self._image_publisher.publish(
-                    serialization.serialize_image(to_image(result.fields.header, result.frame, EncoderSettings()))
-                )
+                self._image_publisher.publish(to_image(result.fields.header, result.frame, EncoderSettings()))
