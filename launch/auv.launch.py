@@ -24,7 +24,10 @@ def _from_params_file(context: LaunchContext, node: str, name: str) -> str:
 
 
 def _source_node(context: LaunchContext, source: str, camera_remaps: dict[str, str]) -> Action:
-    _warnings, values = parameters(context, "source", {}, ["use_sim_time"], {"source": source})
+    _warnings, values = parameters(context, "source", {}, ["camera_info_url", "use_sim_time"], {"source": source})
+    if address.is_address(source) and not values.get("camera_info_url"):
+        # The source has no calibration to give, so a `camera_info` argument names the topic of another node that has.
+        camera_remaps = {"image": camera_remaps["image"]}
     return start(context, "source", "source", values, camera_remaps, needed=True)
 
 
@@ -70,6 +73,7 @@ def generate_launch_description() -> LaunchDescription:
             argument("camera_info", "", "The camera's camera_info topic. Empty is the one beside the image topic."),
             argument("managed", "false", "true starts a lifecycle node, which waits to be configured and activated."),
             argument("source", "", "Publish this on the image topic: rtp://0.0.0.0:5600, rtsp://... or a file."),
+            argument("camera_info_url", "", "The calibration for source, as a file:// or package:// URL."),
             argument("stream_to", "", "Send the enhanced pictures as H.264 to this rtp://HOST:PORT."),
             argument("bitrate", "", "The stream's bit rate, in bit/s. Empty leaves it to the file, or else 2000000."),
             *enhancer_arguments(),

@@ -12,8 +12,10 @@ from support.workspace import require_launch, share
 require_launch()
 pytest.importorskip("av", reason="needs PyAV")
 
+from sensor_msgs.msg import CameraInfo
+
 from support import gstreamer
-from support.bench import is_ok, saying
+from support.bench import info, is_ok, saying
 from support.gstreamer import SCENE, Viewer, free_port
 from support.launching import ros2
 from support.waiting import wait_for
@@ -76,3 +78,12 @@ def test_no_password_reaches_the_launchs_output_or_its_logs(bench, tmp_path, mon
         output.append(host.stdout.read())
     told = "".join([*output, launch.stdout.read(), *(path.read_text() for path in logs.rglob("*.log"))])
     assert "rtsp://pilot:***@" in told and "QQ" not in told
+
+
+def test_the_calibration_on_another_nodes_topic_goes_out(bench, tmp_path):
+    port, infos = free_port(), bench.consumer("enhanced/camera_info", CameraInfo)
+    bench.command(*gstreamer.rtp_camera(tmp_path, port))
+    publisher = bench.node.create_publisher(CameraInfo, "/cal/info", 1)
+    with ros2(bench, *LAUNCH, f"source:=rtp://127.0.0.1:{port}", "camera_info:=/cal/info"):
+        bench.stream(lambda _: publisher.publish(info(width=320, height=240)), lambda: len(infos) > 20, interval=0.5)
+    assert {each.k[0] for each in infos} == {500}

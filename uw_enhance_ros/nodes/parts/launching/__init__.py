@@ -1,6 +1,6 @@
 """What the launch files share. Users copy those files, so every name that they import must keep working."""
 
-from uw_enhance_ros.nodes.parts.launching.actions import enhancer, process, start
+from uw_enhance_ros.nodes.parts.launching.actions import enhancer, pilot_pipeline, process, start
 from uw_enhance_ros.nodes.parts.launching.arguments import (
     argument,
     enhancer_arguments,
@@ -9,6 +9,7 @@ from uw_enhance_ros.nodes.parts.launching.arguments import (
     namespace_of,
     parameters,
 )
+from uw_enhance_ros.nodes.parts.launching.recorder import recorder
 
 __all__ = [
     "argument",
@@ -18,6 +19,8 @@ __all__ = [
     "is_on",
     "namespace_of",
     "parameters",
+    "pilot_pipeline",
     "process",
+    "recorder",
     "start",
 ]

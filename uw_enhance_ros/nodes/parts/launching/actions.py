@@ -1,6 +1,9 @@
 """Builds the launch actions that start the package's nodes, as processes that restart or as components."""
 
+import atexit
 import functools
+import json
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -64,12 +67,33 @@ def start(
             namespace=given(context, "namespace") or None,
             parameters=[dict(values)],
             remappings=remappings,
+            extra_arguments=[{"use_intra_process_comms": True}],
         )
         return LoadComposableNodes(target_container=container, composable_node_descriptions=[component])
     # The namespace is made absolute now, because one that an including file has pushed is gone at a restart.
     namespace = namespace_of(context) or "/"
     create = functools.partial(process, f"{kind}_node", values, name=name, namespace=namespace, remappings=remappings)
     return _with_restart(create, kind, needed)
+
+
+def pilot_pipeline(context: LaunchContext, values: Mapping[str, Mapping[str, Any]], remaps: Mapping[str, str]) -> Node:
+    """Return the action that starts pilot_pipeline, and restarts it if it dies. `values` has each node's parameters."""
+    namespace = namespace_of(context)
+    # launch_ros would give one set of parameters to all nodes of a process. The file is for this user's eyes alone.
+    file = tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="uw_enhance_", suffix=".yaml")  # noqa: SIM115
+    atexit.register(file.close)
+    sections = {f"{namespace}/{node}": {"ros__parameters": dict(own)} for node, own in values.items()}
+    file.write(json.dumps(sections, ensure_ascii=False, indent=2))  # JSON is YAML in which all text is quoted.
+    file.flush()
+    create = functools.partial(
+        process,
+        "pilot_pipeline",
+        {},
+        namespace=namespace or "/",
+        remappings=[(source, target) for source, target in remaps.items() if target],
+        ros_arguments=["--params-file", file.name],
+    )
+    return _with_restart(create, "pipeline", needed=True)
 
 
 def process(executable: str, values: Mapping[str, Any], **options: Any) -> Node:
@@ -88,12 +112,12 @@ def _with_restart(create: Callable[..., Node], kind: str, needed: bool) -> Node:
     """Like launch's `respawn`, but do not restart a node that refused its settings, or a source that has ended."""
 
     def on_exit(event: Any, context: LaunchContext) -> Sequence[Any] | None:
-        if context.is_shutdown or (kind == "source" and event.returncode == 0):
+        if context.is_shutdown or (kind in ("source", "pipeline") and event.returncode == 0):
             return None
         if event.returncode != USAGE_ERROR:
             return [TimerAction(period=_RESTART_DELAY_S, actions=[_with_restart(create, kind, needed)])]
         if needed:
-            title = kind if kind in COMPANION_NODES else "enhancer"
+            title = kind if kind in (*COMPANION_NODES, "pipeline") else "enhancer"
             raise ParameterError(f"The {title} refused its settings, for the reason above.")
         return None
 
