@@ -1,10 +1,11 @@
 """Runs four nodes for an hour through parameter changes, broken input and restarts, and looks for leaks.
 
-`enhance` takes 720p at 30 Hz, in turns from a raw camera and from `source`, which takes H.264 over RTP. `stream` sends
-the result to a pilot. A second enhancer, `packets`, takes H.264 from a topic, and is lazy.
+Three of them are those of pilot_pipeline. `source` takes 1080p at 30 Hz as H.264 over RTP. `enhance` takes its frames,
+in turns with the 720p of a raw camera in another process, and `stream` sends the result to a pilot. A second enhancer,
+`packets`, has a process of its own. It takes H.264 from a topic, and is lazy.
 
 The run fails if private memory leaks, a frame is not accounted for, latency drifts, a node stays busy without input, or
-a node's memory or its growth is larger than docs/testing.md says.
+a process's memory or its growth is larger than docs/testing.md says.
 """
 
 import argparse
@@ -36,15 +37,16 @@ from uw_enhance_ros.methods.names import ENHANCING
 from uw_enhance_ros.nodes.parts.input.queue_depth import MAX_QUEUE_DEPTH
 
 NODES = ("source", "enhance", "stream", "packets")
-CYCLE_S = 30  # One cycle times auto at its defaults, suspends each node, and then runs each method.
+PROCESSES = ("pilot_pipeline", "packets")
+CYCLE_S = 30  # One cycle times auto at its defaults, suspends each process, and then runs each method.
 CYCLES_PER_MINUTE = 60 // CYCLE_S
 SETTLING_S = 3  # auto runs for this long before it is timed.
 TIMING_S = 3
-SUSPENSION_S = 0.4  # Of each node, in each cycle
-METHOD_S = (CYCLE_S - SETTLING_S - TIMING_S - SUSPENSION_S * len(NODES)) / len(ENHANCING)
+SUSPENSION_S = 0.4  # Of each process, in each cycle
+METHOD_S = (CYCLE_S - SETTLING_S - TIMING_S - SUSPENSION_S * len(PROCESSES)) / len(ENHANCING)
 PEER_LIFETIME_S = 2 * CYCLE_S  # A camera must outlast the cycle, at whose end it is stopped.
 
-GROWTH_GOAL_MB = 10  # Of a node's private memory, from the first minute to the highest one
+GROWTH_GOAL_MB = 10  # Of a process's private memory, from the first minute to the highest one
 MAX_LEAK_MB = 10  # The last quarter of the run over the first, as medians
 MAX_LATENCY_DRIFT = 1.5  # The last quarter of the run over the first
 MAX_IDLE_CPU_PERCENT = 10  # Of one core, once the cameras have stopped
@@ -57,14 +59,17 @@ PROVOKED_COUNTERS = {"enhance": ("dropped", "rejected"), "source": ("damaged",),
 PROGRESS_TABLE = TableSpec(
     None,
     ["Minute"],
-    [Column("Latency of auto, ms"), Column("CPU steal, %"), *(Column(f"{node}, private MB") for node in NODES)],
+    [Column("Latency of auto, ms"), Column("CPU steal, %"), *(Column(f"{name}, private MB") for name in PROCESSES)],
+)
+MEMORY_TABLE = TableSpec(
+    "testing.md",
+    ["Process"],
+    [Column("Private, MB", may_rise(relative=0.25)), Column("Growth, MB", may_rise(absolute=5))],
 )
 NODE_TABLE = TableSpec(
     "testing.md",
     ["Node"],
     [
-        Column("Private, MB", may_rise(relative=0.25)),
-        Column("Growth, MB", may_rise(absolute=5)),
         Column("Frames received"),
         *(Column(outcome.title()) for outcome in OUTCOMES),
         Column("Damaged"),
@@ -121,7 +126,9 @@ class Soak:
 
     def __init__(self, monitor: Monitor, camera: RtpCamera, processes: dict[str, psutil.Process]) -> None:
         self.latencies_ms: list[float] = []  # One for each cycle
-        self.private_mb: dict[str, list[float]] = defaultdict(list)  # For each node, one for each method of each cycle
+        self.private_mb: dict[str, list[float]] = defaultdict(
+            list
+        )  # For each process, one for each method of each cycle
         self._monitor = monitor
         self._camera = camera
         self._processes = processes
@@ -129,19 +136,19 @@ class Soak:
 
     def run_cycle(self) -> None:
         self._time_auto()
-        self._suspend_each_node()
+        self._suspend_each_process()
         self._run_each_method()
 
     def _time_auto(self) -> None:
         defaults = {name: spec.default for name, spec in method_specs("auto").items()}
         self._monitor.set_parameters("enhance", {"method": "auto", **defaults})
-        self._monitor.set_parameters("stream", {"bitrate": 2_000_000, "stream_width": 0})
+        self._monitor.set_parameters("stream", {"bitrate": 0, "stream_width": 0})
         self._camera.loss = 0.0
         self._monitor.spin(SETTLING_S)
         self.latencies_ms.append(self._monitor.median_latency_ms(TIMING_S))
 
-    def _suspend_each_node(self) -> None:
-        """Imitates a computer that hangs for a moment, which fills the node's queues."""
+    def _suspend_each_process(self) -> None:
+        """Imitates a computer that hangs for a moment, which fills the queues."""
         for process in self._processes.values():
             process.suspend()
             self._monitor.spin(SUSPENSION_S)
@@ -165,12 +172,12 @@ class Soak:
                     width = 640 if step == 11 else 0  # The stream is scaled down once in each cycle.
                     self._monitor.set_parameters("stream", {"bitrate": bitrate, "stream_width": width})
                 self._monitor.spin(METHOD_S)
-                for node, process in self._processes.items():
-                    self.private_mb[node].append(private_memory_mb(process))
+                for name, process in self._processes.items():
+                    self.private_mb[name].append(private_memory_mb(process))
 
     def _random_parameters(self, method: str) -> dict[str, object]:
-        """Selects the method, with a random JPEG quality and a random value for one of its own parameters."""
-        values = {"method": method, "jpeg_quality": self._rng.randint(30, 95)}
+        """Selects the method, with random values for the JPEG quality, the split and one of its own parameters."""
+        values = {"method": method, "jpeg_quality": self._rng.randint(30, 95), "split": self._rng.choice([0.0, 0.5])}
         specs = list(method_specs(method).items())
         if specs:
             name, spec = self._rng.choice(specs)
@@ -178,16 +185,11 @@ class Soak:
         return values
 
 
-def node_commands(camera: RtpCamera, pilot: RtpPilot) -> dict[str, list[str]]:
-    stream = node_command("stream_node", stream_to=f"rtp://127.0.0.1:{pilot.port}")
+def commands(camera: RtpCamera, pilot: RtpPilot) -> dict[str, list[str]]:
+    route = {"source": f"rtp://127.0.0.1:{camera.port}", "stream_to": f"rtp://127.0.0.1:{pilot.port}"}
     packets = node_command("enhance_node", lazy=True, image_transport="compressed")
     packets += ["-r", "__node:=packets", "-r", "image:=packets/image", "-r", "enhanced/image:=packets/enhanced/image"]
-    return {
-        "source": node_command("source_node", source=f"rtp://127.0.0.1:{camera.port}"),
-        "enhance": node_command("enhance_node"),
-        "stream": [*stream, "-r", "image:=enhanced/image"],
-        "packets": packets,
-    }
+    return {"pilot_pipeline": node_command("pilot_pipeline", **route), "packets": packets}
 
 
 def baseline_and_growth_mb(samples_mb: list[float]) -> tuple[float, float]:
@@ -207,18 +209,23 @@ def first_and_last_quarter(samples: list[float]) -> tuple[float, float]:
     return statistics.median(samples[:quarter]), statistics.median(samples[-quarter:])
 
 
-def check_nodes(report: Report, monitor: Monitor, soak: Soak) -> None:
+def check_memory(report: Report, soak: Soak) -> None:
+    table = report.table(MEMORY_TABLE)
+    for name in PROCESSES:
+        baseline_mb, growth_mb = baseline_and_growth_mb(soak.private_mb[name])
+        table.add_row(name, f"{baseline_mb:.0f}", f"{growth_mb:.1f}")
+        report.goal_at_most(f"Growth of {name}'s private memory, MB", growth_mb, GROWTH_GOAL_MB)
+        early_mb, late_mb = first_and_last_quarter(soak.private_mb[name])
+        report.require(late_mb - early_mb < MAX_LEAK_MB, f"{name} leaks under {MAX_LEAK_MB} MB")
+
+
+def check_counters(report: Report, monitor: Monitor) -> None:
     table = report.table(NODE_TABLE)
     for node in NODES:
-        baseline_mb, growth_mb = baseline_and_growth_mb(soak.private_mb[node])
         counters = monitor.counters[node]
         in_flight = monitor.in_flight[node]
         counts = (f"{counters[name]:,}" for name in ("received", *OUTCOMES, "damaged"))
-        table.add_row(node, f"{baseline_mb:.0f}", f"{growth_mb:.1f}", *counts, max(in_flight))
-
-        report.goal_at_most(f"Growth of {node}'s private memory, MB", growth_mb, GROWTH_GOAL_MB)
-        early_mb, late_mb = first_and_last_quarter(soak.private_mb[node])
-        report.require(late_mb - early_mb < MAX_LEAK_MB, f"{node} leaks under {MAX_LEAK_MB} MB")
+        table.add_row(node, *counts, max(in_flight))
         report.require(min(in_flight) == in_flight[-1] == 0, f"{node} accounts for every frame")
         if node in MAX_IN_FLIGHT:
             limit = MAX_IN_FLIGHT[node]
@@ -243,29 +250,30 @@ def main() -> int:
     report = Report("Soak")
     progress = report.table(PROGRESS_TABLE)
     monitor = Monitor()
-    loop = encode_loop(sample_frames(SIZES["720p"], LOOP_FRAMES // 2))
+    loop = encode_loop(sample_frames(SIZES["1080p"], LOOP_FRAMES // 2))
     with RtpCamera(loop) as camera, RtpPilot(keep_datagrams=False) as pilot, contextlib.ExitStack() as stack:
-        children = {node: stack.enter_context(running(words)) for node, words in node_commands(camera, pilot).items()}
-        processes = {node: psutil.Process(child.pid) for node, child in children.items()}
+        children = {name: stack.enter_context(running(words)) for name, words in commands(camera, pilot).items()}
+        processes = {name: psutil.Process(child.pid) for name, child in children.items()}
         soak = Soak(monitor, camera, processes)
         psutil.cpu_times_percent()  # Each call measures from the one before.
         for minute in range(1, minutes + 1):
             for _ in range(CYCLES_PER_MINUTE):
                 soak.run_cycle()
             latency_ms = statistics.mean(soak.latencies_ms[-CYCLES_PER_MINUTE:])
-            memory_mb = (np.median(soak.private_mb[node][-CYCLES_PER_MINUTE * len(ENHANCING) :]) for node in NODES)
+            memory_mb = (np.median(soak.private_mb[name][-CYCLES_PER_MINUTE * len(ENHANCING) :]) for name in PROCESSES)
             steal = psutil.cpu_times_percent().steal
             progress.add_row(minute, f"{latency_ms:.1f}", steal, *(f"{size:.0f}" for size in memory_mb))
         monitor.spin(4)  # No camera sends now, so every frame must reach one of the counters.
-        idle_cpu = {node: process.cpu_percent(2) for node, process in processes.items()}
+        idle_cpu = {name: process.cpu_percent(2) for name, process in processes.items()}
 
-    check_nodes(report, monitor, soak)
+    check_memory(report, soak)
+    check_counters(report, monitor)
     check_latency(report, soak.latencies_ms)
     print(f"The pilot got {pilot.frame_count:,} frames.")
-    print("CPU once the cameras have stopped:", ", ".join(f"{node} {share:.0f}%" for node, share in idle_cpu.items()))
+    print("CPU once the cameras have stopped:", ", ".join(f"{name} {share:.0f}%" for name, share in idle_cpu.items()))
     report.require(max(idle_cpu.values()) < MAX_IDLE_CPU_PERCENT, f"idle nodes take under {MAX_IDLE_CPU_PERCENT}% CPU")
     report.require(pilot.frame_count == monitor.counters["stream"]["published"], "the pilot gets each frame sent")
-    report.require(all(child.returncode == 0 for child in children.values()), "every node exits with 0")
+    report.require(all(child.returncode == 0 for child in children.values()), "every process exits with 0")
     return report.finish()
 
 

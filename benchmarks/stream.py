@@ -5,6 +5,7 @@ The peer for latency and CPU is a GStreamer pipeline that only decodes and encod
 
 import argparse
 import contextlib
+import functools
 import math
 import random
 import sys
@@ -34,8 +35,10 @@ from helpers.rtp_peers import (
     decode_received,
     encode_loop,
 )
+from uw_enhance_ros.messages.video.live_encoder import automatic_bitrate
 
-BITRATE = 2_000_000  # Bit/s to the pilot, which is stream_node's default
+MAX_CPU_RATIO = 1.4  # These two are goals, against GStreamer.
+MAX_ADDED_LATENCY_MS = 15
 WARM_UP_S = 3
 MEASURED_S = 16
 LOSS = 0.02  # The share of datagrams that a bad link loses
@@ -48,11 +51,12 @@ LATENCY_TABLE = TableSpec(
     "speed.md",
     ["Size", "In the middle"],
     [
-        Column("Hz", may_fall(relative=0.05)),
-        Column("Share of 2 Mbit/s", may_rise(absolute=0.1)),
+        Column("Frames missing", may_rise(relative=0.5, absolute=50)),
+        Column("Mbit/s", may_rise(relative=0.1)),
         Column("Median, ms", may_rise(relative=0.5)),  # Times vary by a third from run to run.
         Column("p95, ms", may_rise(relative=1.0)),
         Column("CPU", may_rise(relative=0.5)),
+        Column("CPU over GStreamer's", may_rise(relative=0.25)),
         Column("Longest key gap, s", may_rise(absolute=0.25)),
     ],
     baselines=["GStreamer"],
@@ -64,16 +68,17 @@ RECOVERY_TABLE = TableSpec(
         Column("Frames a second meanwhile", may_fall(relative=0.1)),
         Column("Of them intact"),
         Column("Back after the next key frame, s", may_rise(absolute=0.5)),
-        Column("Growth, MB", may_rise(absolute=10)),
+        Column("Growth, MB", may_rise(absolute=15)),
     ],
 )
 
-Chain = Callable[[RtpCamera, RtpPilot], list[list[str]]]  # Gives the commands of the processes between the two
+# Gives the commands of the processes between the two, for the picture's size
+Chain = Callable[[RtpCamera, RtpPilot, str], list[list[str]]]
 
 
 class Measurement(NamedTuple):
     latencies_ms: list[float]
-    frame_rate: float
+    frames_missing: int
     bitrate: float  # Bit/s, with the RTP headers
     cpu_percent: float  # Of one core, summed over the processes
     longest_key_gap_s: float  # The longest that a viewer who joins late would wait for a picture
@@ -89,39 +94,53 @@ class Fault(NamedTuple):
     growth_mb: float | None  # None where the nodes did not see the fault
 
 
-def our_nodes(camera: RtpCamera, pilot: RtpPilot) -> list[list[str]]:
+def pilot_pipeline(camera: RtpCamera, pilot: RtpPilot, _size: str, **parameters: object) -> list[list[str]]:
+    """Returns the process that rov.launch.py would start."""
+    route = {"source": f"rtp://127.0.0.1:{camera.port}", "stream_to": f"rtp://127.0.0.1:{pilot.port}"}
+    return [node_command("pilot_pipeline", **route, bitrate=0, **parameters)]
+
+
+def three_processes(camera: RtpCamera, pilot: RtpPilot, _size: str) -> list[list[str]]:
     """Returns the three processes that auv.launch.py would start."""
+    stream = node_command("stream_node", stream_to=f"rtp://127.0.0.1:{pilot.port}", bitrate=0)
     return [
         node_command("source_node", source=f"rtp://127.0.0.1:{camera.port}"),
         node_command("enhance_node"),
-        [*node_command("stream_node", stream_to=f"rtp://127.0.0.1:{pilot.port}"), "-r", "image:=enhanced/image"],
+        [*stream, "-r", "image:=enhanced/image"],
     ]
 
 
-def gstreamer_transcoder(camera: RtpCamera, pilot: RtpPilot) -> list[list[str]]:
+def gstreamer_transcoder(camera: RtpCamera, pilot: RtpPilot, size: str) -> list[list[str]]:
     """Returns a pipeline with our encoder's settings, and with no buffer or thread that would hold a frame back."""
+    kbps = automatic_bitrate(*SIZES[size]) // 1000
     pipeline = (
         f"udpsrc address=127.0.0.1 port={camera.port} buffer-size=4194304 caps={CAPS} ! rtph264depay ! "
         "video/x-h264,stream-format=byte-stream,alignment=au ! avdec_h264 max-threads=1 ! "
-        f"x264enc tune=zerolatency speed-preset=superfast key-int-max=15 bitrate={BITRATE // 1000} ! "
+        f"x264enc tune=zerolatency speed-preset=superfast key-int-max=15 bitrate={kbps} ! "
         f"video/x-h264,profile=constrained-baseline ! {BLUEOS} ! udpsink sync=false host=127.0.0.1 port={pilot.port}"
     )
     return [gstreamer(pipeline)]
 
 
-CHAINS = {"GStreamer": gstreamer_transcoder, "auto": our_nodes}
+CHAINS: dict[str, Chain] = {
+    "GStreamer": gstreamer_transcoder,
+    "pilot_pipeline": pilot_pipeline,
+    "with noise_reduction": functools.partial(pilot_pipeline, noise_reduction=1.0),
+    "three processes": three_processes,
+}
 
 
 @contextlib.contextmanager
-def streaming(chain: Chain, loop: EncodedLoop) -> Iterator[tuple[RtpCamera, RtpPilot, list[psutil.Process]]]:
+def streaming(name: str, size: str, loop: EncodedLoop) -> Iterator[tuple[RtpCamera, RtpPilot, list[psutil.Process]]]:
     """Starts the camera, the chain and the pilot, and enters the block once the stream has warmed up."""
     use_fresh_domain()
     with RtpCamera(loop) as camera, RtpPilot() as pilot, contextlib.ExitStack() as stack:
-        processes = [psutil.Process(stack.enter_context(running(command)).pid) for command in chain(camera, pilot)]
+        commands = CHAINS[name](camera, pilot, size)
+        processes = [psutil.Process(stack.enter_context(running(command)).pid) for command in commands]
         deadline = time.monotonic() + 60
         while pilot.frame_count < WARM_UP_S * FRAME_RATE:
             if time.monotonic() > deadline:
-                raise SystemExit(f"No stream came through {chain.__name__}.")
+                raise SystemExit(f"No stream came through {name}.")
             time.sleep(0.1)
         yield camera, pilot, processes
 
@@ -142,7 +161,7 @@ def save_stream(pilot: RtpPilot, folder: Path | None, name: str) -> None:
 
 
 def measure_chain(name: str, size: str, loop: EncodedLoop, keep_in: Path | None) -> Measurement:
-    with streaming(CHAINS[name], loop) as (camera, pilot, processes):
+    with streaming(name, size, loop) as (camera, pilot, processes):
         start = time.monotonic()
         for process in processes:
             process.cpu_percent()  # The next call measures from this one.
@@ -151,21 +170,23 @@ def measure_chain(name: str, size: str, loop: EncodedLoop, keep_in: Path | None)
         cpu_percent = sum(process.cpu_percent() for process in processes)
     save_stream(pilot, keep_in, f"{name}_{size}")
 
-    latencies_ms = []
+    latencies_ms, numbers = [], []
     for frame in decode_received(pilot.received):
         if start <= frame.time < end:
             sent = max(when for when in camera.send_times[frame.number :: LOOP_FRAMES] if when < frame.time)
             latencies_ms.append(1000 * (frame.time - sent))
+            numbers.append(frame.number)
+    frames_missing = int(np.sum((np.diff(numbers) - 1) % LOOP_FRAMES))
     datagrams = [datagram for datagram in pilot.received if start <= datagram.time < end]
     key_times = [datagram.time for datagram in datagrams if carries_sps(datagram.data)]
     bitrate = 8 * sum(len(datagram.data) for datagram in datagrams) / (end - start)
-    return Measurement(latencies_ms, len(latencies_ms) / (end - start), bitrate, cpu_percent, np.diff(key_times).max())
+    return Measurement(latencies_ms, frames_missing, bitrate, cpu_percent, np.diff(key_times).max())
 
 
 def combine(runs: list[Measurement]) -> Measurement:
     return Measurement(
         [latency for run in runs for latency in run.latencies_ms],
-        np.median([run.frame_rate for run in runs]),
+        sum(run.frames_missing for run in runs),
         np.median([run.bitrate for run in runs]),
         np.median([run.cpu_percent for run in runs]),
         max(run.longest_key_gap_s for run in runs),
@@ -179,24 +200,28 @@ def measure_latency(report: Report, table: Table, size: str, rounds: int, keep_i
         for name in CHAINS:
             runs[name].append(measure_chain(name, size, loop, keep_in))
     results = {name: combine(runs[name]) for name in CHAINS}
+    ours, peer = results["pilot_pipeline"], results["GStreamer"]
     p95_ms = {name: np.percentile(result.latencies_ms, 95) for name, result in results.items()}
     for name, result in results.items():
         table.add_row(
             size,
             name,
-            f"{result.frame_rate:.1f}",
-            f"{result.bitrate / BITRATE:.2f}",
+            result.frames_missing,
+            f"{result.bitrate / 1e6:.1f}",
             f"{np.median(result.latencies_ms):.1f}",
             f"{p95_ms[name]:.1f}",
             f"{result.cpu_percent:.0f}%",
+            f"{result.cpu_percent / peer.cpu_percent:.2f}",
             f"{result.longest_key_gap_s:.2f}",
         )
-    if size == "720p":
-        ours = results["auto"]
-        report.goal_at_least("Frame rate at 720p, Hz", ours.frame_rate, 0.99 * FRAME_RATE)
-        report.goal_at_most("Deviation from the bit rate at 720p, %", 100 * abs(ours.bitrate / BITRATE - 1), 10)
-        report.goal_at_most("p95 latency above GStreamer's at 720p, ms", p95_ms["auto"] - p95_ms["GStreamer"], 50)
-        report.goal_at_most("Wait of a late viewer at 720p, s", ours.longest_key_gap_s, 1)
+    deviation = abs(ours.bitrate / automatic_bitrate(*SIZES[size]) - 1)
+    report.goal_at_most(f"Frames not delivered at {size}", ours.frames_missing, 0)
+    report.goal_at_most(f"Deviation from the bit rate at {size}, %", 100 * deviation, 10)
+    report.goal_at_most(f"Wait of a late viewer at {size}, s", ours.longest_key_gap_s, 1)
+    if size == "1080p":
+        added_ms = p95_ms["pilot_pipeline"] - p95_ms["GStreamer"]
+        report.goal_at_most("p95 latency above GStreamer's at 1080p, ms", added_ms, MAX_ADDED_LATENCY_MS)
+        report.goal_at_most("CPU over GStreamer's at 1080p", ours.cpu_percent / peer.cpu_percent, MAX_CPU_RATIO)
 
 
 def judge_recovery(
@@ -240,7 +265,7 @@ def watch_memory_mb(processes: list[psutil.Process], seconds: float) -> float:
 def measure_recovery(report: Report, keep_in: Path | None) -> None:
     loop = encode_loop(sample_frames(SIZES["720p"], LOOP_FRAMES // 2))
     faults = []
-    with streaming(our_nodes, loop) as (camera, pilot, processes):
+    with streaming("pilot_pipeline", "720p", loop) as (camera, pilot, processes):
         # Meanwhile, the pilot gets every frame of the loop over a good link.
         memory_before_mb = watch_memory_mb(processes, LOOP_FRAMES / FRAME_RATE + 1)
         good_until = time.monotonic()
