@@ -79,7 +79,7 @@ def test_a_killed_node_is_restarted_with_the_shipped_profile(bench, monkeypatch)
         ("params_file:=/no/such.yaml", "Cannot read"),
         ("managed:=maybe", "true or false"),
         ("output:=/camera/image_raw", "both input and output"),
-        ("source:=udp://127.0.0.1:5600", "such as rtp://0.0.0.0:5600"),
+        ("source:=srt://127.0.0.1:5600", "such as rtp://0.0.0.0:5600"),
         ("source:=/no/such.mp4", "The source refused its settings"),
         ("stream_to:=5600", "stream_to must be"),
     ],
@@ -125,7 +125,11 @@ def test_components_are_loaded_listed_and_unloaded(bench):
 @pytest.mark.parametrize(
     ("name", "own"),
     [
-        ("auv", "image output camera_info managed source stream_to bitrate image_transport use_sim_time container"),
+        (
+            "auv",
+            "image output camera_info managed source camera_info_url stream_to bitrate image_transport use_sim_time "
+            "container",
+        ),
         (
             "stereo",
             "left_image right_image left_output right_output left_camera_info right_camera_info "
