@@ -39,8 +39,8 @@ def close_valve_on_signal(_factory, media):
 
 
 def send_rtcp_often(media):
-    """By default, reports are about as far apart as a client's socket timeout."""
-    media.get_stream(0).get_rtpsession().set_property("rtcp-min-interval", 500 * Gst.MSECOND)
+    """Send reports so often that a client's socket never times out, and its wait for a frame ends inside of one."""
+    media.get_stream(0).get_rtpsession().set_property("rtcp-min-interval", 10 * Gst.MSECOND)
 
 
 def main(port, pipeline, protocol, *login):

@@ -4,8 +4,10 @@ The URL is read from standard input, where other users cannot see its password. 
 output, and at the end so are the arguments of a LinkError. FFmpeg's own errors quote the URL, so they are reworded.
 """
 
+import math
 import pickle
 import sys
+import time
 from collections.abc import Iterator
 
 import av
@@ -30,19 +32,24 @@ _FFMPEG_OPTIONS = {
 
 def receive(url: str) -> Iterator[ReceivedFrame]:
     """Yield the camera's frames, by TCP where it offers that. This always ends with a LinkError."""
+    read_deadline_s = math.inf
     try:
         with av.open(url, options=_FFMPEG_OPTIONS, timeout=(_OPEN_TIMEOUT_S, _READ_TIMEOUT_S)) as container:
-            yield from demux(container)
+            for frame in demux(container):
+                yield frame
+                read_deadline_s = time.monotonic() + _READ_TIMEOUT_S
     except (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError):
         text = "The camera refuses the login. Give rtsp://USER:PASSWORD@HOST/PATH, and start again."
         raise LinkError(text, _RETRY_DELAY_AFTER_BAD_LOGIN_S) from None
     except av.error.HTTPNotFoundError:
         text = "The camera has no stream at this path. Look it up in its settings."
         raise LinkError(text, _RETRY_DELAY_AFTER_BAD_PATH_S) from None
-    except av.error.ExitError:
-        cause = "the camera stays connected, but has stopped sending video"
     except av.FFmpegError as error:
-        cause = error.strerror or "unknown error"
+        # A timeout that falls in the middle of an RTCP packet comes back from FFmpeg as an I/O error.
+        if isinstance(error, av.error.ExitError) or time.monotonic() >= read_deadline_s:
+            cause = "the camera stays connected, but has stopped sending video"
+        else:
+            cause = error.strerror or "unknown error"
     else:
         cause = "it ended, or fell silent"
     raise LinkError(f"The stream broke off ({cause}). Check the camera and its link.")
