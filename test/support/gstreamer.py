@@ -48,6 +48,12 @@ def free_port(kind=socket.SOCK_DGRAM):
         return probe.getsockname()[1]
 
 
+def is_listening(port):
+    """Tell whether a TCP server on the loopback interface accepts connections."""
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def sensor(folder, frame=SCENE, coding=""):
     """Return the start of a pipeline that repeats one frame live at 15 Hz. The frame is stored in `folder`."""
     path = folder / f"scene{frame.shape[1]}.png"

@@ -19,10 +19,12 @@ from sensor_msgs.msg import CameraInfo, CompressedImage
 from helpers.datagrams import ends_frame, packed
 from support import ffmpeg, gstreamer
 from support.bench import ERROR, WARN, is_ok, pixels, saying, stamp_of
-from support.gstreamer import MJPEG, SCENE, X264, X265, free_port, resembles
+from support.gstreamer import MJPEG, SCENE, X264, X265, free_port, is_listening, resembles
 from support.pictures import murky
 from support.waiting import wait_for
 from uw_enhance_ros import nodes
+from uw_enhance_ros.media.network import rtsp_session
+from uw_enhance_ros.media.network.receiver import LinkError
 from uw_enhance_ros.messages.video.rtp_nal import Packetizer
 
 PASSWORD = "s3cr@t/#QQ"
@@ -246,11 +248,23 @@ def test_it_connects_again_to_an_rtsp_camera_that_sends_only_rtcp(bench, tmp_pat
     port, received = free_port(socket.SOCK_STREAM), bench.consumer("image")
     camera = bench.command(*gstreamer.rtsp_camera(tmp_path, port, f"{X264} ! valve name=valve ! rtph264pay"))
     bench.start(nodes.SourceNode, {"source": f"rtsp://127.0.0.1:{port}/eye"})
-    sees(received)
+    # Until the watchdog knows the frame rate, it waits longer than it takes the node to connect again.
+    bench.status(lambda status: status["frames_received"] > 30)
     camera.send_signal(signal.SIGUSR1)
     assert bench.status(saying("has stopped sending video"))["level"] == ERROR
     sees(received)
     assert not any("yet to send" in message for _, message in bench.history())
+
+
+def test_a_session_that_times_out_amid_rtcp_blames_the_video_and_not_the_link(bench, tmp_path):
+    port = free_port(socket.SOCK_STREAM)
+    camera = bench.command(*gstreamer.rtsp_camera(tmp_path, port, f"{X264} ! valve name=valve ! rtph264pay"))
+    wait_for(lambda: is_listening(port), "the camera")
+    frames = rtsp_session.receive(f"rtsp://127.0.0.1:{port}/eye")
+    next(frames)
+    camera.send_signal(signal.SIGUSR1)
+    with pytest.raises(LinkError, match="stays connected, but has stopped sending video"):
+        list(frames)
 
 
 @pytest.mark.parametrize(
