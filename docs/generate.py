@@ -47,7 +47,8 @@ def parameter_page() -> str:
     text = "# Parameters\n\nAll can be changed while a node runs, unless marked. In Python, a method's parameters are\n"
     text += "keywords without their prefix. `python docs/generate.py` writes this page from the code.\n"
     of_methods = ((name, method_specs(name)) for name in METHODS)
-    others = ("source_node", specs(settings.Source)), ("stream_node", specs(settings.Stream))
+    of_nodes = {"source_node": settings.Source, "stream_node": settings.Stream, "panel_node": settings.Panel}
+    others = ((node, specs(group)) for node, group in of_nodes.items())
     for title, group in itertools.chain(SHARED.items(), of_methods, others):
         if group:
             text += f"\n## {title}\n\n| Name | Default | Valid | Meaning |\n|---|---|---|---|\n"

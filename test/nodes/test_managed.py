@@ -44,7 +44,7 @@ def test_each_state_holds_only_what_it_needs_and_the_status_names_the_next_step(
     assert holdings(node) == (0, 0, 0, 1) and bench.status(saying("set /enhance configure"))["level"] == WARN
     assert change(bench, "configure") and holdings(node) == (0, 3, 0, 1) and bench.status(saying("/enhance activate"))
     assert bench.set("strength", 0.5).successful and not bench.set("strength", 7).successful
-    assert change(bench, "activate") and holdings(node) == (2, 3, 2, 2)
+    assert change(bench, "activate") and holdings(node) == (4, 3, 4, 2)  # The panel has 2 subscriptions and 2 threads.
     bench.status(is_ok, publish=lambda _: camera.publish(image(FRAME, 0)))
     np.testing.assert_array_equal(pixels(received[0]), enhance(FRAME, "rghs", strength=0.5))
     assert change(bench, "deactivate") and holdings(node) == (0, 3, 0, 1)

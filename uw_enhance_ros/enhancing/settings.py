@@ -67,6 +67,8 @@ class Live:
     compressed_rate: float = parameter(
         0.0, "Maximum frame rate of the compressed output, in Hz; 0 sends every frame.", (0, 1000)
     )
+    preview_width: int = parameter(960, "Maximum width of the picture in the panel, in pixels.", (64, 4096))
+    preview_rate: float = parameter(15.0, "Maximum frame rate of the picture in the panel, in Hz.", (1, 60))
     lazy: bool = parameter(False, "Skips frames while nobody subscribes to the output.")
     metrics_rate: float = parameter(1.0, "Rate of the quality measurements, in Hz; 0 turns them off.", (0, 30))
     latency_budget_ms: float = parameter(
@@ -142,6 +144,24 @@ class Stream:
     )
 
 
+@dataclass(frozen=True)
+class Panel:
+    """The parameters of panel_node."""
+
+    enhancer: str = parameter(
+        "", "The enhancer's node name; empty is the one that runs in the panel's namespace.", read_only=True
+    )
+    address: str = parameter(
+        "127.0.0.1",
+        "The IP address to listen on; 0.0.0.0 is all of them. All but the default need a token.",
+        read_only=True,
+    )
+    port: int = parameter(8090, "The TCP port to listen on; 0 takes a free one.", (0, 65535), read_only=True)
+    token: str = parameter(
+        "", "A secret that each request must carry. It always reads back as empty.", read_only=True, secret=True
+    )
+
+
 def method_specs(method: str) -> Mapping[str, Spec]:
     """Return a method's parameters under their full names, such as `agw_dhe.alpha`."""
     return specs(METHODS[method].parameters, method + ".")
@@ -155,7 +175,7 @@ def pipeline_specs(methods: Iterable[str] = METHODS) -> dict[str, Spec]:
 
 def all_specs() -> dict[str, Spec]:
     """Return every parameter of every node, under its current name."""
-    return {**pipeline_specs(), **specs(Live), **specs(Stereo), **specs(Source), **specs(Stream)}
+    return {**pipeline_specs(), **specs(Live), **specs(Stereo), **specs(Source), **specs(Stream), **specs(Panel)}
 
 
 def current_names(alias: str, value: object) -> list[str]:
@@ -169,6 +189,11 @@ def current_names(alias: str, value: object) -> list[str]:
     return found
 
 
+def is_ros_parameter(name: str) -> bool:
+    """Return whether rclpy declares this parameter itself."""
+    return name == "use_sim_time" or name.startswith(_ROS_PARAMETER_PREFIXES)
+
+
 def unknown_keys(keys: Iterable[str]) -> Mapping[str, str]:
     """For each key that neither the package nor ROS has, return a sentence that says so and suggests a name."""
     declared = all_specs()
@@ -177,5 +202,5 @@ def unknown_keys(keys: Iterable[str]) -> Mapping[str, str]:
     return {
         key: f"There is no parameter {key!r}.{suggestion(key, known)}"
         for key in keys
-        if key not in known and key not in aliases and not key.startswith(_ROS_PARAMETER_PREFIXES)
+        if key not in known and key not in aliases and not is_ros_parameter(key)
     }

@@ -1,7 +1,8 @@
 """`enhance_node`, which is also the base of the single-method, stereo and lifecycle nodes.
 
 Subscribed topics: `image` (or its topic for `image_transport`) and `camera_info`.
-Published topics: `enhanced/image`, `enhanced/image/compressed`, `enhanced/camera_info` and `/diagnostics`.
+Published topics: `enhanced/image`, `enhanced/image/compressed`, `enhanced/camera_info` and `/diagnostics`; and for
+the panel, the hidden `~/_preview` and `~/_snapshot`.
 
 A frame goes from a `CameraSubscriber`, through a `DecodeWorker` if it is video, to the `FrameProcessor`, which
 enhances it in a thread and hands it to an `ImagePublisher`.
@@ -24,6 +25,7 @@ from uw_enhance_ros.nodes.parts.input.camera import CameraSubscriber, join_topic
 from uw_enhance_ros.nodes.parts.input.decode_worker import DecodeWorker
 from uw_enhance_ros.nodes.parts.input.graph_poller import GraphPoller
 from uw_enhance_ros.nodes.parts.output.image_publisher import ImagePublisher, check_no_feedback_loop
+from uw_enhance_ros.nodes.parts.output.preview_publisher import PreviewPublisher
 from uw_enhance_ros.nodes.parts.processor import NO_METRICS, FrameProcessor
 from uw_enhance_ros.parameters import Spec, Value, specs
 
@@ -54,6 +56,7 @@ class EnhanceNode(BaseNode):
 
     # These exist only while the node is subscribed. `destroy_node` also reads them after a failed start.
     _cameras: Sequence[CameraSubscriber] = ()
+    _preview: PreviewPublisher | None = None
     _processor: FrameProcessor | None = None
     _graph_poller: GraphPoller | None = None
 
@@ -98,10 +101,12 @@ class EnhanceNode(BaseNode):
             for index, prefix in enumerate(self.CAMERAS)
         ]
         values = self.values()
+        self._preview = PreviewPublisher(self, self._workers)
         self._processor = FrameProcessor(
             self._cameras,
             self._image_publishers,
             values,
+            preview=self._preview,
             workers=self._workers,
             statistics=self._statistics,
             fault_log=self._fault_log,
@@ -124,7 +129,10 @@ class EnhanceNode(BaseNode):
         if self._processor:
             self._processor.close()
         self._workers.close()
+        if self._preview:
+            self._preview.close()
         self._cameras = ()
+        self._preview = None
         self._processor = None
         self._graph_poller = None
 
@@ -151,7 +159,8 @@ class EnhanceNode(BaseNode):
     @property
     def _is_idle(self) -> bool:
         """Whether the node is `lazy` and nobody subscribes to its output."""
-        return self.get_parameter("lazy").value and not any(each.has_subscribers for each in self._image_publishers)
+        outputs = [*self._image_publishers, self._preview]
+        return self.get_parameter("lazy").value and not any(each and each.has_subscribers for each in outputs)
 
     def _on_message(self, camera_index: int, received: bytes | ImageMessage) -> None:
         state = _StateAtArrival(self.values(), self._is_idle)

@@ -39,6 +39,7 @@ class Spec:
     read_only: bool = False  # Whether a node takes it only at its start
     alias: str = ""  # A former name, which the nodes still accept
     or_zero: bool = False  # Whether 0 is valid too, although it is below the limits
+    secret: bool = False  # Whether the value must stay out of messages and out of the node's declared parameters
 
     @property
     def valid(self) -> str:
@@ -67,6 +68,8 @@ class Spec:
                     return float(number)
                 if number == int(number):
                     return int(number)
+        if self.secret:
+            raise ParameterError(f"{name} must be {self.valid}. Start it with a letter, or put it in quotes.")
         hint = suggestion(value, self.choices) if isinstance(value, str) else ""
         raise ParameterError(f"{name} must be {self.valid}, not {value!r}.{hint}")
 
@@ -80,9 +83,10 @@ def parameter(
     read_only: bool = False,
     alias: str = "",
     or_zero: bool = False,
+    secret: bool = False,
 ) -> ValueT:
     """Declare a dataclass field as a parameter, with the fields of `Spec`. A number must have `limits`."""
-    spec = Spec(default, description, limits, tuple(choices), read_only, alias, or_zero)
+    spec = Spec(default, description, limits, tuple(choices), read_only, alias, or_zero, secret)
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 

@@ -21,6 +21,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SECTION = "ros__parameters"
+_TOKEN_KEY = re.compile(r"\btoken\b.*\Z")  # On the line before an error, whose text would then quote the panel's token
 
 _MAX_NESTING = 32  # This ends the descent into a mapping that contains itself through a YAML alias.
 
@@ -62,6 +63,8 @@ def load_yaml(path: str | Path, kind: str) -> Any:
         raise ParameterError(f"Cannot read the {kind} file {path}: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        if error.problem_mark and _TOKEN_KEY.search(str(error.problem_mark.buffer)[: error.problem_mark.pointer]):
+            raise ParameterError(f"{path}{line} is not valid YAML. Put the token in quotes.") from None
         raise ParameterError(f"{path}{line} is not valid YAML: {error.problem}. Indent with spaces.") from None
     except (yaml.YAMLError, ValueError) as error:
         raise ParameterError(f"{path} is not YAML text ({str(error).splitlines()[0]}). Save it as UTF-8.") from None

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Collection, Mapping
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from uw_enhance_ros.enhancing.settings import current_names, unknown_keys
+from uw_enhance_ros.nodes.parts.descriptors import to_descriptor
 from uw_enhance_ros.nodes.parts.middleware import rclpy_compat
 from uw_enhance_ros.parameters import ParameterError, Spec, Value, literal
 
@@ -18,7 +19,8 @@ class NodeParameters:
     `convert` gets each valid name and value, and returns the value to store; it may raise ParameterError to refuse it.
     The constructor raises ParameterError if the node was started with a value that is not valid.
 
-    A parameter with an alias is declared under both names, and the two always hold the same value.
+    A parameter with an alias is declared under both names, and the two always hold the same value. A secret
+    one is declared with its default, so that no service or event carries its value. Only `values` gives that.
     """
 
     def __init__(
@@ -29,16 +31,19 @@ class NodeParameters:
         self._convert = convert
         self._name_of = {each: name for name, spec in specs.items() for each in _all_names(name, spec)}
         self._overrides = {name: each.value for name, each in rclpy_compat.parameter_overrides(node).items()}
+        self._secrets: dict[str, Value] = {}
 
         for problem in unknown_keys(self._overrides).values():
             node.get_logger().warning(f"{problem} It is ignored.")
         for name, spec in specs.items():
             value = spec.default if name in fixed else self._initial_value(name, spec)
+            if spec.secret:
+                self._secrets[name], value = value, spec.default
             for each in _all_names(name, spec):
                 if node.has_parameter(each):  # The node option automatically_declare_parameters_from_overrides
                     node.undeclare_parameter(each)
                 description = spec.description if each == name else f"The former name of {name}."
-                node.declare_parameter(each, value, _descriptor(spec, description), ignore_override=True)
+                node.declare_parameter(each, value, to_descriptor(spec, description), ignore_override=True)
         node.add_on_set_parameters_callback(self.validate)
 
     def values(self) -> dict[str, Value]:
@@ -47,7 +52,7 @@ class NodeParameters:
         They are read from the node each time. A cache could not be kept right: rclpy stores a value only after the
         on-set callbacks, one of which may still refuse it, and Humble has no callback for afterwards.
         """
-        return {name: self._node.get_parameter(name).value for name in self._specs}
+        return {name: self._node.get_parameter(name).value for name in self._specs} | self._secrets
 
     def validate(self, requested: list[Parameter]) -> SetParametersResult:
         """The on-set callback. It refuses invalid values, and has valid ones stored in their declared type."""
@@ -97,18 +102,3 @@ class NodeParameters:
 
 def _all_names(name: str, spec: Spec) -> list[str]:
     return [name, spec.alias] if spec.alias else [name]
-
-
-def _descriptor(spec: Spec, description: str) -> ParameterDescriptor:
-    descriptor = ParameterDescriptor(description=description, read_only=spec.read_only)
-    if spec.choices or spec.or_zero:
-        descriptor.additional_constraints = spec.valid
-    if spec.limits:
-        low, high = spec.limits
-        low = 0 if spec.or_zero else low
-        descriptor.dynamic_typing = True  # Otherwise rclpy refuses 2 for 2.0 before `validate` can convert it.
-        if isinstance(spec.default, float):
-            descriptor.floating_point_range = [FloatingPointRange(from_value=float(low), to_value=float(high))]
-        else:
-            descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high), step=1)]
-    return descriptor

@@ -20,6 +20,7 @@ from uw_enhance_ros.nodes.parts.input.camera import CameraSubscriber, join_topic
 from uw_enhance_ros.nodes.parts.input.decode_worker import DAMAGED_VIDEO_WARNING
 from uw_enhance_ros.nodes.parts.input.queue_depth import AdaptiveQueueDepth
 from uw_enhance_ros.nodes.parts.output.image_publisher import ImagePublisher
+from uw_enhance_ros.nodes.parts.output.preview_publisher import PreviewPublisher
 from uw_enhance_ros.nodes.parts.output.rate_limiter import RateLimiter
 from uw_enhance_ros.nodes.parts.worker import WorkerGroup
 from uw_enhance_ros.parameters import Value
@@ -40,7 +41,7 @@ class _Job(NamedTuple):
 
 
 class FrameProcessor:
-    """Processes the newest frames of one camera or of a stereo pair. A second thread measures their quality.
+    """Processes the newest frames of one camera or of a stereo pair. Other threads measure and preview them.
 
     `cameras` and `publishers` correspond by position. `values` are the node's parameters at the start, and `clock` is
     the node's ROS clock, against which the age of each frame is measured.
@@ -52,6 +53,7 @@ class FrameProcessor:
         publishers: Sequence[ImagePublisher],
         values: Mapping[str, Value],
         *,
+        preview: PreviewPublisher,
         workers: WorkerGroup,
         statistics: FrameStatistics,
         fault_log: ThrottledLogger,
@@ -59,6 +61,7 @@ class FrameProcessor:
     ) -> None:
         self._cameras = cameras
         self._publishers = publishers
+        self._preview = preview
         self._statistics = statistics
         self._fault_log = fault_log
         self._clock = clock
@@ -135,6 +138,7 @@ class FrameProcessor:
             self._queue_depth.record_processing_time(latency_s)
             self._record_result(job, result)
             self._schedule_measurement(float(job.values["metrics_rate"]), result)
+            self._preview.offer(result.raw[0], result.enhanced[0], job.values)
 
     def _publish_raw(self, job: _Job, result: Result) -> None:
         outputs = zip(self._cameras, self._publishers, job.messages, result.enhanced, strict=True)

@@ -12,8 +12,14 @@ import re
 from collections.abc import Sequence
 
 from rclpy.node import Node
+from rclpy.topic_or_service_is_hidden import topic_or_service_is_hidden
 
 from uw_enhance_ros.nodes.parts.input.message_types import MESSAGE_TYPES
+
+# An enhancer's pictures for the panel, below its node name. The underscore hides them from `ros2 bag record --all`.
+PREVIEW_TOPIC = "_preview"
+SNAPSHOT_TOPIC = "_snapshot"
+REQUEST_TOPIC = "request"  # Below each of those
 
 _MAX_LISTED = 12  # Topic names in one status message
 _TRANSPORT_SUFFIX = re.compile("|".join(f"/{name}$" for name in MESSAGE_TYPES if name != "raw"))
@@ -69,11 +75,11 @@ def type_name(msg_type: type) -> str:
 
 
 def published_by_others(node: Node, *type_names: str) -> list[str]:
-    """Return the sorted topics that have a publisher of one of these types, apart from the node's own outputs."""
+    """Return the sorted topics that have a publisher of one of these types, but no hidden or own ones."""
     own = {publisher.topic_name for publisher in node.publishers}
     found = []
     for topic, types in node.get_topic_names_and_types():
-        if topic in own or set(types).isdisjoint(type_names):
+        if topic in own or topic_or_service_is_hidden(topic) or set(types).isdisjoint(type_names):
             continue
         # The graph also lists topics that have only subscribers.
         if any(publisher.topic_type in type_names for publisher in node.get_publishers_info_by_topic(topic)):
