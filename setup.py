@@ -14,7 +14,7 @@ MATH_FLAGS = ("no-math-errno", "no-trapping-math", "no-signed-zeros", "finite-ma
 manifest = ElementTree.parse("package.xml")
 # The method names are read without importing the package, whose dependencies may not be installed yet.
 registry = runpy.run_path(f"{PACKAGE}/methods/names.py")
-nodes = [*registry["WITH_NODE"], "enhance", "managed", "stereo", "source", "stream", "feature_probe"]
+nodes = [*registry["WITH_NODE"], "enhance", "managed", "stereo", "source", "stream", "panel", "feature_probe"]
 classes = [registry["class_name"](node) for node in nodes]
 scripts = {f"{node}_node": f"nodes.parts.executables:{node}_node" for node in nodes}
 scripts |= {name: f"nodes.parts.executables:{name}" for name in ("component_container", "pilot_pipeline")}
@@ -39,6 +39,7 @@ setup(
     package_data={
         PACKAGE: ["py.typed"],
         f"{PACKAGE}.methods.auto": ["fitted.json"],
+        f"{PACKAGE}.nodes.parts.panel": ["page/*"],
         f"{PACKAGE}.offline.report": ["page.html", "page.css", "page.js"],
     },
     ext_modules=[
@@ -78,6 +79,7 @@ setup(
             "ros-jazzy-diagnostic-msgs==5.3.6",
             "cv-bridge==1.13.0.post0",
             "opencv-python-headless<5",
+            "aiohttp>=3.8",
         ],
         "bench": ["pyapriltags", "pycolmap", "opencv-python-headless>=4.7"],  # ArUco needs OpenCV 4.7.
         "dask": ["distributed"],

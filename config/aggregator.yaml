@@ -16,3 +16,9 @@
       regex: ["/.*: features"]
       timeout: 5.0
       discard_stale: true  # The probe is a tool that comes and goes, so its end is no fault.
+    panel:
+      type: diagnostic_aggregator/GenericAnalyzer
+      path: Panel
+      regex: ["/.*: panel"]
+      timeout: 5.0
+      discard_stale: true  # The picture goes on without the panel.

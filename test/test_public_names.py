@@ -22,7 +22,7 @@ PARAMETERS = {
     "latency_budget_ms frame_timeout replay stamp_tolerance source topic publish_clock rate speed loop frame_id width "
     "height turbidity paused compressed_width compressed_rate stream_to bitrate "
     "noise_reduction snow_removal source_rate source_width source_height stream_width stream_rate "
-    "split camera_info_url camera_name",
+    "split camera_info_url camera_name preview_width preview_rate enhancer address port token",
     "auto.": "colour contrast denoise evenness brightness",
     "slam.": "contrast scale shading noise_limit blur",
     "agw_dhe.": "alpha radius",
@@ -82,11 +82,11 @@ def test_python():
 
 def test_executables_and_components():
     entries = distribution("uw_enhance_ros").entry_points
-    nodes = [*WITH_NODE.split(), "none", "enhance", "managed", "stereo", "source", "stream", "feature_probe"]
+    nodes = [*WITH_NODE.split(), "none", "enhance", "managed", "stereo", "source", "stream", "panel", "feature_probe"]
     assert entries.select(group="console_scripts").names == {"uw-enhance", "component_container", "pilot_pipeline"} | {
         f"{name}_node" for name in nodes
     }
-    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr None Enhance Managed Stereo Source Stream FeatureProbe"
+    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr None Enhance Managed Stereo Source Stream Panel FeatureProbe"
     assert entries.select(group="rclpy_components").names == {f"uw_enhance_ros::{c}Node" for c in classes.split()}
 
 

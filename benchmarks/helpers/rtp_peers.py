@@ -13,6 +13,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,8 +46,13 @@ class ReceivedFrame(NamedTuple):
     @property
     def number(self) -> int:
         """The frame's place in the camera's loop, read from its squares."""
-        centres = self.thumbnail[_SQUARE_SIDE // 2, _SQUARE_SIDE // 2 :: _SQUARE_SIDE]
-        return sum(1 << bit for bit in range(_NUMBER_BITS) if centres[bit] > 128)
+        return frame_number(self.thumbnail[_SQUARE_SIDE // 2])
+
+
+def frame_number(row: Sequence[int]) -> int:
+    """Reads a frame's number from one whole row of grey levels that crosses its squares, at any scale."""
+    side = _SQUARE_SIDE * len(row) / _THUMBNAIL_WIDTH
+    return sum(1 << bit for bit in range(_NUMBER_BITS) if row[int((bit + 0.5) * side)] > 128)
 
 
 def encode_loop(frames: list[np.ndarray]) -> EncodedLoop:
@@ -89,8 +95,8 @@ def decode_received(received: list[ReceivedDatagram]) -> list[ReceivedFrame]:
     return [ReceivedFrame(*pair) for pair in zip(times, thumbnails, strict=True)]
 
 
-def _free_port() -> int:
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+def free_port(*, tcp: bool = False) -> int:
+    with socket.socket(type=socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
 
@@ -117,7 +123,7 @@ class RtpCamera(_UdpThread):
 
     def __init__(self, loop: EncodedLoop) -> None:
         super().__init__()
-        self.port = _free_port()
+        self.port = free_port()
         self.loss = 0.0  # The share of the datagrams that are not sent. It may be changed at any time.
         self.send_times: list[float] = []  # Of each frame, in seconds of time.monotonic()
         self._loop = loop

@@ -7,6 +7,8 @@ import yaml
 
 pytest.importorskip("rclpy", reason="needs rclpy: source ROS 2, or install the ros extra")
 
+from rclpy.topic_or_service_is_hidden import topic_or_service_is_hidden
+
 from support.gstreamer import free_port
 from support.workspace import ROOT
 from uw_enhance_ros import nodes
@@ -73,17 +75,26 @@ def test_topics_and_diagnostic_keys_of_source_node_and_stream_node(bench, kind):
     check(bench, node, *graph, f"{COUNTS} frame_age_ms bitrate_kbps {own}")
 
 
+def test_topics_and_diagnostic_keys_of_panel_node(bench):
+    pytest.importorskip("aiohttp", reason="needs aiohttp")
+    check(bench, bench.start(nodes.PanelNode, {"port": 0}), {"diagnostics"}, set(), "/panel: panel", "enhancer viewers")
+
+
+def visible_topics(endpoints):
+    return {each.topic_name[1:] for each in endpoints if not topic_or_service_is_hidden(each.topic_name)}
+
+
 def check(bench, node, subscribed, published, status, keys):
-    assert {s.topic_name[1:] for s in node.subscriptions} == subscribed
-    assert {p.topic_name[1:] for p in node.publishers} - {"parameter_events", "diagnostics"} == published
+    assert visible_topics(node.subscriptions) == subscribed
+    assert visible_topics(node.publishers) - {"parameter_events", "diagnostics"} == published
     if status:
         assert set(bench.status(name=status)) - {"level", "message", "name", "hardware_id"} == set(keys.split())
         check_aggregator_matches(status)
 
 
 def check_aggregator_matches(status_name):
-    """Exactly one analyzer of config/aggregator.yaml takes the status, and only the probe's may go stale unnoticed."""
+    """Exactly one analyzer of config/aggregator.yaml takes the status, and only a tool's may go stale unnoticed."""
     groups = yaml.safe_load((ROOT / "config/aggregator.yaml").read_text())["/**"]["ros__parameters"].values()
     for name in (status_name, f"/auv{status_name}"):
         (analyzer,) = [g for g in groups if isinstance(g, dict) and any(re.fullmatch(r, name) for r in g["regex"])]
-        assert analyzer.get("discard_stale", False) == name.endswith("features")
+        assert analyzer.get("discard_stale", False) == name.endswith(("features", "panel"))

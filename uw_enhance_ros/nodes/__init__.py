@@ -11,6 +11,7 @@ _MODULES = {
     "EnhanceNode": "enhance",
     "FeatureProbeNode": "probe",
     "ManagedNode": "managed",
+    "PanelNode": "panel",
     "SourceNode": "source",
     "StereoNode": "stereo",
     "StreamNode": "stream",

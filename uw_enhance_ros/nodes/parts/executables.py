@@ -122,11 +122,14 @@ def _limit_opencv_threads(node: Any) -> None:
 
 
 def _report_usage_error(reason: str) -> int:
-    """Print the reason, with any password from the command line masked, and return the exit code."""
+    """Print the reason, with any password or token from the command line masked, and return the exit code."""
     from uw_enhance_ros.media.network.address import redact_password
 
     for argument in sys.argv:  # rcl quotes an argument that it cannot parse, such as `source:=rtsp://user:password@`.
-        value = argument.partition("=")[2] or argument
+        name, _, value = argument.partition("=")
+        if "token" in name and value:
+            reason = reason.replace(argument, f"{name}=***")
+        value = value or argument
         reason = reason.replace(value, redact_password(value))
     print(f"{os.path.basename(sys.argv[0])}: {reason}", file=sys.stderr)
     return USAGE_ERROR
