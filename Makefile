@@ -8,10 +8,14 @@ RUN := PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
 READY := $(VENV)/ready-$(or $(ROS_DISTRO),wheels)
 SOURCES := setup.py package.xml uw_enhance_ros/methods/names.py $(wildcard uw_enhance_ros/kernels/c/*)
 
-.PHONY: demo test lint bench sanitize test-oldest test-newest
+.PHONY: demo live test lint bench sanitize test-oldest test-newest
 
 demo: $(READY)
 	$(RUN) python -m uw_enhance_ros.nodes.parts.demo $(if $(INPUT),"$$INPUT")
+
+# The demo's nodes and the panel, until Ctrl-C.
+live: $(READY)
+	$(RUN) python -m uw_enhance_ros.nodes.parts.demo --live $(if $(PORT),--port "$$PORT") $(if $(INPUT),"$$INPUT")
 
 test: $(READY)
 	$(RUN) $(PYTEST) $(ARGS)
@@ -27,7 +31,7 @@ bench: $(READY)
 	$(RUN) python -m pip install -q $(if $(ROS_DISTRO),pyapriltags pycolmap,-e '.[bench]')
 # ORB-SLAM3 is under the GPL, and has a wheel only for some machines. Without it, its table is left out.
 	-$(RUN) python -m pip install -q --no-deps --only-binary :all: pyorbslam3==0.1.1
-	status=0; for name in $(or $(ONLY),quality fit_auto vehicle dark_water filters trackers orb_slam speed kernels live stream bitrate diagnostics bags video); do $(RUN) python benchmarks/$$name.py || status=1; done; exit $$status
+	status=0; for name in $(or $(ONLY),quality fit_auto vehicle dark_water filters trackers orb_slam speed kernels live stream panel bitrate diagnostics bags video); do $(RUN) python benchmarks/$$name.py || status=1; done; exit $$status
 
 # The kernels' tests under AddressSanitizer and UBSan.
 SANITIZED := $(CURDIR)/$(VENV)/sanitized
@@ -62,7 +66,8 @@ ifdef ROS_DISTRO
 # ROS's own NumPy and OpenCV stay in use: cv_bridge is built against them.
 	$(RUN) python -m pip install -q --no-deps -e .
 	$(RUN) python -m pip install -q -r test/requirements.txt \
-	  "rosbags>=0.11.9,<0.12" "mcap>=1.6,<2" "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
+	  "rosbags>=0.11.9,<0.12" "mcap>=1.6,<2" "aiohttp>=3.8" \
+	  "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
 else
 	$(RUN) python -m pip install -q -e '.[ros]' -r test/requirements.txt
 endif

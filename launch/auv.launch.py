@@ -1,7 +1,8 @@
 """Starts the enhancer behind a camera: /camera/image_raw -> /enhanced/image.
 
 With `source`, it also starts source_node, which publishes a network camera or a file on the image topic. With
-`stream_to`, it also starts stream_node, which sends the enhanced frames to a pilot's ground station.
+`stream_to`, it also starts stream_node, which sends the enhanced frames to a pilot's ground station. With
+`panel:=true`, it also starts panel_node, the web page that tunes the enhancer.
 
 Of the imported helpers, `argument` declares a launch argument and `given` returns its value. `enhancer_arguments`
 declares `method`, `params_file` and the like, and `enhancer` returns the actions that start the node with them.
@@ -13,7 +14,17 @@ from launch.actions import OpaqueFunction
 
 from uw_enhance_ros.enhancing.settings import Stream
 from uw_enhance_ros.media.network import address
-from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, is_on, parameters, start
+from uw_enhance_ros.nodes.parts.launching import (
+    argument,
+    enhancer,
+    enhancer_arguments,
+    given,
+    is_on,
+    panel,
+    panel_arguments,
+    parameters,
+    start,
+)
 from uw_enhance_ros.parameters import specs
 
 
@@ -62,7 +73,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
         actions.append(_source_node(context, source, camera_remaps))
     if stream_to:
         actions.append(_stream_node(context, stream_to, output))
-    return actions
+    return [*actions, *panel(context)]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -77,6 +88,7 @@ def generate_launch_description() -> LaunchDescription:
             argument("stream_to", "", "Send the enhanced pictures as H.264 to this rtp://HOST:PORT."),
             argument("bitrate", "", "The stream's bit rate, in bit/s. Empty leaves it to the file, or else 2000000."),
             *enhancer_arguments(),
+            *panel_arguments(on_by_default=False),
             OpaqueFunction(function=_nodes),
         ]
     )

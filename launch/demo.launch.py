@@ -1,4 +1,4 @@
-"""Starts source_node, the enhancer and the feature probe, for a trial without a camera.
+"""Starts source_node, the enhancer, the feature probe and the panel, for a trial without a camera.
 
 The nodes stay on this computer, in a ROS domain of their own. The launch ends when the source does.
 
@@ -12,7 +12,15 @@ from launch import LaunchContext, LaunchDescription
 from launch.action import Action
 from launch.actions import LogInfo, OpaqueFunction, SetEnvironmentVariable, Shutdown
 
-from uw_enhance_ros.nodes.parts.launching import argument, enhancer, enhancer_arguments, given, process
+from uw_enhance_ros.nodes.parts.launching import (
+    argument,
+    enhancer,
+    enhancer_arguments,
+    given,
+    panel,
+    panel_arguments,
+    process,
+)
 from uw_enhance_ros.nodes.parts.middleware import profiles
 
 _CAMERA_REMAPS = {"image": "/camera/image_raw"}
@@ -28,6 +36,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
         process("source_node", {"source": source} if source else {}, on_exit=Shutdown(), **options),
         *enhancer(context, "enhance", _CAMERA_REMAPS),
         process("feature_probe_node", {}, **options),
+        *panel(context),
     ]
 
 
@@ -37,6 +46,7 @@ def generate_launch_description() -> LaunchDescription:
             argument("source", "", "A bag, video, image or folder. Empty is the simulated dive."),
             argument("domain_id", os.environ.get("ROS_DOMAIN_ID") or "42", "The ROS domain to run in."),
             *enhancer_arguments("method", "namespace", "params_file"),
+            *panel_arguments(on_by_default=True),
             OpaqueFunction(function=_nodes),
         ]
     )

@@ -1,10 +1,12 @@
 """Enhances a BlueROV2's video on its topside computer: UDP port 5600 -> pilot_pipeline -> 127.0.0.1, port 5601.
 
 The nodes `source`, `enhance` and `stream` run in one process, which is restarted if it dies. With `record`, rosbag2
-records the camera's own packets. docs/bluerov2.md has the two settings that BlueOS and QGroundControl need.
+records the camera's own packets. The panel is at http://127.0.0.1:8090. docs/bluerov2.md has the two settings that
+BlueOS and QGroundControl need.
 
 Of the imported helpers, `argument` declares a launch argument and `given` returns its value. `parameters` merges the
-arguments with `params_file` for one node, and `pilot_pipeline` and `recorder` return the actions that start those.
+arguments with `params_file` for one node, and `pilot_pipeline`, `recorder` and `panel` return the actions that start
+those.
 """
 
 from launch import LaunchContext, LaunchDescription
@@ -20,6 +22,8 @@ from uw_enhance_ros.nodes.parts.launching import (
     enhancer_arguments,
     given,
     namespace_of,
+    panel,
+    panel_arguments,
     parameters,
     pilot_pipeline,
     recorder,
@@ -49,7 +53,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
         if not address.is_address(source["source"]):
             raise ParameterError("record is for a network camera, but source is a file. Leave one of them out.")
         actions.append(recorder(folder, [f"{image}/compressed", beside(image, "camera_info")]))
-    return actions
+    return [*actions, *panel(context)]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -64,6 +68,7 @@ def generate_launch_description() -> LaunchDescription:
             argument("image", "camera/image_raw", "The topic for the camera's decoded images."),
             argument("output", "enhanced/image", "The topic for enhanced images."),
             *enhancer_arguments("method", "namespace", "params_file"),
+            *panel_arguments(on_by_default=True),
             OpaqueFunction(function=_nodes),
         ]
     )

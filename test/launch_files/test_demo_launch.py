@@ -12,11 +12,14 @@ import launch_testing
 
 from support.bench import Bench
 from support.launching import description, include
+from support.panel import panel_of
 
 
 @pytest.mark.launch_test
 def generate_test_description():
-    return description(lambda domain: [include("demo.launch.py", domain_id=str(domain), method="agw_dhe")])
+    return description(
+        lambda domain: [include("demo.launch.py", domain_id=str(domain), method="agw_dhe", panel_port="0")]
+    )
 
 
 class TestDemo(unittest.TestCase):
@@ -24,6 +27,10 @@ class TestDemo(unittest.TestCase):
         with Bench(domain) as bench:
             assert bench.status(lambda s: s["pairs_measured"] > 2, "features")["matches_enhanced"] > 100
             assert bench.status(name="enhancement")["method"] == "agw_dhe"
+
+    def test_the_panel_serves_the_enhancer(self, domain):
+        with Bench(domain) as bench:
+            assert panel_of(bench).parameters()["method"] == "agw_dhe"
 
 
 @launch_testing.post_shutdown_test()

@@ -128,7 +128,7 @@ def test_components_are_loaded_listed_and_unloaded(bench):
         (
             "auv",
             "image output camera_info managed source camera_info_url stream_to bitrate image_transport use_sim_time "
-            "container",
+            "container panel panel_address panel_port panel_token",
         ),
         (
             "stereo",
@@ -136,7 +136,7 @@ def test_components_are_loaded_listed_and_unloaded(bench):
             "image_transport use_sim_time container",
         ),
         ("replay", "bag rate loop image output player consumers"),
-        ("demo", "source domain_id"),
+        ("demo", "source domain_id panel panel_address panel_port panel_token"),
     ],
 )
 def test_the_public_launch_arguments(bench, name, own):

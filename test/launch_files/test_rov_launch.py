@@ -24,7 +24,10 @@ from support.waiting import wait_for
 from uw_enhance_ros import enhance
 
 LAUNCH = ("launch", "uw_enhance_ros", "rov.launch.py")
-ARGUMENTS = "source stream_to bitrate record camera_info_url image output method namespace params_file"
+ARGUMENTS = (
+    "source stream_to bitrate record camera_info_url image output method namespace params_file "
+    "panel panel_address panel_port panel_token"
+)
 ENHANCED = enhance(SCENE, "gray_world")
 
 
@@ -33,7 +36,12 @@ def start_peers(bench, tmp_path):
     viewer, port = Viewer(tmp_path), free_port()
     bench.command(*viewer.command)
     bench.command(*gstreamer.rtp_camera(tmp_path, port))
-    return viewer, (f"source:=rtp://127.0.0.1:{port}", f"stream_to:={viewer.url}", "method:=gray_world")
+    return viewer, (
+        f"source:=rtp://127.0.0.1:{port}",
+        f"stream_to:={viewer.url}",
+        "method:=gray_world",
+        "panel_port:=0",
+    )
 
 
 def next_match(launch, pattern):
@@ -93,5 +101,5 @@ def test_a_recorded_dive_can_be_enhanced_and_replayed(bench, tmp_path):
 )
 def test_a_bad_argument_fails_the_launch_with_a_sentence(bench, argument, words):
     route = f"source:=rtp://127.0.0.1:{free_port()}", f"stream_to:=rtp://127.0.0.1:{free_port()}"
-    process = bench.command("ros2", *LAUNCH, *route, argument)
+    process = bench.command("ros2", *LAUNCH, *route, "panel_port:=0", argument)
     assert words in process.communicate(timeout=60)[0] and process.returncode != 0

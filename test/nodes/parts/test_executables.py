@@ -1,6 +1,7 @@
 """The executables as real processes: their start, their exit codes and their handling of signals."""
 
 import os
+import re
 import signal
 
 import pytest
@@ -13,6 +14,7 @@ import psutil
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from support.bench import image, pixels
+from support.panel import PanelClient, next_preview
 from support.pictures import murky, noise
 from support.waiting import wait_for
 from uw_enhance_ros import enhance
@@ -96,6 +98,19 @@ def test_the_demo_prints_diagnostics_and_writes_before_and_after(bench, tmp_path
     status, output = finished(bench.python(code, str(tmp_path / "dive's: #1.png"), "--out", str(tmp_path / "demo.png")))
     assert status == 0 and "latency_p95_ms" in output
     np.testing.assert_array_equal(cv2.imread(str(tmp_path / "demo.png")), np.hstack([murky(), enhance(murky())]))
+
+
+def test_the_live_demo_serves_the_panel_until_it_is_interrupted(bench, tmp_path):
+    pytest.importorskip("aiohttp", reason="needs aiohttp")
+    cv2.imwrite(str(tmp_path / "dive.png"), murky())
+    code = "import runpy; runpy.run_module('uw_enhance_ros.nodes.parts.demo', run_name='__main__')"
+    process = bench.python(code, str(tmp_path / "dive.png"), "--live", "--port", "0")
+    url = wait_for(lambda: re.search(r"The panel is at (\S+)", process.stdout.readline()), "the panel")[1]
+    with PanelClient(url).viewer() as viewer:
+        assert cv2.PSNR(next_preview(viewer)[1], enhance(murky())) > 25
+    children = psutil.Process(process.pid).children()
+    process.send_signal(signal.SIGINT)
+    assert finished(process)[0] == 130 and len(children) == 3 and not any(child.is_running() for child in children)
 
 
 def test_the_working_memory_of_a_method_is_returned_after_a_change_to_another(bench):

@@ -1,12 +1,13 @@
 """What the launch files share. Users copy those files, so every name that they import must keep working."""
 
-from uw_enhance_ros.nodes.parts.launching.actions import enhancer, pilot_pipeline, process, start
+from uw_enhance_ros.nodes.parts.launching.actions import enhancer, panel, pilot_pipeline, process, start
 from uw_enhance_ros.nodes.parts.launching.arguments import (
     argument,
     enhancer_arguments,
     given,
     is_on,
     namespace_of,
+    panel_arguments,
     parameters,
 )
 from uw_enhance_ros.nodes.parts.launching.recorder import recorder
@@ -18,6 +19,8 @@ __all__ = [
     "given",
     "is_on",
     "namespace_of",
+    "panel",
+    "panel_arguments",
     "parameters",
     "pilot_pipeline",
     "process",

@@ -8,16 +8,17 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from launch import LaunchContext
-from launch.actions import TimerAction
+from launch.actions import EmitEvent, TimerAction
+from launch.events.process import ShutdownProcess
 from launch_ros.actions import LoadComposableNodes, Node
 from launch_ros.descriptions import ComposableNode
 
 from uw_enhance_ros.enhancing.settings import Live, pipeline_specs
 from uw_enhance_ros.methods import names
 from uw_enhance_ros.nodes.parts.executables import USAGE_ERROR
-from uw_enhance_ros.nodes.parts.launching.arguments import COMPANION_NODES, given, namespace_of, parameters
+from uw_enhance_ros.nodes.parts.launching.arguments import COMPANION_NODES, given, is_on, namespace_of, parameters
 from uw_enhance_ros.nodes.parts.middleware import profiles
-from uw_enhance_ros.parameters import ParameterError, specs
+from uw_enhance_ros.parameters import ParameterError, files, specs
 
 PACKAGE = "uw_enhance_ros"
 _RESTART_DELAY_S = 1.0
@@ -76,8 +77,26 @@ def start(
     return _with_restart(create, kind, needed)
 
 
+def panel(context: LaunchContext, enhancer_name: str = "enhance") -> list[Any]:
+    """Return the actions that start panel_node for the named enhancer, or none if the `panel` argument is false.
+
+    It is always a process of its own. If it cannot listen, it says why and ends, and the video goes on without it.
+    """
+    if not is_on(context, "panel"):
+        return []
+    preset: dict[str, Any] = {name: given(context, f"panel_{name}") for name in ("address", "port", "token")}
+    preset = {name: files.parse_value(text) if name == "port" else text for name, text in preset.items() if text}
+    # The node checks the values itself, since a `port` that is meant for another node must not end the launch.
+    _warnings, values = parameters(context, "panel", {}, [], {**preset, "enhancer": enhancer_name})
+    create = functools.partial(process, "panel_node", values, name="panel", namespace=namespace_of(context) or "/")
+    return [_with_restart(create, "panel", needed=False)]
+
+
 def pilot_pipeline(context: LaunchContext, values: Mapping[str, Mapping[str, Any]], remaps: Mapping[str, str]) -> Node:
-    """Return the action that starts pilot_pipeline, and restarts it if it dies. `values` has each node's parameters."""
+    """Return the action that starts pilot_pipeline, and restarts it if it dies. `values` has each node's parameters.
+
+    When it ends by itself, at the end of a file, the panel in its namespace is ended too.
+    """
     namespace = namespace_of(context)
     # launch_ros would give one set of parameters to all nodes of a process. The file is for this user's eyes alone.
     file = tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="uw_enhance_", suffix=".yaml")  # noqa: SIM115
@@ -93,7 +112,13 @@ def pilot_pipeline(context: LaunchContext, values: Mapping[str, Mapping[str, Any
         remappings=[(source, target) for source, target in remaps.items() if target],
         ros_arguments=["--params-file", file.name],
     )
-    return _with_restart(create, "pipeline", needed=True)
+    is_its_panel = functools.partial(_is_node, f"{namespace}/panel")
+    end_panel = EmitEvent(event=ShutdownProcess(process_matcher=is_its_panel))
+    return _with_restart(create, "pipeline", needed=True, at_end=[end_panel])
+
+
+def _is_node(full_name: str, action: Any) -> bool:
+    return isinstance(action, Node) and action.node_name == full_name
 
 
 def process(executable: str, values: Mapping[str, Any], **options: Any) -> Node:
@@ -108,14 +133,19 @@ def process(executable: str, values: Mapping[str, Any], **options: Any) -> Node:
     )
 
 
-def _with_restart(create: Callable[..., Node], kind: str, needed: bool) -> Node:
-    """Like launch's `respawn`, but do not restart a node that refused its settings, or a source that has ended."""
+def _with_restart(create: Callable[..., Node], kind: str, needed: bool, at_end: Sequence[Any] = ()) -> Node:
+    """Like launch's `respawn`, but do not restart a node that refused its settings.
+
+    A source, a pipeline or a panel that exits with 0 is not restarted either. The actions `at_end` run then.
+    """
 
     def on_exit(event: Any, context: LaunchContext) -> Sequence[Any] | None:
-        if context.is_shutdown or (kind in ("source", "pipeline") and event.returncode == 0):
+        if context.is_shutdown:
             return None
+        if kind in ("source", "pipeline", "panel") and event.returncode == 0:
+            return at_end
         if event.returncode != USAGE_ERROR:
-            return [TimerAction(period=_RESTART_DELAY_S, actions=[_with_restart(create, kind, needed)])]
+            return [TimerAction(period=_RESTART_DELAY_S, actions=[_with_restart(create, kind, needed, at_end)])]
         if needed:
             title = kind if kind in (*COMPANION_NODES, "pipeline") else "enhancer"
             raise ParameterError(f"The {title} refused its settings, for the reason above.")

@@ -6,10 +6,11 @@ from typing import Any
 from launch import LaunchContext
 from launch.actions import DeclareLaunchArgument, LogInfo
 
+from uw_enhance_ros.enhancing.settings import Panel
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.parameters import ParameterError, Spec, files
 
-COMPANION_NODES = ("source", "stream")  # The nodes that a launch file may start beside the enhancer
+COMPANION_NODES = ("source", "stream", "panel")  # The nodes that a launch file may start beside the enhancer
 _IF_EMPTY = "Empty leaves it to the parameter file, or else"
 _DESCRIPTIONS = {
     "method": f"One of {', '.join(METHODS)}. {_IF_EMPTY} {names.DEFAULT}.",
@@ -31,6 +32,16 @@ def argument(name: str, default: str, description: str) -> DeclareLaunchArgument
 def enhancer_arguments(*chosen: str) -> list[DeclareLaunchArgument]:
     """Declare the named ones of the enhancer's launch arguments, or all of them. Each is empty by default."""
     return [argument(name, "", _DESCRIPTIONS[name]) for name in chosen or _DESCRIPTIONS]
+
+
+def panel_arguments(*, on_by_default: bool) -> list[DeclareLaunchArgument]:
+    """Declare `panel`, and the panel's parameters with a prefix, since an including file may have a `port` too."""
+    return [
+        argument("panel", str(on_by_default).lower(), "true starts panel_node, the web page that tunes the enhancer."),
+        argument("panel_address", "", f"The IP address that it listens on. {_IF_EMPTY} {Panel.address}."),
+        argument("panel_port", "", f"The TCP port that it listens on. {_IF_EMPTY} {Panel.port}."),
+        argument("panel_token", "", "A secret that each request must carry. Any other address needs one."),
+    ]
 
 
 def given(context: LaunchContext, name: str) -> str:
@@ -71,6 +82,8 @@ def parameters(
         full_name = f"{namespace_of(context)}/{node}"
         sections = files.read(path)
         values = files.for_node(sections, full_name)
+        if node != "panel":
+            values.pop("token", None)  # A container would get it over DDS.
         is_for_a_companion = any(key.rpartition("/")[2] in COMPANION_NODES for key in sections)
         if sections and not values and not is_for_a_companion:
             keys = ", ".join(sections)
