@@ -19,6 +19,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import cv2
@@ -39,6 +40,7 @@ CPU_GOAL_PERCENT = 20  # Of one core, for one viewer
 AGE_GOAL_MS = 200
 TURN_S = LOOP_FRAMES / FRAME_RATE  # Every turn sees the same frames.
 START_S = 6
+LEAVING_S = 1  # Until the panel has noticed that the last turn's viewers are gone, they count against its limit.
 SETTLING_S = 2
 POLL_INTERVAL_S = 0.4  # As in the page's main.js
 NUMBER_ROW = 12  # This row of the preview crosses the squares that number the frame.
@@ -98,16 +100,15 @@ def scripted_viewers(count: int, port: int, seen: list[Sighting]) -> Iterator[No
                 connection.request("GET", "/page/state")
                 connection.getresponse().read()
 
-    threads = [threading.Thread(target=fetch_pictures, args=[index == 0]) for index in range(count)]
-    threads += [threading.Thread(target=poll_state) for _ in range(count)]
-    for thread in threads:
-        thread.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        for thread in threads:
-            thread.join()
+    with ThreadPoolExecutor(2 * count) as pool:
+        jobs = [pool.submit(fetch_pictures, keep=index == 0) for index in range(count)]
+        jobs += [pool.submit(poll_state) for _ in range(count)]
+        try:
+            yield
+        finally:
+            stopping.set()
+    for job in jobs:
+        job.result()  # This raises if a viewer was disconnected.
     for arrival, jpeg in pictures:
         raw = np.hsplit(cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE), 2)[0]
         seen.append(Sighting(arrival, frame_number(raw[NUMBER_ROW])))
@@ -154,6 +155,7 @@ def measure(rounds: int) -> dict[str, list[Turn]]:
         time.sleep(START_S)
         for name, viewers in list(VIEWERS.items()) * rounds:
             seen: list[Sighting] = []
+            time.sleep(LEAVING_S)
             with viewers(port, seen):
                 time.sleep(SETTLING_S)
                 start, sent, delivered = time.monotonic(), len(camera.send_times), pilot.frame_count
