@@ -45,7 +45,7 @@
     # Maximum width of the picture in the panel, in pixels. (64 to 4096)
     preview_width: 960
     # Maximum frame rate of the picture in the panel, in Hz. (1 to 60)
-    preview_rate: 15.0
+    preview_rate: 10.0
     # Skips frames while nobody subscribes to the output.
     lazy: false
     # Rate of the quality measurements, in Hz; 0 turns them off. (0 to 30)

@@ -68,7 +68,7 @@ class Live:
         0.0, "Maximum frame rate of the compressed output, in Hz; 0 sends every frame.", (0, 1000)
     )
     preview_width: int = parameter(960, "Maximum width of the picture in the panel, in pixels.", (64, 4096))
-    preview_rate: float = parameter(15.0, "Maximum frame rate of the picture in the panel, in Hz.", (1, 60))
+    preview_rate: float = parameter(10.0, "Maximum frame rate of the picture in the panel, in Hz.", (1, 60))
     lazy: bool = parameter(False, "Skips frames while nobody subscribes to the output.")
     metrics_rate: float = parameter(1.0, "Rate of the quality measurements, in Hz; 0 turns them off.", (0, 30))
     latency_budget_ms: float = parameter(
