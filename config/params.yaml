@@ -12,6 +12,8 @@
     split: 0.0
     # Time over which frame-wide statistics are smoothed, in seconds; 0 treats each frame alone. (0 to 60)
     smoothing_time: 1.0
+    # Set this for frames in linear light, as a bare sensor gives them: they get the sRGB display curve.
+    linear_input: false
     # How much noise to remove before the method, by averaging over frames along the motion. (0 to 1)
     noise_reduction: 0.0
     # How far to dim drifting marine snow before the method. It can hide small animals. (0 to 1)
@@ -31,7 +33,7 @@
     input_encoding: auto
     # Low bits that carry the picture in a 16-bit stream; 16 if it is aligned high. (8 to 16)
     significant_bits: 16
-    # auto gives bgr8 for colour and mono8 for mono.
+    # auto gives bgr8 for colour and mono8 for mono. Only the methods survey and none fill all of 16 bits.
     output_encoding: auto
     # Quality of the compressed output. (1 to 100)
     jpeg_quality: 80
@@ -217,3 +219,16 @@
       blue: 0.0
       # Exponent of the darkened copy. (1 to 4)
       gamma: 2.0
+
+    # For mosaics and 3D models of a seabed: takes out the lamp's pattern and the water, so that overlapping frames agree.
+    survey:
+      # Brightens or darkens the result, in stops. (-3 to 3)
+      brightness: 0.0
+      # How much of the estimated backscatter to subtract. (0 to 1)
+      backscatter: 1.0
+      # How far to bring out texture over pixel noise, for feature matching; 0 turns that off. (0 to 4)
+      detail: 1.0
+      # The red of the usual seabed in the output, as a multiple of its green. (0.5 to 2)
+      red: 1.0
+      # The blue of the usual seabed in the output, as a multiple of its green. (0.5 to 2)
+      blue: 1.0

@@ -15,7 +15,7 @@ from uw_enhance_ros import METHODS, Enhancer, enhance
         (None, TypeError),
         ([[1]], TypeError),
         (np.zeros((4, 4, 3), np.float32), TypeError),
-        (np.zeros((4, 4), np.uint16), TypeError),
+        (np.zeros((4, 4), np.int16), TypeError),
         (noise(4, 4, 4), ValueError),
         (noise(4, 4, 1), ValueError),
         (noise(4), ValueError),

@@ -14,6 +14,7 @@ from support.encodings import encode, smooth_picture
 from support.pictures import difference, murky, noise
 from support.waiting import wait_for
 from uw_enhance_ros import METHODS, Enhancer, enhance, metrics, nodes
+from uw_enhance_ros.media.simulation.survey import Survey
 from uw_enhance_ros.methods import names
 from uw_enhance_ros.nodes.parts.input import queue_depth
 
@@ -186,3 +187,15 @@ def test_a_node_that_would_feed_itself_is_refused_and_leaves_nothing(bench):
     with pytest.raises(ValueError, match="both input and output"):
         bench.start(nodes.EnhanceNode, remaps=["enhanced/image:=image"])
     wait_for(lambda: bench.node.get_node_names() == ["bench"], "the node to be gone")
+
+
+def test_survey_node_learns_from_the_frames_so_far_and_can_publish_16_bits(bench, chain):
+    camera, received, _ = chain({"output_encoding": "bgr16"}, "SurveyNode")
+    survey, enhancer = Survey(160, 120), Enhancer("survey")
+    for number in range(6):
+        frame = survey.frame(number) * np.uint16(15)
+        result = bench.through(camera, received, image(frame, 10 + 3 * number, "bgr16"))
+        assert (result.encoding, bytes(result.data)) == ("bgr16", enhancer.process(frame).tobytes())
+    assert bytes(result.data) != enhance(frame, "survey").tobytes()
+    status = bench.status(lambda s: not np.isnan(float(s["entropy_out"])))
+    assert float(status["entropy_out"]) > float(status["entropy_in"])

@@ -7,6 +7,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging import (
     clahe,
+    depth,
     filters,
     guided,
     histograms,
@@ -22,6 +23,7 @@ from uw_enhance_ros.imaging.arrays import floats, grey
 from uw_enhance_ros.messages import jpeg
 from uw_enhance_ros.methods import agw_dhe, dehaze_cc, imsrcr, rghs, rypro, slam
 from uw_enhance_ros.methods.auto import light, render
+from uw_enhance_ros.methods.survey import render as survey_render
 from uw_enhance_ros.metrics import colour, underwater
 from uw_enhance_ros.temporal import blocks, change_detection, noise_kernels, smoothing, snow_filter
 
@@ -485,3 +487,28 @@ def _(frame, draw):
     coefficients = draw.random.choice([1, 1, end_of_block, draw.integer(1, 40, 1)], (2, 1 << 16))
     lookup_tables = (256 * skipped_bits + coefficients).astype(np.uint16)
     return np.pad(coded, (0, 4)), ends, mcu_counts, lookup_tables, np.array([[0, 1], [1, 0]], np.uint8)
+
+
+@case(depth.apply_word_lut)
+def _(frame, draw):
+    return depth.to_16_bits(frame).reshape(len(frame), -1), draw.random.randint(0, 1 << 16, 1 << 16, np.uint16)
+
+
+def _survey_arguments(frame, draw, white):
+    frame = frame if draw.flag(True) else frame[..., :1].copy()
+    shape = frame.shape[2], *draw.map_shape()
+    line_gains = draw.array(0.9, 1.1, draw.height), draw.array(0.9, 1.1, draw.width)
+    # Between unrelated neighbours, the rounding of the interpolation's weights would be worth a step of 16 bits.
+    spread = 255 / white
+    maps = draw.array(1.3, 1.3 + spread, *shape), white * draw.array(-0.2, -0.2 + 0.3 * spread, *shape)
+    return frame, *line_gains, *maps, survey_render.Tone(draw.integer(0, 4, 3), 0.8 * white, 0.35)
+
+
+@case(survey_render.render_survey_8)
+def _(frame, draw):
+    return _survey_arguments(frame, draw, 255)
+
+
+@case(survey_render.render_survey_16)
+def _(frame, draw):
+    return _survey_arguments(depth.to_16_bits(frame), draw, 65535)

@@ -30,6 +30,9 @@ class Common:
     smoothing_time: float = parameter(
         1.0, "Time over which frame-wide statistics are smoothed, in seconds; 0 treats each frame alone.", (0, 60)
     )
+    linear_input: bool = parameter(
+        False, "Set this for frames in linear light, as a bare sensor gives them: they get the sRGB display curve."
+    )
     noise_reduction: float = parameter(
         0.0, "How much noise to remove before the method, by averaging over frames along the motion.", (0, 1)
     )

@@ -1,7 +1,7 @@
 """The array types that all image code uses, and conversions between them.
 
-A frame is a uint8 array, BGR (h, w, 3) or mono (h, w). A level is one step of its 0..255 scale. Planar images are
-float32 (channels, h, w).
+A frame is BGR (h, w, 3) or mono (h, w). It is uint8, unless a function says that it takes uint16 too. A level is one
+step of the 0..255 scale. Planar images are float32 (channels, h, w).
 """
 
 from typing import Any
@@ -17,13 +17,13 @@ LUMA_WEIGHTS = np.array([0.114, 0.587, 0.299])  # The weights of blue, green and
 
 
 def check_frame(frame: object, name: str = "frame") -> Array:
-    """Return `frame` as a contiguous array. If it is not a frame, raise TypeError or ValueError that says why."""
-    valid = "a uint8 NumPy array, BGR (h, w, 3) or mono (h, w), of at least 1 x 1"
+    """Return `frame` as a contiguous array of uint8 or uint16, or raise TypeError or ValueError that says why."""
+    valid = "a uint8 or uint16 NumPy array, BGR (h, w, 3) or mono (h, w), of at least 1 x 1"
     if not isinstance(frame, np.ndarray):
         hint = " cv2.imread returns None for a file it cannot read." if frame is None else ""
         raise TypeError(f"{name} must be {valid}, not {type(frame).__name__}.{hint}")
-    if frame.dtype != np.uint8:
-        raise TypeError(f"{name} must be {valid}, not {frame.dtype}. Scale it to 0..255 first.")
+    if frame.dtype not in (np.uint8, np.uint16):
+        raise TypeError(f"{name} must be {valid}, not {frame.dtype}. Scale it to 0..255 or 0..65535 first.")
     if frame.size == 0 or frame.ndim < 2 or frame.shape[2:] not in ((), (3,)):
         raise ValueError(f"{name} must be {valid}, not of shape {frame.shape}.")
     return np.ascontiguousarray(frame)

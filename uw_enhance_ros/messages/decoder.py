@@ -1,7 +1,7 @@
-"""Turns any camera's message into an 8-bit BGR or mono frame, which is what the enhancer takes.
+"""Turns any camera's message into a BGR or mono frame, which is what the enhancer takes.
 
-This is the entry point for Image and CompressedImage messages. It chooses the reader (`raw` or `compressed`), reduces
-deeper samples to 8 bits (`sample_range`), and notices where a stream is not what it is declared to be.
+This is the entry point for Image and CompressedImage messages. It chooses the reader (`raw` or `compressed`), scales
+deeper samples to 16 bits (`sample_range`), and notices where a stream is not what it is declared to be.
 """
 
 from dataclasses import dataclass
@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.depth import to_8_bits
 from uw_enhance_ros.messages import compressed, raw
 from uw_enhance_ros.messages.encodings import LAYOUTS, is_depth, layout_of
 from uw_enhance_ros.messages.fields import CompressedImage, Image, ImageMessage, MessageError, VideoFrame, quoted
-from uw_enhance_ros.messages.sample_range import BitDepthMonitor, FloatScaler, uint16_to_uint8
+from uw_enhance_ros.messages.sample_range import BitDepthMonitor, FloatScaler, to_full_range
 from uw_enhance_ros.parameters import parameter
 
 
@@ -40,6 +41,10 @@ class ImageDecoder:
 
     def decode(self, message: ImageMessage | VideoFrame, settings: DecoderSettings) -> Array:
         """Return uint8 of shape (h, w, 3) or (h, w), which may be a view of the message. Raises MessageError."""
+        return to_8_bits(self.decode_in_depth(message, settings))
+
+    def decode_in_depth(self, message: ImageMessage | VideoFrame, settings: DecoderSettings) -> Array:
+        """Like `decode`, but a message with more than 8 bits gives uint16."""
         if isinstance(message, VideoFrame):  # The video decoder has done the work.
             self._stream_format = ()
             self.advice = ""
@@ -70,10 +75,10 @@ class ImageDecoder:
             self._float_scaler = FloatScaler()
             self._bit_depth_monitor = BitDepthMonitor()
         if samples.dtype == np.float32:
-            samples = self._float_scaler.to_uint8(samples)
+            samples = self._float_scaler.to_uint16(samples)
         elif samples.dtype == np.uint16:
             advice = self._bit_depth_monitor.advise(samples, settings.significant_bits)
-            samples = uint16_to_uint8(samples, settings.significant_bits)
+            samples = to_full_range(samples, settings.significant_bits)
         self.advice = advice
         return raw.to_frame(samples, layout)
 

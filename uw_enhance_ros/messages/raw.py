@@ -1,6 +1,6 @@
 """Reads the pixels of an uncompressed sensor_msgs/Image.
 
-`read_samples` unpacks the buffer. Once the caller has reduced the samples to 8 bits, `to_frame` makes them BGR or mono.
+`read_samples` unpacks the buffer. Once the caller has scaled deep samples, `to_frame` makes them BGR or mono.
 """
 
 import cv2
@@ -59,7 +59,7 @@ def read_samples(image: Image, layout: Layout) -> Array:
 
 
 def to_frame(samples: Array, layout: Layout) -> Array:
-    """Convert uint8 samples of shape (rows, width, channels) to a BGR frame (h, w, 3) or a mono frame (h, w)."""
+    """Convert (rows, width, channels) of uint8 or uint16 to a BGR frame (h, w, 3) or a mono frame (h, w)."""
     if layout.family is Family.YUV444:
         np.maximum(samples[..., 0], _BLACK_LUMA, out=samples[..., 0])  # OpenCV does so for the other YUV layouts.
         return cv2.transform(samples, _YUV_TO_BGR_AFFINE)

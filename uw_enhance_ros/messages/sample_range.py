@@ -1,4 +1,4 @@
-"""Reduces float and 16-bit samples to 8 bits, and judges from the stream which range they use.
+"""Scales float and 16-bit samples to the full range of 16 bits, and judges from the stream which range they use.
 
 A message does not say whether its floats go up to 1 or to 255, nor how many of its 16 bits the sensor fills. Both are
 judged so that an outlier decides nothing. A frame's level is its 99th percentile, which ignores hot pixels and a row of
@@ -10,7 +10,8 @@ from collections import deque
 
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, to_bytes
+from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.depth import WHITE_16
 
 _OUTLIER_FRACTION = 0.01  # Of a frame's samples
 _SAMPLED_PIXELS = 10_000  # Roughly this many pixels of a larger frame are looked at.
@@ -23,7 +24,7 @@ _MAX_SUSPICIOUS_BITS = 14  # The deepest common sensor that does not fill 16 bit
 
 
 class FloatScaler:
-    """Converts one stream of floats, in the range of 0 to 1 or of 0 to 255, to uint8.
+    """Converts one stream of floats, in the range of 0 to 1 or of 0 to 255, to uint16.
 
     Samples of 2 or more speak for 0 to 255, and fractions between 0 and 1 speak for 0 to 1. A frame is read as 0 to 255
     if the former number more than a tenth of the latter. So a highlight or an overlay does not turn a frame of 0 to 1
@@ -38,7 +39,7 @@ class FloatScaler:
         self._recently_bright: deque[bool] = deque(maxlen=_WINDOW_FRAMES)
         self._hold_frames = 0
 
-    def to_uint8(self, samples: Array) -> Array:
+    def to_uint16(self, samples: Array) -> Array:
         """`samples` is (height, width, 3) of float32. NaN and infinity become 0."""
         samples = np.nan_to_num(samples, nan=0, posinf=0, neginf=0).clip(0, 255)
         subsample = _subsample(samples)
@@ -54,7 +55,9 @@ class FloatScaler:
             self._hold_frames += _HOLD_FRAMES_PER_BRIGHT_FRAME
         elif self._hold_frames and fraction_count and not looks_like_byte_range:
             self._hold_frames -= 1
-        return to_bytes(samples if is_byte_range else samples * 255)
+        # Half a level is added, so that dropping the low byte later rounds to the nearest level.
+        scaled = samples * np.float32(256 if is_byte_range else 255 * 256) + 128
+        return np.minimum(scaled, WHITE_16).astype(np.uint16)
 
 
 class BitDepthMonitor:
@@ -88,9 +91,11 @@ class BitDepthMonitor:
         return ""
 
 
-def uint16_to_uint8(samples: Array, significant_bits: int) -> Array:
-    """Keep the highest 8 of the low `significant_bits`. Larger values saturate."""
-    return np.minimum(samples >> (significant_bits - 8), 255).astype(np.uint8)
+def to_full_range(samples: Array, significant_bits: int) -> Array:
+    """Move the low `significant_bits` of uint16 samples to the top. Larger values saturate."""
+    if significant_bits == 16:
+        return samples
+    return np.minimum(samples, np.uint16(2**significant_bits - 1)) << np.uint16(16 - significant_bits)
 
 
 def _subsample(samples: Array) -> Array:

@@ -25,4 +25,4 @@ def _load(name: str) -> Method:
     return Method((module.__doc__ or name).splitlines()[0], module.Parameters, module.apply)
 
 
-METHODS: Mapping[str, Method] = MappingProxyType({name: _load(name) for name in (*names.ENHANCING, names.NONE)})
+METHODS: Mapping[str, Method] = MappingProxyType({name: _load(name) for name in names.ALL})

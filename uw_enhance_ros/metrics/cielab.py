@@ -7,7 +7,8 @@ f is the cube root, continued by its tangent near 0.
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import LEVELS, Array, bgr, check_frame, floats, to_planes
+from uw_enhance_ros.imaging.arrays import LEVELS, Array, bgr, floats, to_planes
+from uw_enhance_ros.metrics.inputs import check_8_bits
 
 _KNEE = 216 / 24389  # (6 / 29)^3: below this, f is linear,
 _TANGENT_SLOPE = 841 / 108  # with this slope.
@@ -31,7 +32,7 @@ TO_XYZ_D65 = _from_bgr_relative_to_white(
 
 def lab(frame: Array) -> tuple[Array, Array, Array]:
     """Return L* (0..100), a* and b* of an sRGB frame under D65, each float32 (h, w)."""
-    fx, fy, fz = lab_f(bgr(check_frame(frame)), SRGB_TO_LINEAR, TO_XYZ_D65)
+    fx, fy, fz = lab_f(bgr(check_8_bits(frame)), SRGB_TO_LINEAR, TO_XYZ_D65)
     return 116 * fy - 16, 500 * (fx - fy), 200 * (fy - fz)
 
 

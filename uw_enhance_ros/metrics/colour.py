@@ -5,11 +5,11 @@ import math
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, bgr, check_frame, floats, to_bytes, to_planes
+from uw_enhance_ros.imaging.arrays import Array, bgr, floats, to_bytes, to_planes
 from uw_enhance_ros.imaging.histograms import histogram, histogram_limits
 from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.metrics.cielab import SRGB_TO_LINEAR, TO_XYZ_D50, TO_XYZ_D65, lab_f
-from uw_enhance_ros.metrics.inputs import ratio
+from uw_enhance_ros.metrics.inputs import check_8_bits, ratio
 
 _UCIQE_TAIL = 0.01  # The fraction of the pixels that UCIQE's lightness contrast omits at each end.
 _MIN_CAST_SPREAD = 0.5  # CIELAB units.
@@ -23,7 +23,7 @@ def uciqe(frame: Array) -> float:
     CIELAB (D50) with the offset of 128 left in a and b, which gives the published range of about 0.3 to 0.7. A flat
     frame has a contrast of 0. Higher is better, but darkness raises the score too.
     """
-    lab = lab_bytes(bgr(check_frame(frame)), SRGB_TO_LINEAR, TO_XYZ_D50)
+    lab = lab_bytes(bgr(check_8_bits(frame)), SRGB_TO_LINEAR, TO_XYZ_D50)
     mean_chroma = chroma_means(lab, 0)[:, 0].mean(dtype=np.float64)
     _, saturation, chroma_variation = chroma_means(lab, mean_chroma).mean(0, np.float64)
     darkest, brightest = histogram_limits(histogram(lab[0])[0], _UCIQE_TAIL)
@@ -56,7 +56,7 @@ def colour_cast(frame: Array) -> float:
     The spread is made of standard deviations, not of the variances that the paper prints. It counts as at least 0.5,
     so a flat frame has a finite K.
     """
-    moments = cast_moments(bgr(check_frame(frame)), SRGB_TO_LINEAR, TO_XYZ_D65).mean(0, np.float64)
+    moments = cast_moments(bgr(check_8_bits(frame)), SRGB_TO_LINEAR, TO_XYZ_D65).mean(0, np.float64)
     means, mean_squares = moments.reshape(2, 2)
     deviations = np.sqrt(np.maximum(mean_squares - means**2, 0))
     return math.hypot(*(means * _AB_SCALES)) / max(math.hypot(*(deviations * _AB_SCALES)), _MIN_CAST_SPREAD)
@@ -73,7 +73,7 @@ def cast_moments(frame: Array, to_linear: Array, to_xyz: Array) -> Array:
 
 def opponent_colours(frame: Array) -> tuple[Array, Array]:
     """Return R - G and (R + G) / 2 - B, each float32 (h, w), in levels."""
-    blue, green, red = to_planes(bgr(check_frame(frame)))
+    blue, green, red = to_planes(bgr(check_8_bits(frame)))
     return red - green, (red + green) / 2 - blue
 
 

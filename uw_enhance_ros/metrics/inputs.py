@@ -3,11 +3,17 @@
 import math
 
 from uw_enhance_ros.imaging.arrays import Array, check_frame
+from uw_enhance_ros.imaging.depth import to_8_bits
+
+
+def check_8_bits(frame: Array) -> Array:
+    """Return a valid frame as contiguous uint8. All metrics are defined on 8 bits, so uint16 loses its low byte."""
+    return to_8_bits(check_frame(frame))
 
 
 def check_size(frame: Array, min_side: int, metric: str) -> Array:
-    """Return the frame as a contiguous array. Raise ValueError if a side has fewer than `min_side` pixels."""
-    frame = check_frame(frame)
+    """Return the frame as contiguous uint8. Raise ValueError if a side has fewer than `min_side` pixels."""
+    frame = check_8_bits(frame)
     height, width = frame.shape[:2]
     if min(height, width) < min_side:
         raise ValueError(f"{metric} needs at least {min_side} x {min_side} pixels, not {width} x {height}.")

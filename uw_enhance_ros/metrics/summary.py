@@ -1,6 +1,7 @@
 """The four scores that the nodes' diagnostics and the offline tables report, before and after enhancement."""
 
 from uw_enhance_ros.imaging.arrays import Array, fit, fitted_size
+from uw_enhance_ros.imaging.depth import to_8_bits
 from uw_enhance_ros.imaging.sampling import resize_by_area
 from uw_enhance_ros.metrics import colour_cast, entropy, uciqe, uiqm
 
@@ -11,7 +12,7 @@ KEYS = tuple(f"{name}_{suffix}" for name in SCORES for suffix in ("in", "out"))
 
 def before_and_after(raw: Array, enhanced: Array) -> dict[str, float]:
     """Score both frames, and return the results under `KEYS`, such as uciqe_in and uciqe_out."""
-    frames = reduced(raw), reduced(enhanced)
+    frames = reduced(to_8_bits(raw)), reduced(to_8_bits(enhanced))
     values = [score(frame) for score in SCORES.values() for frame in frames]
     return dict(zip(KEYS, values, strict=True))
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import Array, check_frame, grey
+from uw_enhance_ros.imaging.arrays import Array, grey
 from uw_enhance_ros.imaging.histograms import histogram
-from uw_enhance_ros.metrics.inputs import check_size, ratio
+from uw_enhance_ros.metrics.inputs import check_8_bits, check_size, ratio
 
 _EME_GRID = 3  # Blocks along each side.
 _JPEG_BLOCK = 8  # Pixels.
@@ -15,7 +15,7 @@ _JPEG_BLOCK = 8  # Pixels.
 
 def entropy(frame: Array) -> float:
     """Shannon entropy of the grey levels, -sum(p log2 p), in bits from 0 to 8."""
-    counts = histogram(grey(check_frame(frame)))
+    counts = histogram(grey(check_8_bits(frame)))
     probabilities = counts[counts > 0] / counts.sum()
     return float((probabilities * np.log2(1 / probabilities)).sum())
 
@@ -27,7 +27,7 @@ def rcef(raw: Array, enhanced: Array) -> float:
 
 
 def _variance_over_mean(frame: Array) -> float:
-    image = grey(check_frame(frame))
+    image = grey(check_8_bits(frame))
     return float(image.var() / image.mean()) if image.any() else 0.0
 
 

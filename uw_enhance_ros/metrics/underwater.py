@@ -10,10 +10,10 @@ import math
 import cv2
 import numpy as np
 
-from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, at_least_two_pixels, bgr, check_frame, floats, to_planes
+from uw_enhance_ros.imaging.arrays import LUMA_WEIGHTS, Array, at_least_two_pixels, bgr, floats, to_planes
 from uw_enhance_ros.kernels import kernel  # It swaps a NumPy function for the C loop of the same name, if built.
 from uw_enhance_ros.metrics.colour import opponent_colours
-from uw_enhance_ros.metrics.inputs import check_size
+from uw_enhance_ros.metrics.inputs import check_8_bits, check_size
 
 _MATLAB_BLOCK = 5  # Pixels.
 _MATLAB_EDGE_FILTER = floats([[0, 2, 2], [-2, 0, 2], [-2, -2, 0]])  # The sum of the two Sobel filters.
@@ -33,7 +33,7 @@ def uiqm(frame: Array, variant: str = "M", *, block: int | None = None) -> float
         raise ValueError(f"variant must be 'M' or 'P', not {variant!r}.")
     if block is not None and block < 2:
         raise ValueError(f"block must be at least 2, not {block}.")
-    frame = bgr(check_frame(frame))
+    frame = bgr(check_8_bits(frame))
     if variant == "M":
         sharpness, contrast = _matlab_sharpness_and_contrast(frame, block or _MATLAB_BLOCK)
     else:

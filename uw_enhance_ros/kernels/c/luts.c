@@ -141,3 +141,12 @@ KERNEL(interpolate_tile_luts, 'h', "result: uint8[h,w,k]", "image: uint8[h,w,k]"
     }
     return true;
 }
+
+/* Looks up each 16-bit value in a table. The NumPy fallback is in imaging/depth.py. */
+KERNEL(apply_word_lut, 'h', "result: uint16[h,w]", "rows: uint16[h,w]", "lut: uint16[65536]") {
+    uint16_t *result = ARRAY(0);
+    const uint16_t *rows = ARRAY(1), *lut = ARRAY(2);
+    const idx stop = end * SIZE('w');
+    for (idx i = first * SIZE('w'); i < stop; i++) result[i] = lut[rows[i]];
+    return true;
+}

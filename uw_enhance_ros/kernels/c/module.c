@@ -21,7 +21,7 @@
     X(hsi_row_extremes) X(scale_hsi)                                                          /* hsi.c */              \
     X(hsv_value) X(detail_layer) X(recombine)                                                 /* imsrcr.c */           \
     X(bytes_left)                                                                             /* jpeg.c */             \
-    X(apply_byte_luts) X(apply_lut3d) X(interpolate_tile_luts)                                /* luts.c */             \
+    X(apply_byte_luts) X(apply_lut3d) X(interpolate_tile_luts) X(apply_word_lut)              /* luts.c */             \
     X(block_means) X(block_moments) X(separable_filter) X(resize_rows)                        /* maps.c */             \
     X(cast_moments) X(lab_bytes) X(chroma_means) X(opponent_histograms) X(block_contrasts)    /* metrics.c */          \
     X(move_blocks) X(block_residuals) X(blend_frames)                                         /* noise_filter.c */     \
@@ -33,6 +33,7 @@
     X(area_moments) X(area_means)                                                             /* slam_areas.c */       \
     X(low_pass) X(low_pass_map)                                                               /* smoothing.c */        \
     X(move_plane) X(limit_to_ceiling)                                                         /* snow_filter.c */      \
+    X(render_survey_8) X(render_survey_16)                                                    /* survey.c */           \
     X(from_yuv) X(blocks_to_i420)                                                             /* yuv.c */
 
 #define DECLARE(name) extern const Kernel name##_kernel;

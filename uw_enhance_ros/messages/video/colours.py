@@ -123,6 +123,23 @@ def to_array(frame: Any, colours: ColourTags) -> Array:
     return hdr.to_sdr(picture, _HDR_TRANSFERS[colours.color_trc]) if colours.is_hdr else picture
 
 
+def to_array_in_depth(frame: Any, colours: ColourTags) -> Array:
+    """Like `to_array`, but SDR video with more than 8 bits gives uint16."""
+    bits = frame.format.components[0].bits
+    if bits <= 8 or colours.is_hdr:
+        return to_array(frame, colours)
+    if not _PLANAR_YUV_FORMAT.fullmatch(frame.format.name):
+        if not frame.format.is_rgb and len(frame.format.components) >= 3:
+            return to_array(frame, colours)
+        plane = frame.reformat(format="bgr48le").planes[0]
+        return _samples(plane, "<u2")[:, : 3 * plane.width].reshape(plane.height, plane.width, 3).copy()
+    size = frame.width, frame.height
+    planes = [cv2.resize(_samples(plane, "<u2")[:, : plane.width], size) for plane in frame.planes[:3]]
+    # The matrix is for 8-bit samples, and white is 257 times as large with 16 bits.
+    scales = 257 * np.array([2.0 ** (8 - bits)] * 3 + [1])
+    return cv2.transform(cv2.merge(planes), _yuv_to_bgr_matrix(colours) * scales)
+
+
 def from_array(frame: Array, colours: ColourTags) -> Any:
     """Convert a BGR or mono frame to an av.VideoFrame in yuv420p. An odd side gains a copy of its last pixel."""
     height, width = frame.shape[:2]
@@ -136,6 +153,11 @@ def from_array(frame: Array, colours: ColourTags) -> Any:
     return picture
 
 
+def _samples(plane: Any, dtype: str) -> Array:
+    """Return a view of a plane's rows, with their padding."""
+    return np.frombuffer(plane, dtype).reshape(plane.height, -1)
+
+
 def _plane_as_uint8(plane: Any, bits: int) -> Array:
-    rows = np.frombuffer(plane, np.uint8 if bits == 8 else "<u2").reshape(plane.height, -1)[:, : plane.width]
+    rows = _samples(plane, "u1" if bits == 8 else "<u2")[:, : plane.width]
     return rows if bits == 8 else cv2.convertScaleAbs(rows, alpha=2.0 ** (8 - bits))

@@ -17,6 +17,7 @@ from sensor_msgs.msg import CompressedImage
 from std_msgs.msg import Header as HeaderMessage
 
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.depth import to_8_bits
 from uw_enhance_ros.messages import serialization
 from uw_enhance_ros.messages.encoder import EncoderSettings, to_compressed
 from uw_enhance_ros.messages.fields import Header
@@ -61,7 +62,7 @@ class _RequestedTopic:
             return self._requests.pop(next(iter(self._requests)))
 
     def publish(self, header: Header, frames: Sequence[Array], *, png: bool) -> None:
-        message = to_compressed(header, cv2.hconcat(frames), _ENCODER_SETTINGS, png=png)
+        message = to_compressed(header, cv2.hconcat([to_8_bits(frame) for frame in frames]), _ENCODER_SETTINGS, png=png)
         self.publisher.publish(serialization.serialize_image(message))
 
     def close(self) -> None:
