@@ -22,9 +22,10 @@ PARAMETERS = {
     "latency_budget_ms frame_timeout replay stamp_tolerance source topic publish_clock rate speed loop frame_id width "
     "height turbidity paused compressed_width compressed_rate stream_to bitrate "
     "noise_reduction snow_removal source_rate source_width source_height stream_width stream_rate "
-    "split camera_info_url camera_name preview_width preview_rate enhancer address port token",
+    "split camera_info_url camera_name preview_width preview_rate enhancer address port token linear_input",
     "auto.": "colour contrast denoise evenness brightness",
     "slam.": "contrast scale shading noise_limit blur",
+    "survey.": "brightness backscatter detail red blue",
     "agw_dhe.": "alpha radius",
     "rghs.": "tail distance bilateral_radius bilateral_sigma phi",
     "dehaze_cc.": "patch guide_radius guide_epsilon floor alpha distance equalisation bilateral_radius bilateral_sigma",
@@ -41,7 +42,7 @@ PARAMETERS = {
 }
 FLAGS = {
     "run": "--method --set --params-file --node --force --metrics --topic --replace --side-by-side --rate --jobs "
-    "--scheduler --start --end --crf --uniform --no-stereo",
+    "--scheduler --start --end --crf --uniform --no-stereo --every --copy-others",
     "compare": "--out --methods --frames --topic --reference --set --params-file --node --force",
     "methods": "",
 }
@@ -54,7 +55,7 @@ def signature(function):
 
 def test_python():
     assert set(uw_enhance_ros.__all__) == {"METHODS", "Enhancer", "enhance", "metrics"}
-    assert " ".join(METHODS) == WITH_NODE + " gray_world white_patch hist_eq clahe icm ucm dcp msrcr fusion none"
+    assert " ".join(METHODS) == WITH_NODE + " gray_world white_patch hist_eq clahe icm ucm dcp msrcr fusion none survey"
     members = {name: member for name, member in vars(Enhancer).items() if not name.startswith("_")}
     members |= {"enhance": enhance, "Enhancer": Enhancer} | {name: getattr(metrics, name) for name in metrics.__all__}
     assert {name: signature(member) for name, member in members.items()} == {
@@ -82,11 +83,23 @@ def test_python():
 
 def test_executables_and_components():
     entries = distribution("uw_enhance_ros").entry_points
-    nodes = [*WITH_NODE.split(), "none", "enhance", "managed", "stereo", "source", "stream", "panel", "feature_probe"]
+    nodes = [
+        *WITH_NODE.split(),
+        "none",
+        "survey",
+        "enhance",
+        "managed",
+        "stereo",
+        "source",
+        "stream",
+        "panel",
+        "feature_probe",
+    ]
     assert entries.select(group="console_scripts").names == {"uw-enhance", "component_container", "pilot_pipeline"} | {
         f"{name}_node" for name in nodes
     }
-    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr None Enhance Managed Stereo Source Stream Panel FeatureProbe"
+    classes = "Auto Slam AgwDhe Rghs DehazeCc Rypro Imsrcr None Survey "
+    classes += "Enhance Managed Stereo Source Stream Panel FeatureProbe"
     assert entries.select(group="rclpy_components").names == {f"uw_enhance_ros::{c}Node" for c in classes.split()}
 
 

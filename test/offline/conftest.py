@@ -1,4 +1,4 @@
-"""Fixtures that the tests of batches share."""
+"""Fixtures that the tests of offline jobs share."""
 
 import cv2
 import pytest
@@ -12,6 +12,16 @@ from uw_enhance_ros.offline.records import run_or_skip
 def jobs_in_this_process(monkeypatch):
     """Runs a batch's jobs in turn, which saves starting a Python for each. test_workers.py tests the real processes."""
     monkeypatch.setattr(workers, "run_locally", lambda jobs, *_: (run_or_skip(job) for job in jobs))
+
+
+@pytest.fixture
+def recordings():
+    """The module that writes and reads bags. Without their libraries, the test is skipped."""
+    for module in ("mcap", "rosbags"):
+        pytest.importorskip(module, reason=f"needs {module}")
+    from support import recordings
+
+    return recordings
 
 
 @pytest.fixture

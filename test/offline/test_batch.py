@@ -20,15 +20,6 @@ def output_files(folder):
 
 
 @pytest.fixture
-def recordings():
-    for module in ("mcap", "rosbags"):
-        pytest.importorskip(module, reason=f"needs {module}")
-    from support import recordings
-
-    return recordings
-
-
-@pytest.fixture
 def card(tmp_path):
     """A camera's memory card with one video, two photos, four files to skip, and a link that leads in a circle."""
     folder = tmp_path / "card/DCIM/100CAM"

@@ -16,9 +16,10 @@ from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 from uw_enhance_ros.methods import names
-from uw_enhance_ros.offline import batch, workers
+from uw_enhance_ros.offline import batch, other_files, still_names, workers
 from uw_enhance_ros.offline.batch_metrics import join_tables
-from uw_enhance_ros.offline.job import Job
+from uw_enhance_ros.offline.checks import STILLS_HINT
+from uw_enhance_ros.offline.job import Job, Summary
 from uw_enhance_ros.offline.kinds import Kind, input_kind
 from uw_enhance_ros.offline.records import JobStatus, Outcome, size_in_bytes
 from uw_enhance_ros.offline.run import run
@@ -31,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "output",  # This stays a string, because a Path would lose a trailing slash.
         metavar="OUTPUT",
-        help="of the input's kind, or a video of a bag; with several inputs, the folder for all outputs",
+        help="of the input's kind, a video of a bag, or stills such as stills/%%04d.jpg; "
+        "with several inputs, the folder for all outputs",
     )
     add("--method", help=f"one of those that `uw-enhance methods` lists (default: {names.DEFAULT})")
     options.add_shared_arguments(parser)
@@ -46,7 +48,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="folders: smooth the correction over the pictures, as over a video of this frame rate",
     )
-    add("--uniform", action="store_true", help="folders: give all the pictures one correction, as for photogrammetry")
+    add("--uniform", action="store_true", help="folders: give all the pictures of the run one correction")
+    add("--copy-others", action="store_true", help="folders: also copy all other files, such as annotations")
+    add(
+        "--every",
+        type=options.number_between(float, 0, 86400),
+        default=0.0,
+        metavar="SECONDS",
+        help="stills: the time from one to the next (default: every frame)",
+    )
     add(
         "--start",
         type=options.time_in_seconds,
@@ -78,8 +88,12 @@ def main(arguments: argparse.Namespace) -> int:
     for target in filter(None, (job.output, job.metrics)):
         if arguments.params_file and not target.is_dir():
             staging.check_no_overlap(target, [arguments.params_file])
-    if len(arguments.inputs) > 1 or arguments.scheduler or batch.is_batch(job.input, job.output):
+    copies_others = arguments.copy_others and job.input.is_dir() and input_kind(job.input) is not Kind.BAG
+    if len(arguments.inputs) > 1 or arguments.scheduler or copies_others or batch.is_batch(job.input, job.output):
         return _run_batch(job, arguments)
+    if arguments.copy_others:
+        kind = input_kind(job.input).value
+        raise MediaError(f"--copy-others is for a folder, and {job.input} is taken for a {kind}. Leave it out.")
     if _output_is_parent_folder(job, ends_with_slash=arguments.output.endswith("/")):
         job = dataclasses.replace(job, output=job.output / batch.output_name(job.input))
     return _run_single(job)
@@ -110,6 +124,8 @@ def _job_from(arguments: argparse.Namespace) -> Job:
         crf=arguments.crf,
         uniform=arguments.uniform,
         no_stereo=arguments.no_stereo,
+        every=arguments.every,
+        copy_others=arguments.copy_others,
     )
 
 
@@ -124,12 +140,8 @@ def _run_single(job: Job) -> int:
     start = time.monotonic()
     with frame_progress_bar() as progress:
         summary = run(job, progress)
-    for line in summary.lines:
-        print_line(line)
-    for warning in summary.warnings:
-        print_warning(warning)
-    method = job.parameters.get("method", names.DEFAULT)
-    print_line(f"Wrote {job.output} with {method} in {time.monotonic() - start:.1f} s.")
+    _print_summary(summary)
+    print_line(f"Wrote {job.output} with {job.method} in {time.monotonic() - start:.1f} s.")
     return exit_codes.SUCCESS
 
 
@@ -138,8 +150,11 @@ def _run_batch(template: Job, arguments: argparse.Namespace) -> int:
     output = template.output
     if single_input and output.suffix.lower() in MUXER_BY_SUFFIX and not output.is_dir():
         raise MediaError(f"{template.input} holds several inputs, so the output is a folder, not {output.name}.")
+    if template.every or still_names.is_pattern(output):
+        raise MediaError(f"Stills cannot be made of several inputs at once. {STILLS_HINT}")
     plan = batch.plan_batch(arguments.inputs, template, allow_mirror=single_input)
     outcomes = _run_jobs(plan.jobs, arguments)
+    copy_errors = _copy_other_files(plan, template) if template.copy_others else []
     if template.metrics:
         join_tables(outcomes, template.metrics, output)
     if plan.skipped:
@@ -149,7 +164,23 @@ def _run_batch(template: Job, arguments: argparse.Namespace) -> int:
         f"In {output}: {counts[JobStatus.DONE]} done, {counts[JobStatus.SKIPPED]} skipped, "
         f"{counts[JobStatus.FAILED]} failed."
     )
-    return exit_codes.FAILURE if counts[JobStatus.FAILED] else exit_codes.SUCCESS
+    return exit_codes.FAILURE if counts[JobStatus.FAILED] or copy_errors else exit_codes.SUCCESS
+
+
+def _copy_other_files(plan: batch.BatchPlan, template: Job) -> list[str]:
+    """Copies them, prints the outcome, and returns the errors."""
+    summary, errors = other_files.copy_all(plan.copies, force=template.force)
+    _print_summary(summary)
+    for error in errors:
+        print_error(error)
+    return errors
+
+
+def _print_summary(summary: Summary) -> None:
+    for line in summary.lines:
+        print_line(line)
+    for warning in summary.warnings:
+        print_warning(warning)
 
 
 def _run_jobs(jobs: Sequence[Job], arguments: argparse.Namespace) -> list[Outcome]:

@@ -74,7 +74,7 @@ def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
     try:
         result = staging_folder / target.name
         yield result
-        for path in sorted(result.iterdir()) if result.is_dir() else [result]:
+        for path in result.iterdir() if result.is_dir() else [result]:
             with path.open("rb") as file:
                 os.fsync(file.fileno())  # Some file systems report only now that they are full.
         with _signals_deferred():

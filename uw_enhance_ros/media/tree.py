@@ -23,17 +23,22 @@ class FolderContents:
     recordings: list[Path] = field(default_factory=list)  # Videos and bags
     photo_folders: list[Path] = field(default_factory=list)  # Folders that hold photos
     skipped: list[Path] = field(default_factory=list)  # All other files, and the folders that could not be entered
+    hidden: list[Path] = field(default_factory=list)  # Files whose names start with a dot
+    empty_folders: list[Path] = field(default_factory=list)
 
 
-def walk(root: Path) -> FolderContents | None:
-    """Search `root`. Return None if it is a single input: a file, a bag, or a folder with only photos to enhance."""
+def walk(root: Path, *, any_folder: bool = False) -> FolderContents | None:
+    """Search `root`. Return None if it is a single input: a file, a bag, or a folder with only photos to enhance.
+
+    With `any_folder`, the last is searched like any other.
+    """
     if not root.is_dir() or ((root / bag_files.METADATA).is_file() and bag_files.is_bag(root)):
         return None
     tree = FolderContents()
     _search(root, tree, ancestors=(root.resolve(),))
     is_one_bag = tree.recordings == [root]
     is_one_photo_folder = not tree.recordings and tree.photo_folders in ([], [root])
-    return None if is_one_bag or is_one_photo_folder else tree
+    return None if is_one_bag or (is_one_photo_folder and not any_folder) else tree
 
 
 def _search(folder: Path, tree: FolderContents, ancestors: tuple[Path, ...]) -> None:
@@ -54,6 +59,9 @@ def _search(folder: Path, tree: FolderContents, ancestors: tuple[Path, ...]) -> 
         tree.photo_folders.append(folder)
     used = {*videos, *bags, *photos, *subfolders, *subtitle_files}
     tree.skipped += [path for path in entries if path not in used]
+    tree.hidden += [path for path in sorted(folder.glob(".*")) if path.is_file()]
+    if not entries:
+        tree.empty_folders.append(folder)
 
     for subfolder in subfolders:
         is_link_loop = subfolder.resolve() in ancestors

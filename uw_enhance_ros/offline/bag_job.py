@@ -16,8 +16,11 @@ from uw_enhance_ros.media.bags.reader import Bag
 from uw_enhance_ros.media.bags.writer import write_bag
 from uw_enhance_ros.messages.decoder import DecoderSettings
 from uw_enhance_ros.messages.fields import MessageError
+from uw_enhance_ros.methods import names
+from uw_enhance_ros.offline.camera_frames import frames_of_excerpt
 from uw_enhance_ros.offline.camera_info import CameraInfoHistory, with_info_lookahead
 from uw_enhance_ros.offline.enhanced_topics import EnhancedTopic, create_new_topics, read_info_histories
+from uw_enhance_ros.offline.interrupts import interruptible
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.job_log import JobLog
 from uw_enhance_ros.offline.prefetch import prefetched
@@ -28,12 +31,17 @@ from uw_enhance_ros.parameters import pick
 class _CameraGroup:
     """One camera or one stereo pair, with its own smoothing state. Its methods yield the messages to write."""
 
-    def __init__(self, job: Job, topics: Sequence[EnhancedTopic], log: JobLog) -> None:
+    def __init__(self, job: Job, topics: Sequence[EnhancedTopic], excerpt: Excerpt, log: JobLog) -> None:
         """`topics` has the left camera's enhanced topic first."""
         self.sides = {channel: side for side, topic in enumerate(topics) for channel in topic.camera.image_channels}
         self._topics = topics
         self._log = log
         self._enhancer = RigEnhancer(job.parameters, len(topics))
+        self._all_frames = frames_of_excerpt(excerpt, topics[0].camera, pick(DecoderSettings, job.parameters))
+        self._enhancer.read_ahead(interruptible(self._all_frames))
+
+    def close(self) -> None:
+        self._all_frames.close()
 
     def add(self, message: Message) -> Iterator[Message]:
         """Takes a message of one of the cameras. Its enhanced frame may only come out of a later call."""
@@ -55,25 +63,25 @@ class _CameraGroup:
             frame_count += self._log.finish_stream(topic.camera.topic, topic.description)
             if topic.decoder.image_decoder.advice:
                 self._log.warn(f"{topic.camera.topic}: {topic.decoder.image_decoder.advice}")
-        names = " and ".join(topic.camera.topic for topic in self._topics)
+        topic_names = " and ".join(topic.camera.topic for topic in self._topics)
         if self._enhancer.stamp_advice:
-            self._log.warn(f"{names}: {self._enhancer.stamp_advice}")
+            self._log.warn(f"{topic_names}: {self._enhancer.stamp_advice}")
         if len(self._topics) == 2:
-            self._summarise_pairing(names)
+            self._summarise_pairing(topic_names)
         return frame_count
 
-    def _summarise_pairing(self, names: str) -> None:
+    def _summarise_pairing(self, topic_names: str) -> None:
         pair_count = self._enhancer.pair_count
         unpaired_counts = self._enhancer.unpaired_counts
         if pair_count:
-            text = f"Paired {names} as stereo: {pair_count} pairs share their correction."
+            text = f"Paired {topic_names} as stereo: {pair_count} pairs share their correction."
             if any(unpaired_counts):
                 text += f" {sum(unpaired_counts)} frames had no partner, and are enhanced too."
             self._log.note(text)
         if min(unpaired_counts) > pair_count:
             self._log.warn(
-                f"Most stamps of {names} do not pair, so those frames may not match. For a stereo camera, raise the "
-                "tolerance, as with --set stamp_tolerance=0.02. Otherwise give --no-stereo."
+                f"Most stamps of {topic_names} do not pair, so those frames may not match. For a stereo camera, "
+                "raise the tolerance, as with --set stamp_tolerance=0.02. Otherwise give --no-stereo."
             )
 
     def _enhance(self, side: int, decoded_messages: Iterable[DecodedMessage]) -> Iterator[Message]:
@@ -112,7 +120,7 @@ def enhance_bag(job: Job, bag: Bag, output: Path, log: JobLog) -> None:
     else:
         info_histories = read_info_histories(bag, bag_cameras)
         topics = create_new_topics(job, bag, bag_cameras, info_histories)
-    groups = _group_cameras(job, topics, log)
+    groups = _group_cameras(job, topics, excerpt, log)
     _read_up_to_start(excerpt, topics, info_histories)
 
     channels = list(dict.fromkeys([*bag.counts, *(channel for topic in topics for channel in topic.new_channels)]))
@@ -127,14 +135,15 @@ def enhance_bag(job: Job, bag: Bag, output: Path, log: JobLog) -> None:
         log.warn(warning)
 
 
-def _group_cameras(job: Job, topics: Sequence[EnhancedTopic], log: JobLog) -> list[_CameraGroup]:
+def _group_cameras(job: Job, topics: Sequence[EnhancedTopic], excerpt: Excerpt, log: JobLog) -> list[_CameraGroup]:
     by_camera = {topic.camera: topic for topic in topics}
-    right_of = {} if job.no_stereo else find_stereo_pairs(list(by_camera))
+    # For a survey, each camera has a lighting of its own to learn.
+    right_of = {} if job.no_stereo or job.method == names.SURVEY else find_stereo_pairs(list(by_camera))
     groups = []
     for camera, topic in by_camera.items():
         if camera not in right_of.values():  # A right camera joins the group of its left one.
             members = [topic, by_camera[right_of[camera]]] if camera in right_of else [topic]
-            groups.append(_CameraGroup(job, members, log))
+            groups.append(_CameraGroup(job, members, excerpt, log))
     return groups
 
 
@@ -156,11 +165,13 @@ def _output_messages(
 ) -> Generator[Message, None, None]:
     group_of = {channel: group for group in groups for channel in group.sides}
     yield from excerpt.latched(group_of)  # The latched messages of all other topics, from before --start
-    with contextlib.closing(excerpt.messages()) as originals:
+    with contextlib.closing(excerpt.messages()) as originals, contextlib.ExitStack() as stack:
+        for group in groups:
+            stack.callback(group.close)
         for message in with_info_lookahead(originals, info_histories) if info_histories else originals:
             if message.channel in group_of:
                 yield from group_of[message.channel].add(message)
             else:
                 yield message
-    for group in groups:
-        yield from group.flush()
+        for group in groups:
+            yield from group.flush()

@@ -5,15 +5,19 @@ and its layout is repeated in the output.
 """
 
 import dataclasses
+import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from uw_enhance_ros.media import staging, subtitles, tree
-from uw_enhance_ros.media.bags import files
+from uw_enhance_ros.media import staging, subtitles, tree, video
+from uw_enhance_ros.media.bags import files, is_bag
 from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES
 from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
+from uw_enhance_ros.methods import names
+from uw_enhance_ros.offline import uniform
 from uw_enhance_ros.offline.batch_metrics import is_unedited_table
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.kinds import Kind, input_kind
@@ -26,6 +30,7 @@ _MIRROR_MARKER = Path(RECORDS_FOLDER, "mirror")
 class BatchPlan(NamedTuple):
     jobs: list[Job]
     skipped: list[Path]  # Files and folders that are nothing to enhance
+    copies: dict[Path, Path]  # For --copy-others: such files and the empty folders, by the paths of their copies
 
 
 def is_batch(input_path: Path, output: Path) -> bool:
@@ -45,12 +50,17 @@ def plan_batch(inputs: Sequence[Path], template: Job, *, allow_mirror: bool = Fa
     _check_output_folder(folder, sources)
     # A folder that an earlier batch has filled keeps its layout.
     mirror = allow_mirror and ((folder / _MIRROR_MARKER).exists() or not (folder / RECORDS_FOLDER).exists())
+    copy_others = template.copy_others
     jobs = []
+    copies = {folder / path.name: path for path in skipped} if copy_others else {}
     for source, name in zip(sources, _unique_output_names(sources), strict=True):
         staging.check_no_overlap(folder / name, [other for other in sources if other != source])
-        contents = tree.walk(source)
+        contents = tree.walk(source, any_folder=copy_others or (mirror and _was_mirrored(source, folder)))
         if contents is None:
-            jobs.append(_make_job(template, source, Path(name), in_tree=False))
+            if copy_others and _is_other_file(source):
+                copies[folder / name.removesuffix(".mp4")] = source
+            else:
+                jobs.append(_make_job(template, source, Path(name), in_tree=False))
             mirror = False
             continue
         subfolder = Path() if mirror else Path(name)
@@ -58,12 +68,21 @@ def plan_batch(inputs: Sequence[Path], template: Job, *, allow_mirror: bool = Fa
         for path, relative_output in _outputs_of_tree(source, contents):
             jobs.append(_make_job(template, path, subfolder / relative_output, in_tree=True))
         skipped += contents.skipped
+        if copy_others:
+            others = [path for path in (*contents.skipped, *contents.hidden) if path.is_file()] + contents.empty_folders
+            copies |= {folder / subfolder / path.relative_to(source): path for path in others}
+    if not jobs:
+        raise MediaError(f"There is no picture, video or bag in {' or '.join(map(str, inputs))}. Check the path.")
+    _check_copies(copies, jobs, template.metrics)
     if template.metrics:
         _check_metrics_path(template.metrics, folder, sources, jobs, force=template.force)
     if mirror:
         (folder / RECORDS_FOLDER).mkdir(parents=True, exist_ok=True)
         (folder / _MIRROR_MARKER).touch()
-    return BatchPlan(jobs, skipped)
+    if template.uniform and template.method != names.SURVEY:
+        jobs = uniform.share_correction(jobs, folder / RECORDS_FOLDER)
+    copied = set(copies.values())
+    return BatchPlan(jobs, [path for path in skipped if path not in copied], copies)
 
 
 def output_name(source: Path) -> str:
@@ -88,6 +107,25 @@ def _separate_sidecar_files(inputs: Sequence[Path]) -> tuple[list[Path], list[Pa
     sources = [path for path in paths if not tree.is_sidecar_file(path, paths)] or paths
     subtitle_files = {path for source in sources if source.is_file() for path in subtitles.find_beside(source)}
     return sources, [path for path in paths if path not in sources and path not in subtitle_files]
+
+
+def _was_mirrored(source: Path, folder: Path) -> bool:
+    """Tells whether an earlier run has put this folder's own photos directly into the output folder."""
+    try:
+        return bool(json.loads((folder / RECORDS_FOLDER / "..json").read_text())["input"] == str(source.resolve()))
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _is_other_file(path: Path) -> bool:
+    """A file of an unknown kind is otherwise tried as a video."""
+    return path.is_file() and path.suffix.lower() not in (*IMAGE_SUFFIXES, *video.SUFFIXES) and not is_bag(path)
+
+
+def _check_copies(copies: Mapping[Path, Path], jobs: Sequence[Job], table: Path | None) -> None:
+    for output in filter(None, (*(job.output for job in jobs), table and table.absolute())):
+        if output in copies:
+            raise MediaError(f"The copy of {copies[output]} would replace the output {output}. Rename one.")
 
 
 def _absolute_input(path: Path) -> Path:
@@ -145,11 +183,11 @@ def _unique_output_names(sources: Sequence[Path]) -> list[str]:
     all_parts = [(*source.parts[1:-1], output_name(source)) for source in sources]
     depths = [1] * len(sources)  # How many parts of its path each name has
     while True:
-        names = ["_".join(parts[-depth:]) for parts, depth in zip(all_parts, depths, strict=True)]
-        counts = Counter(name.casefold() for name in names)  # The output's file system may ignore case.
-        clashing = [index for index, name in enumerate(names) if counts[name.casefold()] > 1]
+        candidates = ["_".join(parts[-depth:]) for parts, depth in zip(all_parts, depths, strict=True)]
+        counts = Counter(name.casefold() for name in candidates)  # The output's file system may ignore case.
+        clashing = [index for index, name in enumerate(candidates) if counts[name.casefold()] > 1]
         if not clashing:
-            return names
+            return candidates
         if all(depths[index] >= len(sources[index].parts) for index in clashing):
             raise MediaError(f"{sources[clashing[0]]} and another input would get the same output. Rename one.")
         for index in clashing:

@@ -10,16 +10,21 @@ from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES
 from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
+from uw_enhance_ros.offline import still_names
 from uw_enhance_ros.offline.job import Job
-from uw_enhance_ros.offline.kinds import KIND_SPECIFIC_OPTIONS, Kind
+from uw_enhance_ros.offline.kinds import KIND_SPECIFIC_OPTIONS, STILLS_KINDS, Kind
 
 _OUTPUT_SUFFIXES = {Kind.VIDEO: tuple(MUXER_BY_SUFFIX), Kind.PHOTO: IMAGE_SUFFIXES}
 _BAG_SUFFIXES = (".db3", ".mcap", ".bag")
+_INPUT_KINDS = {Kind.BAG_TO_VIDEO: Kind.BAG, Kind.BAG_TO_STILLS: Kind.BAG, Kind.VIDEO_TO_STILLS: Kind.VIDEO}
+STILLS_HINT = "For stills, give one video or bag, and put a number into the output's name, as in stills/%04d.jpg."
 
 
 def check_job(job: Job, kind: Kind) -> None:
     """Makes the checks that need no open input. A bag also needs `check_bag_output`, once its storage is known."""
     _check_options(job, kind)
+    if kind in STILLS_KINDS:
+        _check_stills(job)
     for target in filter(None, (job.output, job.metrics)):
         staging.check_no_overlap(target, [files.bag_root(job.input)])
     for target in filter(None, (*job.output_paths(), job.metrics)):
@@ -39,7 +44,8 @@ def check_bag_output(job: Job, storage: str, *, ros1: bool) -> None:
         remedy = f"End its name with {storage_suffix}"
         if not ros1:
             remedy += ", or name a folder"
-        raise MediaError(f"The output keeps the input's storage, so it cannot be {job.output.name}. {remedy}.")
+        hint = f" {STILLS_HINT}" if output_suffix in IMAGE_SUFFIXES else ""
+        raise MediaError(f"The output keeps the input's storage, so it cannot be {job.output.name}. {remedy}.{hint}")
     _check_output_type(job, is_folder=not ros1 and output_suffix != storage_suffix)
 
 
@@ -51,14 +57,23 @@ def metrics_are_in_output(job: Job) -> bool:
 def _check_options(job: Job, kind: Kind) -> None:
     for option in KIND_SPECIFIC_OPTIONS:
         if getattr(job, option.field) and kind not in option.kinds:
-            suited = list(option.kinds)
-            if Kind.BAG in suited and Kind.BAG_TO_VIDEO in suited:  # "A bag" says both.
-                suited.remove(Kind.BAG_TO_VIDEO)
+            suited = [each for each in option.kinds if _INPUT_KINDS.get(each) not in option.kinds]  # "A bag" says all.
             choices = " or a ".join(each.value for each in suited)
             raise MediaError(f"{option.flag} is for a {choices}, and {job.input} is a {kind.value}. Leave it out.")
+    if job.every and kind not in STILLS_KINDS:
+        raise MediaError(f"--every is for stills. {STILLS_HINT}")
     # In a batch, the flag may be meant for the other inputs.
     if job.crf and job.output.suffix.lower() == ".avi" and not job.record:
         raise MediaError("An .avi is lossless, so --crf has no effect. Leave it out, or write .mp4.")
+
+
+def _check_stills(job: Job) -> None:
+    staging.check_kind(job.output.parent, folder=True)
+    for path in still_names.existing(job.output):
+        staging.check_no_overlap(path, [files.bag_root(job.input)])
+        staging.check_available(path, force=job.force)
+    if job.metrics and job.metrics.suffix.lower() in IMAGE_SUFFIXES:
+        raise staging.metrics_collision_error(job.metrics)
 
 
 def _check_metrics_path(job: Job, metrics: Path) -> None:
@@ -72,7 +87,8 @@ def _check_output_suffix(job: Job, kind: Kind) -> None:
     suffix = job.output.suffix.lower()
     if kind in _OUTPUT_SUFFIXES and suffix not in _OUTPUT_SUFFIXES[kind]:
         suffixes = ", ".join(_OUTPUT_SUFFIXES[kind])
-        raise MediaError(f"{job.input} is taken for a {kind.value}, so end the output's name with {suffixes}.")
+        hint = f" {STILLS_HINT}" if suffix in IMAGE_SUFFIXES else ""
+        raise MediaError(f"{job.input} is taken for a {kind.value}, so end the output's name with {suffixes}.{hint}")
     if kind is Kind.PHOTO_FOLDER and suffix in (*MUXER_BY_SUFFIX, *IMAGE_SUFFIXES, *_BAG_SUFFIXES):
         raise MediaError(f"{job.input} is a folder of pictures, so the output is a folder too, not {job.output.name}.")
 

@@ -11,6 +11,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.depth import to_8_bits
 from uw_enhance_ros.media.bags import cameras, metadata
 from uw_enhance_ros.media.bags.cameras import Camera
 from uw_enhance_ros.media.bags.frames import CameraDecoder, DecodedMessage
@@ -122,7 +123,7 @@ class EnhancedTopic:
         is_key_frame = original.is_key_frame or self._key_frame_requested
         self._key_frame_requested = False
         source = self.decoder.packet_decoder
-        frame = convert_channels(enhanced, self._encoder_settings.output_encoding)[0]
+        frame = convert_channels(to_8_bits(enhanced), self._encoder_settings.output_encoding)[0]
         return self._packet_encoder.encode(
             frame, original.fields, source.codec, source.colours.after_tone_mapping, is_key_frame=is_key_frame
         )

@@ -3,7 +3,10 @@
 import signal
 import sys
 import threading
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _interrupted = threading.Event()
 
@@ -39,3 +42,10 @@ def raise_if_interrupted() -> None:
     """Raises the KeyboardInterrupt again if there was one. An import or a finaliser can swallow the first."""
     if _interrupted.is_set():
         raise KeyboardInterrupt
+
+
+def interruptible(items: Iterable[T]) -> Iterator[T]:
+    """Yields the items until the run is interrupted, for a long loop in a thread that gets no signal."""
+    for item in items:
+        raise_if_interrupted()
+        yield item

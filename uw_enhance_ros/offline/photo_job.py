@@ -2,111 +2,152 @@
 
 import contextlib
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from uw_enhance_ros.enhancing.pipeline import Pipeline
+from uw_enhance_ros.enhancing.pipeline import OutputDepth, Pipeline
+from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media import tree
 from uw_enhance_ros.media.errors import MediaError
-from uw_enhance_ros.media.photos.files import images_in
+from uw_enhance_ros.media.photos import writer
+from uw_enhance_ros.media.photos.files import images_in, is_image
 from uw_enhance_ros.media.photos.photo import Photo
+from uw_enhance_ros.messages.decoder import DecoderSettings, ImageDecoder
 from uw_enhance_ros.messages.fields import Header, MessageError
+from uw_enhance_ros.methods import names
+from uw_enhance_ros.offline import uniform
 from uw_enhance_ros.offline.job import STAMP_OFFSET_S, Job
 from uw_enhance_ros.offline.job_log import JobLog
-from uw_enhance_ros.temporal.scene import Statistics, mean_statistics
+from uw_enhance_ros.parameters import pick
+from uw_enhance_ros.temporal.scene import Statistics
 
 DEFAULT_PHOTO_QUALITY = 95  # The default of jpeg_quality is lower, because it is meant for a tether.
-MAX_UNIFORM_SAMPLES = 40  # Photos whose statistics are averaged for --uniform
+_UNIFORM_NOTE = "All photos of this run have one correction."
+
+
+def quality_of(job: Job) -> int:
+    return int(job.parameters.get("jpeg_quality", DEFAULT_PHOTO_QUALITY))
+
+
+def depth_for(suffix: str) -> OutputDepth:
+    return OutputDepth.AS_INPUT if writer.format_of(suffix) in writer.FORMATS_WITH_16_BITS else OutputDepth.EIGHT_BITS
 
 
 def enhance_photo(job: Job, output: Path, log: JobLog) -> None:
     log.expected_frames = 1
+    photo = _read(job, job.input)
+    if photo.is_label and job.record:  # A shell's * has brought it along. One that is named alone is meant.
+        shutil.copyfile(job.input, output)
+        log.note("It is a mask or a label, and was copied unchanged.")
+        return
+    shared = job.uniform_statistics
+    pipeline = Pipeline(uniform.with_uniform_parameters(job.parameters) if shared is not None else job.parameters)
     try:
-        output.write_bytes(_enhance_and_encode(job, Pipeline(job.parameters), job.input, output.suffix, log))
+        output.write_bytes(_enhance_and_encode(job, pipeline, photo, output.suffix, log, None, shared))
     except MessageError as error:
         raise MediaError(f"{job.input}: {error}") from None
     log.finish_stream(job.input.name, job.output.name, "pictures")
+    if job.method == names.SURVEY and job.record:
+        log.warn("survey has treated it alone. Name its folder instead, so that the photos are taken as a sequence.")
 
 
 def enhance_folder(job: Job, output: Path, log: JobLog) -> None:
-    """Enhances each photo on its own, unless the job has a `rate` or is `uniform`. An unreadable photo is copied."""
-    photos = images_in(job.input)
-    parameters = dict(job.parameters)
-    if job.uniform:  # Evening out the light would make a colour depend on its place in the photo.
-        parameters.setdefault("auto.evenness", 0.0)
-    if not job.rate:
-        parameters["smoothing_time"] = 0
-    pipeline = Pipeline(parameters)
-    shared_statistics = _average_statistics(pipeline, photos) if job.uniform else None
+    """Enhances each photo on its own, unless the job has a `rate`, is `uniform` or is a survey.
 
-    log.expected_frames = len(photos)
+    Masks, labels and unreadable photos are copied.
+    """
+    paths = images_in(job.input)
+    is_sequence = bool(job.rate) or job.method == names.SURVEY
+    parameters = dict(job.parameters) if is_sequence else {**job.parameters, "smoothing_time": 0}
+    shared = job.uniform_statistics
+    if job.uniform and not is_sequence:
+        parameters = uniform.with_uniform_parameters(parameters)
+        shared = uniform.measure(parameters, uniform.choose_samples(paths)) if shared is None else shared
+    pipeline = Pipeline(parameters)
+    pipeline.read_ahead(_frames_of(job, paths))
+
+    log.expected_frames = len(paths)
     problems = []
+    label_names = []
+    photo_count = 0
     output.mkdir()
-    for index, photo in enumerate(photos):
-        stamp_ns = round(1e9 * index / job.rate) if job.rate else None
-        if not job.rate:
+    for path in paths:
+        stamp_ns = round(1e9 * photo_count / job.rate) if job.rate else None
+        if not is_sequence:
             pipeline.reset()  # The noise and snow filters would take the photos for the frames of a video.
         try:
-            encoded = _enhance_and_encode(job, pipeline, photo, photo.suffix, log, stamp_ns, shared_statistics)
+            photo = _read(job, path)
+            if photo.is_label:
+                log.expected_frames -= 1
+                label_names.append(path.name)
+                shutil.copyfile(path, output / path.name)
+                continue
+            (output / path.name).write_bytes(
+                _enhance_and_encode(job, pipeline, photo, path.suffix, log, stamp_ns, shared)
+            )
         except (MediaError, MessageError) as error:
-            problems.append(str(error) if isinstance(error, MediaError) else f"{photo}: {error}")
-            log.add_undecodable(job.input.name, photo.name, stamp_ns, problems[-1])
-            shutil.copyfile(photo, output / photo.name)
-        else:
-            (output / photo.name).write_bytes(encoded)
-    if len(problems) == len(photos):
-        raise MediaError(f"None of the {len(photos)} pictures in {job.input} can be used. {problems[-1]}")
-    _summarise_folder(job, photos, log)
+            problems.append(str(error) if isinstance(error, MediaError) else f"{path}: {error}")
+            log.add_undecodable(job.input.name, path.name, stamp_ns, problems[-1])
+            shutil.copyfile(path, output / path.name)
+        photo_count += 1
+    if len(problems) == len(paths) and not job.copy_others:
+        raise MediaError(f"None of the {len(paths)} pictures in {job.input} can be used. {problems[-1]}")
+    _summarise_folder(job, photo_count, label_names, log)
 
 
-def _summarise_folder(job: Job, photos: Sequence[Path], log: JobLog) -> None:
-    log.finish_stream(job.input.name, job.output.name, "pictures")
-    if job.uniform:
-        log.note("All of them have one correction.")
+def _read(job: Job, path: Path) -> Photo:
+    """A lamp's pattern is fixed to the sensor, whereas a camera that looks down writes any orientation at all."""
+    return Photo(path, upright=job.method != names.SURVEY)
+
+
+def _frames_of(job: Job, paths: Sequence[Path]) -> Iterator[Array]:
+    """Yields the frames that `enhance_folder` gives to the enhancer."""
+    decoder, settings = ImageDecoder(), pick(DecoderSettings, job.parameters)
+    for path in paths:
+        with contextlib.suppress(MediaError, MessageError):
+            photo = _read(job, path)
+            if not photo.is_label:
+                yield decoder.decode_in_depth(photo.message, settings)
+
+
+def _summarise_folder(job: Job, photo_count: int, label_names: Sequence[str], log: JobLog) -> None:
+    if photo_count:
+        log.finish_stream(job.input.name, job.output.name, "pictures")
+    if label_names:
+        log.note(f"Copied {len(label_names)} masks or labels unchanged, such as {label_names[0]}.")
+    if job.uniform and photo_count:
+        is_survey = job.method == names.SURVEY
+        log.note("survey makes the photos agree by itself, so --uniform has no effect." if is_survey else _UNIFORM_NOTE)
     if not job.in_tree:  # A batch reports the skipped files of the whole tree itself.
-        skipped = sorted(set(job.input.iterdir()) - set(photos))
+        skipped = sorted(path for path in job.input.iterdir() if not is_image(path))
         if skipped:
             log.note(tree.describe_skipped(skipped))
-    if job.parameters.get("smoothing_time") and not (job.rate or job.uniform):
+    if job.parameters.get("smoothing_time") and not (job.rate or job.uniform or job.method == names.SURVEY):
         log.note("Each picture was treated alone. For smoothing_time to apply, give --rate.")
-
-
-def _average_statistics(pipeline: Pipeline, photos: Sequence[Path]) -> Statistics:
-    """Returns the mean of the frame-wide statistics of photos that are spread evenly over the folder."""
-    measured = []
-    for index in np.unique(np.linspace(0, len(photos) - 1, MAX_UNIFORM_SAMPLES).round().astype(int)):
-        with contextlib.suppress(MediaError, MessageError):  # An unreadable photo is reported when its turn comes.
-            pipeline.reset()
-            pipeline.run([Photo(photos[index]).message])
-            measured.append(pipeline.statistics)
-    return mean_statistics(measured)
 
 
 def _enhance_and_encode(
     job: Job,
     pipeline: Pipeline,
-    path: Path,
+    photo: Photo,
     output_suffix: str,
     log: JobLog,
-    stamp_ns: int | None = None,
-    shared_statistics: Statistics | None = None,
+    stamp_ns: int | None,
+    shared_statistics: Statistics | None,
 ) -> bytes:
     """Returns the content of the enhanced photo's file, and warns of what that file does not keep."""
-    photo = Photo(path)
+    name = photo.path.name
     header = Header() if stamp_ns is None else Header(*divmod(STAMP_OFFSET_S * 10**9 + stamp_ns, 10**9))
-    result = pipeline.run([photo.message._replace(header=header)], shared_statistics)
-    quality = int(job.parameters.get("jpeg_quality", DEFAULT_PHOTO_QUALITY))
-    encoded = photo.encode(job.output_frame(result), output_suffix, quality)
-    log.add_result(job.input.name, path.name, stamp_ns, result)
+    result = pipeline.run([photo.message._replace(header=header)], shared_statistics, depth=depth_for(output_suffix))
+    frame = job.output_frame(result)
+    encoded = photo.encode(frame, output_suffix, quality_of(job))
+    log.add_result(job.input.name, name, stamp_ns, result)
     if photo.pages > 1:
-        log.warn(f"{path.name} holds {photo.pages} pictures. Only the first is written.")
-    if photo.is_16_bit:
-        log.warn("16-bit pictures are written with 8 bits.")
-        already_advised = any("significant_bits" in warning for warning in log.summary.warnings)
-        if pipeline.advice and not already_advised:
-            log.warn(f"{path.name}: {pipeline.advice}")
+        log.warn(f"{name} holds {photo.pages} pictures. Only the first is written.")
+    if photo.is_16_bit and frame.itemsize == 1:
+        log.warn("16-bit pictures are written with 8 bits. Only survey and none keep 16, in PNG and TIFF.")
+    if pipeline.advice and not any("significant_bits" in warning for warning in log.summary.warnings):
+        log.warn(f"{name}: {pipeline.advice}")
     lost_content = photo.unsupported_by(output_suffix)
     if lost_content:
         log.warn(f"A {output_suffix} file has no place for {lost_content}. To keep it, write .png.")

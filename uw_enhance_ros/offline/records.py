@@ -11,7 +11,7 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-from uw_enhance_ros.enhancing.settings import Stereo, pipeline_specs
+from uw_enhance_ros.enhancing.settings import Stereo
 from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.errors import describe_error
 from uw_enhance_ros.offline.job import Job, ProgressCallback, Summary, ignore_progress
@@ -21,6 +21,7 @@ from uw_enhance_ros.parameters import pick
 
 RECORDS_FOLDER = ".uw-enhance"
 _OPTION_DEFAULTS = {option.field: getattr(Job, option.field) for option in KIND_SPECIFIC_OPTIONS}
+_SHARED_CORRECTION = "shared_correction"  # Release 1.0 gave each folder a correction of its own, and has no such key.
 
 Record = dict[str, object]  # The content of a JSON file
 
@@ -79,22 +80,22 @@ def _without_inapplicable_options(job: Job) -> Job:
 
 def _make_record(job: Job) -> Record:
     """Describes all that decides the job's output."""
-    specs = pipeline_specs()
-    del specs["threads"]  # It changes no byte of the output.
-    changed = {name: value for name, value in job.parameters.items() if name in specs and value != specs[name].default}
     record = {
         "input": str(job.input.resolve()),
         "bytes": sum(photo.stat().st_size for photo in job.photos_in_tree()) or size_in_bytes(job.input),
-        "values": changed,
+        "values": job.changed_parameters(),
         **{field: getattr(job, field) for field in _OPTION_DEFAULTS},
         "stamp_tolerance": pick(Stereo, job.parameters).stamp_tolerance,
     }
+    if job.uniform_statistics is not None and job.photos():
+        record[_SHARED_CORRECTION] = True
     return json.loads(json.dumps(record))  # Tuples become lists, as they are in a record that was read.
 
 
 def _describes_same_job(stored: Record, current: Record, job: Job) -> bool:
     # Release 1.0 did not have all of today's settings, and counted every file in a folder of photos.
-    completed = _OPTION_DEFAULTS | {"stamp_tolerance": current["stamp_tolerance"]} | stored
+    later_keys = {key: current[key] for key in ("stamp_tolerance", _SHARED_CORRECTION) if key in current}
+    completed = _OPTION_DEFAULTS | later_keys | stored
     return completed in (current, current | {"bytes": size_in_bytes(job.input)})
 
 
@@ -102,9 +103,12 @@ def _check_existing_output(job: Job, record_path: Path, current: Record) -> Outc
     """Skips a job whose output exists, or fails it if that output was made from something else."""
     summary = Summary(["Already finished, and skipped."])
     try:
-        if not _describes_same_job(json.loads(record_path.read_text()), current, job):
+        stored = json.loads(record_path.read_text())
+        if not _describes_same_job(stored, current, job):
             reason = f"{job.output} was made from another input or other settings. --force replaces it."
             return Outcome.failed(job, reason)
+        if _SHARED_CORRECTION in current and _SHARED_CORRECTION not in stored:
+            summary.warnings.append("It does not have the one correction of this run. --force makes it again.")
     except (OSError, ValueError, TypeError):
         summary.warnings.append(f"There is no record of how {job.output} was made. --force replaces it.")
     missing = [path.name for path in job.output_paths() if not path.exists()]

@@ -12,11 +12,12 @@ from pathlib import Path
 
 from uw_enhance_ros.media import staging, subtitles, video
 from uw_enhance_ros.media.bags import metadata, open_bag
-from uw_enhance_ros.offline import photo_job
+from uw_enhance_ros.offline import photo_job, stills_job
+from uw_enhance_ros.offline.camera_frames import BagFrames, VideoFrames
 from uw_enhance_ros.offline.checks import check_bag_output, check_job, metrics_are_in_output
 from uw_enhance_ros.offline.job import Job, ProgressCallback, Summary, ignore_progress
 from uw_enhance_ros.offline.job_log import JobLog
-from uw_enhance_ros.offline.kinds import Kind, job_kind
+from uw_enhance_ros.offline.kinds import STILLS_KINDS, Kind, job_kind
 from uw_enhance_ros.offline.table import open_metrics_table
 
 
@@ -27,13 +28,14 @@ def run(job: Job, progress: ProgressCallback = ignore_progress) -> Summary:
     subtitle_files = _subtitles_to_write(job) if kind is Kind.VIDEO else {}
     # A bag that is replaced may have storage files that the new one lacks.
     outdated_files = metadata.listed_storage_files(job.output) if kind is Kind.BAG else ()
+    output = job.output.parent if kind in STILLS_KINDS else job.output
     with explain_disk_errors(job.output), contextlib.ExitStack() as stack:
         for target, content in subtitle_files.items():
             stack.enter_context(staging.staged(target)).write_bytes(content)
         table_path = None
         if job.metrics and not metrics_are_in_output(job):
             table_path = stack.enter_context(staging.staged(job.metrics))
-        staged_output = stack.enter_context(staging.staged(job.output, outdated_files))
+        staged_output = stack.enter_context(staging.staged(output, outdated_files))
         if job.metrics and table_path is None:
             table_path = stack.enter_context(_table_in_folder(job.metrics, staged_output))
         table = stack.enter_context(open_metrics_table(table_path, job.name or job.input.name)) if table_path else None
@@ -83,6 +85,12 @@ def _enhance(job: Job, kind: Kind, staged_output: Path, log: JobLog) -> None:
 
             check_bag_output(job, bag.format.storage, ros1=bag.format.ros1)
             bag_job.enhance_bag(job, bag, staged_output, log)
+    elif kind is Kind.BAG_TO_STILLS:
+        with open_bag(job.input, staged_output.parent) as bag:
+            stills_job.write_stills(job, BagFrames(job, bag), staged_output, log)
+    elif kind is Kind.VIDEO_TO_STILLS:
+        video.require_pyav()
+        stills_job.write_stills(job, VideoFrames(job), staged_output, log)
     else:
         video.require_pyav()
         from uw_enhance_ros.offline import video_job

@@ -2,11 +2,12 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from uw_enhance_ros.enhancing.pipeline import Pipeline, Result
 from uw_enhance_ros.enhancing.settings import Stereo
+from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.media.bags.cameras import Camera
 from uw_enhance_ros.media.bags.frames import DecodedMessage
 from uw_enhance_ros.messages.fields import Header
@@ -60,6 +61,10 @@ class RigEnhancer:
     def stamp_advice(self) -> str:
         """A warning about stamps that the smoothing cannot go by, or an empty string."""
         return self._pipelines[LEFT].stamp_advice
+
+    def read_ahead(self, all_frames: Iterable[Array]) -> None:
+        """Offers a second reading of all the frames of a single camera."""
+        self._pipelines[LEFT].read_ahead(all_frames)
 
     def add(self, side: int, decoded: DecodedMessage) -> Iterator[EnhancedFrame]:
         """Queues a frame, and yields the frames that need not wait for a partner any longer."""

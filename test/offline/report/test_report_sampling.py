@@ -16,15 +16,6 @@ FRAME_RATE = 20  # Hz, which is also that of recordings.stamp()
 NUMBERED_FRAMES = np.broadcast_to(np.arange(240, dtype=np.uint8)[:, None, None, None], (240, 48, 64, 3))
 
 
-@pytest.fixture
-def recordings():
-    for module in ("mcap", "rosbags"):
-        pytest.importorskip(module, reason=f"needs {module}")
-    from support import recordings
-
-    return recordings
-
-
 def assert_sampled_by_seeking(path, scratch):
     with open_sampler(path, "", None, {}, scratch) as sampler:
         sampler.source.frames = None  # Reading the recording through would now fail.

@@ -38,7 +38,7 @@ class DecodedMessage(NamedTuple):
 
     message: Message
     fields: Any  # An Image, a CompressedImage or a VideoPacket. It can be None if there is no frame.
-    frame: Any  # A BGR or mono array. If it is None, `problem` says why.
+    frame: Any  # A BGR or mono array of uint8 or uint16. If it is None, `problem` says why.
     is_key_frame: bool = False  # Only video has key frames.
     problem: str = ""
     stamp_ns: int = 0  # The frame's presentation time, in nanoseconds
@@ -69,7 +69,7 @@ class CameraDecoder:
         try:
             fields = deserialize_message(message)
             if not isinstance(fields, VideoPacket):
-                frame = self.image_decoder.decode(fields, self._settings)
+                frame = self.image_decoder.decode_in_depth(fields, self._settings)
                 return [DecodedMessage(message, fields, frame, stamp_ns=fields.header.nanoseconds)]
             self._decode_skipped()
             return _with_messages(self._ensure_packet_decoder().decode(fields, (message, fields)))

@@ -92,7 +92,7 @@ def _undecodable(path: Path) -> MediaError:
 
 
 class ImageSequence:
-    """Plays image files like a video, as upright 8-bit frames. Raises MediaError if none of them can be decoded."""
+    """Plays image files as upright frames of 8 or 16 bits. Raises MediaError if none of them can be decoded."""
 
     rate = 30.0  # Hz. Image files state no frame rate.
 
@@ -106,6 +106,7 @@ class ImageSequence:
     def frames(self) -> Iterator[Array]:
         for path in self.paths:
             try:
-                yield decode_file(path, cv2.IMREAD_ANYCOLOR)
+                frame = decode_file(path, cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH)
+                yield frame if frame.dtype in (np.uint8, np.uint16) else decode_file(path, cv2.IMREAD_ANYCOLOR)
             except (MediaError, OSError):
                 self.unreadable.add(path)

@@ -32,7 +32,7 @@ from uw_enhance_ros.media.video.damage import DamageCounts, GapDetector
 from uw_enhance_ros.media.video.decoding import StreamDecoder, TimedAvFrame
 from uw_enhance_ros.media.video.deinterlacer import Deinterlacer
 from uw_enhance_ros.media.video.timeline import Timeline
-from uw_enhance_ros.messages.video.colours import read_colour_tags, to_array
+from uw_enhance_ros.messages.video.colours import read_colour_tags, to_array, to_array_in_depth
 
 DEFAULT_FRAME_RATE = Fraction(30)  # Hz, for a video whose frame rate is neither stated nor measurable
 _MIN_FRAME_RATE_HZ = 0.01
@@ -46,7 +46,7 @@ _MAX_INTERLEAVE_S = 2.0  # How far audio may be stored from the picture that it 
 
 class TimedFrame(NamedTuple):
     time: float  # Seconds from the start of the video
-    frame: Array  # (height, width, 3) of uint8, BGR
+    frame: Array  # (height, width, 3) of uint8 or uint16, BGR
 
 
 class TrackPacket(NamedTuple):
@@ -79,6 +79,7 @@ class Video:
             if not isinstance(first, TimedAvFrame):
                 raise unreadable_error(path)
             self.codec = context.name
+            self.tags = {**stream.metadata, **container.metadata}
             self.pixels_per_frame = first.frame.width * first.frame.height
             self.colours = read_colour_tags(first.frame, context)
             self._display_matrix = orientation.display_matrix(container, stream, first.frame)
@@ -123,19 +124,21 @@ class Video:
         track_indices: Collection[int] = (),
         damage: DamageCounts | None = None,
         snap_seconds: float = 0,
+        deep: bool = False,
     ) -> Generator[Any, None, None]:
         """Yield a `TimedFrame` for each frame of the range, and a `TrackPacket` for each packet of the chosen tracks.
 
         `track_indices` are stream indices. Lost frames are counted in `damage`. To save decoding, the frames may start
-        up to `snap_seconds` early, at a key frame.
+        up to `snap_seconds` early, at a key frame. With `deep`, video of more than 8 bits gives uint16.
         """
+        convert = to_array_in_depth if deep else to_array
         with opened(self.path) as container:
             for item in self._decode(container, time_range, damage or DamageCounts(), track_indices, snap_seconds):
                 if isinstance(item, TrackPacket):
                     yield item
                 else:
                     yield TimedFrame(
-                        item.time, orientation.upright(to_array(item.frame, self.colours), self._display_matrix)
+                        item.time, orientation.upright(convert(item.frame, self.colours), self._display_matrix)
                     )
 
     def _timed_video_packets(self, container: Any) -> Iterator[tuple[Any, float]]:

@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import cv2
 
+from uw_enhance_ros.imaging import depth
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.imaging.sampling import FULL_FRAME
 from uw_enhance_ros.media import tree
 from uw_enhance_ros.media.bags import cameras, open_bag
 from uw_enhance_ros.media.bags.frames import CameraDecoder, DecodedMessage
@@ -76,7 +78,10 @@ def open_source(
         return _bag_source(stack, stack.enter_context(open_bag(path, scratch)), name, topic, settings)
     if kind is Kind.VIDEO:
         return _video_source(stack, path, name)
-    photos = images_in(path) if kind is Kind.PHOTO_FOLDER else [path]
+    photos = [path]
+    if kind is Kind.PHOTO_FOLDER:
+        images = images_in(path)
+        photos = [image for image in images if not Photo.is_label_file(image)] or images
     frames = (
         LazyFrame(photo.name, number, functools.partial(load_photo, photo, settings))
         for number, photo in enumerate(photos, start=1)
@@ -85,7 +90,14 @@ def open_source(
 
 
 def load_photo(path: Path, settings: DecoderSettings) -> Array:
-    return ImageDecoder().decode(Photo(path).message, settings)
+    return _exposed(ImageDecoder().decode_in_depth(Photo(path).message, settings))
+
+
+def _exposed(frame: Array) -> Array:
+    """Reduces a 16-bit frame as the enhancer would, so that the page shows what the methods get."""
+    if frame.itemsize == 1:
+        return frame
+    return depth.to_8_bits(frame, depth.exposure_gain(depth.highlights(frame, FULL_FRAME)))
 
 
 def _frame_at(seconds: float, load: Callable[[], Array]) -> LazyFrame:
@@ -147,4 +159,4 @@ def _bag_source(stack: contextlib.ExitStack, bag: "Bag", name: str, topic: str, 
 def _frame_or_error(decoded: DecodedMessage) -> Array:
     if decoded.frame is None:
         raise MessageError(decoded.problem)
-    return decoded.frame
+    return _exposed(decoded.frame)
