@@ -1,7 +1,8 @@
-"""Measures how many frames of a set COLMAP's structure from motion can register, for the trackers benchmark."""
+"""Measures how many frames of a set COLMAP's structure from motion can register, for two benchmarks."""
 
 import shutil
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,13 +31,18 @@ class ModelScores(NamedTuple):
 
 def reconstruct(enhance: StillEnhancer, name: str, seeds: int) -> ModelScores:
     """Reconstructs the set "survey", "rov" or "pool" with each of `seeds` random seeds, and returns the medians."""
-    pycolmap.logging.minloglevel = 3  # Only fatal errors
     path, rows = _FRAME_SETS[name]
+    frames = open_footage(data_path(path)).frames()
+    return reconstruct_frames((shrink_to_width(enhance(frame)[rows]) for frame in frames), seeds)
+
+
+def reconstruct_frames(frames: Iterable[np.ndarray], seeds: int) -> ModelScores:
+    pycolmap.logging.minloglevel = 3  # Only fatal errors
     with tempfile.TemporaryDirectory() as scratch:
         images = Path(scratch, "images")
         images.mkdir()
-        for number, frame in enumerate(open_footage(data_path(path)).frames()):
-            cv2.imwrite(str(images / f"{number:03}.png"), shrink_to_width(enhance(frame)[rows]))
+        for number, frame in enumerate(frames):
+            cv2.imwrite(str(images / f"{number:03}.png"), frame)
         features = Path(scratch, "features.db")
         pycolmap.extract_features(
             features, images, camera_mode=pycolmap.CameraMode.SINGLE, extraction_options=_ONE_THREAD
