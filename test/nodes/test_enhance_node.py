@@ -193,7 +193,7 @@ def test_survey_node_learns_from_the_frames_so_far_and_can_publish_16_bits(bench
     camera, received, _ = chain({"output_encoding": "bgr16"}, "SurveyNode")
     survey, enhancer = Survey(160, 120), Enhancer("survey")
     for number in range(6):
-        frame = survey.frame(number) * np.uint16(15)
+        frame = survey.frame(number).astype(np.uint16) * 15
         result = bench.through(camera, received, image(frame, 10 + 3 * number, "bgr16"))
         assert (result.encoding, bytes(result.data)) == ("bgr16", enhancer.process(frame).tobytes())
     assert bytes(result.data) != enhance(frame, "survey").tobytes()

@@ -128,7 +128,7 @@ def test_another_card_gets_the_correction_of_its_output_folder_unless_it_is_forc
 
 
 def test_with_uniform_16_bit_photos_share_their_exposure(tmp_path):
-    dim = murky() * np.uint16(15)
+    dim = murky().astype(np.uint16) * 15
     with_lamp = dim.copy()
     with_lamp[:, 120:] *= 3
     save(tmp_path / "in/a.png", dim)

@@ -82,7 +82,7 @@ def test_each_camera_of_a_bag_uses_its_own_frames_on_both_sides(tmp_path, record
 
 
 def test_a_16_bit_bag_keeps_its_depth_in_stills_and_on_request_in_a_bag(tmp_path, recordings):
-    frames = [frame[..., 1] * np.uint16(15) for frame in track()]
+    frames = [frame[..., 1].astype(np.uint16) * 15 for frame in track()]
     rows = [
         recordings.image_row("/image", each, recordings.stamp(n), encoding="mono16") for n, each in enumerate(frames)
     ]
@@ -133,7 +133,7 @@ def test_a_16_bit_photo_keeps_its_metadata(tmp_path, suffix):
 
 @pytest.mark.parametrize("method", ["none", "survey", "auto"])
 def test_a_dim_16_bit_photo_becomes_a_bright_jpeg(tmp_path, method):
-    cv2.imwrite(str(tmp_path / "in.tif"), murky() * np.uint16(15))
+    cv2.imwrite(str(tmp_path / "in.tif"), murky().astype(np.uint16) * 15)
     assert "with 8 bits" in uw("run", tmp_path / "in.tif", tmp_path / "out.jpg", "--method", method).err
     assert read(tmp_path / "out.jpg").mean() > 100
 
@@ -150,7 +150,7 @@ def test_a_dim_video_of_more_than_8_bits_is_exposed_before_it_is_reduced(tmp_pat
         "-pix_fmt",
         pixel_format,
         tmp_path / "in.mkv",
-        data=(frame * np.uint16(20)).tobytes(),
+        data=(frame.astype(np.uint16) * 20).tobytes(),
     )
     uw("run", tmp_path / "in.mkv", tmp_path / "%d.jpg", "--method", "none")
     result = read(tmp_path / "1.jpg")

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging import maps
-from uw_enhance_ros.imaging.arrays import Array, floats, to_planes
+from uw_enhance_ros.imaging.arrays import Array, at_least_two_pixels, floats, to_planes
 from uw_enhance_ros.imaging.sampling import Roi, roi_slices
 
 ROWS, COLUMNS = 24, 32  # Of the blocks
@@ -42,7 +42,9 @@ def measure(frame: Array, roi: Roi) -> Measurement:
     if frame.dtype == np.uint8 and frame.shape[0] >= rows and frame.shape[1] >= columns:
         thumbnail = maps.block_means(np.ascontiguousarray(np.atleast_3d(frame)[step // 2 :: step]), rows, columns)
     else:
-        samples = floats(cv2.resize(frame, (_SAMPLES_PER_SIDE * columns, _SAMPLES_PER_SIDE * rows)))
+        samples = floats(
+            cv2.resize(at_least_two_pixels(frame), (_SAMPLES_PER_SIDE * columns, _SAMPLES_PER_SIDE * rows))
+        )
         thumbnail = to_planes(cv2.resize(samples, (columns, rows), interpolation=cv2.INTER_AREA))
     thumbnail = np.maximum(thumbnail, 0.5) / np.float32(white)  # Black stands for anything up to half a step.
     # The outermost pixels are always left out, since many cameras make a black or a white line there.

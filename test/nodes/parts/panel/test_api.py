@@ -61,7 +61,7 @@ def test_a_bad_request_gets_its_reason_and_changes_nothing(bench):
         ({"enabled": [True]}, "true or false"),
         ({"method": "rhgs"}, "Did you mean 'rghs'?"),
         ({"method": "\ud800\0"}, "must be one of"),
-        ({"brightness": 1}, "Did you mean 'auto.brightness'?"),
+        ({"brightness": 1}, "Did you mean 'auto.brightness' or 'survey.brightness'?"),
         ({"use_sim_time": True}, "no parameter"),
         ({"token": "x"}, "no parameter"),
         ({"replay": True}, "cannot be changed"),
