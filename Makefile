@@ -66,7 +66,7 @@ ifdef ROS_DISTRO
 # ROS's own NumPy and OpenCV stay in use: cv_bridge is built against them.
 	$(RUN) python -m pip install -q --no-deps -e .
 	$(RUN) python -m pip install -q -r test/requirements.txt \
-	  "rosbags>=0.11.9,<0.12" "mcap>=1.6,<2" "aiohttp>=3.8" \
+	  "rosbags>=0.11.9,<0.12" "mcap>=1.6,<2" "aiohttp>=3.8" tifffile \
 	  "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
 else
 	$(RUN) python -m pip install -q -e '.[ros]' -r test/requirements.txt

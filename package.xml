@@ -10,6 +10,7 @@
   <build_depend>python3-dev</build_depend>
 
   <!-- Video also needs python3-av from apt. rosdep has no such key, and would refuse the whole package. -->
+  <!-- Rare kinds of TIFF need python3-tifffile from apt. -->
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>composition_interfaces</exec_depend>

@@ -68,6 +68,7 @@ setup(
         "pillow-heif",
         "PyYAML>=5.4",
         "rosbags>=0.11.9,<0.12",
+        "tifffile",
         "tqdm",
     ],
     extras_require={

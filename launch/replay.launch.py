@@ -80,7 +80,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
             players.append(_source_node_player(camera, rate, loop, namespace))
 
     plan = ReplayPlan(f"{namespace}/enhance", camera.base, outputs, int(consumers), camera.frames)
-    preset = {"use_sim_time": True, "replay": True, "image_transport": "compressed" if camera.compressed else "raw"}
+    preset = {"use_sim_time": True, "replay": True, "image_transport": camera.image_transport}
     damage_notes = camera.notes if requested_player == "rosbag2" else []  # source_node logs them itself.
     return [
         *(LogInfo(msg=f"WARNING: {note}") for note in damage_notes),

@@ -53,6 +53,11 @@ def signature(function):
     return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))
 
 
+def test_transports():
+    choices = settings.specs(settings.Live)["image_transport"].choices
+    assert set(choices) >= {"raw", "compressed", "ffmpeg", "foxglove", "zstd", "h264"}
+
+
 def test_python():
     assert set(uw_enhance_ros.__all__) == {"METHODS", "Enhancer", "enhance", "metrics"}
     assert " ".join(METHODS) == WITH_NODE + " gray_world white_patch hist_eq clahe icm ucm dcp msrcr fusion none survey"

@@ -176,8 +176,8 @@ def test_parameter_sets_in_a_message_of_their_own_are_no_frame_and_a_damaged_pac
 
 
 def test_an_unsupported_codec_is_named(tmp_path):
-    source = recordings.record(tmp_path / "in", packet_rows([b"\x82\x49\x83\x42"] * 2, label="vp9"))
-    assert "'vp9' cannot be read" in refused("run", source, tmp_path / "out")
+    source = recordings.record(tmp_path / "in", packet_rows([b"\x82\x49\x83\x42"] * 2, label="mystery"))
+    assert "'mystery' cannot be read" in refused("run", source, tmp_path / "out")
 
 
 def test_an_excerpt_that_starts_between_key_frames_has_all_its_frames(tmp_path, h264_packets):

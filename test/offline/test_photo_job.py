@@ -39,7 +39,7 @@ def test_the_first_page_of_a_tiff_gives_what_the_same_png_gives(tmp_path, tiff_m
 def test_each_photo_of_a_folder_keeps_its_name_and_channels_and_gets_a_row_in_the_table(tmp_path):
     colour = murky()
     grey = colour[..., 1]
-    alpha = np.broadcast_to(np.arange(160, dtype=np.uint8), (120, 160))
+    alpha = np.broadcast_to(np.arange(1, 161, dtype=np.uint8), (120, 160))
     input_and_expected = {
         "a 2.PNG": (colour, enhance(colour)),
         "a 10.png": (grey, enhance(grey)),

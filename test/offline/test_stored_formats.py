@@ -80,6 +80,16 @@ def test_an_interrupted_batch_is_completed(batches, layout, unfinished, job_coun
     assert_same_table_format(batches / table, STORED / "batches-64173a1" / table)
 
 
+def test_a_stored_batch_takes_a_new_photo_and_leaves_the_others(batches):
+    before = snapshot(batches / "flat/card/DCIM")
+    shutil.copyfile("inputs/monday/a.png", "inputs/card/DCIM/3.png")
+    assert "1 done, 3 skipped, 0 failed" in uw(*BATCH_COMMANDS["flat"].split()).out
+    after = snapshot(batches / "flat/card/DCIM")
+    assert after.pop("3.png")
+    assert after == before
+    assert len(read_table(batches / "flat.csv")) == len(read_table(STORED / "batches-64173a1/flat.csv")) + 1
+
+
 @pytest.mark.parametrize("layout", BATCH_COMMANDS)
 def test_a_new_batch_has_the_stored_files_records_and_table(batches, layout):
     command = BATCH_COMMANDS[layout].split()

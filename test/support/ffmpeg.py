@@ -107,3 +107,18 @@ def access_units(folder, codec, *options, frames=None):
     starts = [int(packet["pos"]) for packet in probe(path, "-show_entries", "packet=pos")["packets"]]
     data = path.read_bytes()
     return [data[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
+
+
+def split_into_packets(path):
+    """Return the bytes of each packet of a file that has one stream."""
+    entries = probe(path, "-show_entries", "packet=data", "-show_data")["packets"]
+    return [bytes.fromhex("".join(line[10:49] for line in entry["data"].splitlines())) for entry in entries]
+
+
+def luma_packets(folder, planes):
+    """Encode single channels as ffmpeg_image_transport does: unchanged in the luma plane, with the chroma at zero."""
+    pytest.importorskip("av", reason="needs PyAV")
+    yuv = np.pad(planes, ((0, 0), (0, 60), (0, 0)))
+    source = "-f", "rawvideo", "-pix_fmt", "yuv420p", "-s", "160x120", "-i", "-"
+    ffmpeg(*source, *X264, "-bf", "0", "-crf", "2", folder / "a.h264", data=yuv.tobytes())
+    return split_into_packets(folder / "a.h264")

@@ -6,7 +6,9 @@ package's own reader and writer are judged by other code. All times are in nanos
 
 import contextlib
 import functools
+import gzip
 import sqlite3
+import struct
 import tempfile
 from typing import NamedTuple
 
@@ -29,11 +31,13 @@ COMPRESSED = "sensor_msgs/msg/CompressedImage"
 INFO = "sensor_msgs/msg/CameraInfo"
 FFMPEG = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
 FOXGLOVE = "foxglove_msgs/msg/CompressedVideo"
+H264 = "h264_msgs/msg/Packet"
 CUSTOM = "sonar_msgs/msg/Ping"  # No library knows this one.
 _VIDEO_DEFINITIONS = {
     FFMPEG: "std_msgs/Header header\nint32 width\nint32 height\nstring encoding\nuint64 pts\nuint8 flags\n"
     "bool is_bigendian\nuint8[] data",
     FOXGLOVE: "builtin_interfaces/Time timestamp\nstring frame_id\nuint8[] data\nstring format",
+    H264: "std_msgs/Header header\nint64 seq\nuint8[] data",
 }
 
 # The offered QoS of a best-effort publisher, as Humble records it
@@ -69,7 +73,7 @@ class Row(NamedTuple):
 
 @functools.cache
 def store(ros1=False):
-    """Return the type store of rosbags for Humble or Noetic, with the two video types added."""
+    """Return the type store of rosbags for Humble or Noetic, with the video types added."""
     typestore = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
     for message_type, text in _VIDEO_DEFINITIONS.items():
         typestore.register(get_types_from_msg(text, message_type))
@@ -104,12 +108,21 @@ def compressed_row(topic, frame, stamp, ros1=False, codec="jpeg"):
     return _row(topic, COMPRESSED, stamp, ros1, [codec, cv2.imencode("." + codec, frame)[1].ravel()])
 
 
+def zstd_row(topic, frame, stamp):
+    """Make a message of image_transport's zstd plugin, which in Jazzy compresses with gzip, of a BGR frame as rgb8."""
+    height, width = frame.shape[:2]
+    fields = struct.pack("<IIBII", height, width, 0, 3 * width, 4) + b"rgb8"
+    return packet_row(topic, COMPRESSED, "zstd", fields + gzip.compress(frame[..., ::-1].tobytes()), stamp)
+
+
 def packet_row(topic, message_type, label, data, stamp, ros1=False):
-    """Make a COMPRESSED, FOXGLOVE or FFMPEG message of a video packet. `label` is its format or encoding field."""
+    """Make a message of any of the types above of a video packet. `label` is its format or encoding field."""
     data = np.frombuffer(data, np.uint8)
     width, height, pts, flags, is_bigendian = 0, 0, 2**40, 0, False
     fields_by_type = {
         COMPRESSED: [label, data],
+        IMAGE: [height, width, label, is_bigendian, 0, data],
+        H264: [pts, data],
         FOXGLOVE: [data, label],
         FFMPEG: [width, height, label, pts, flags, is_bigendian, data],
     }

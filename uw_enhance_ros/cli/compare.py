@@ -9,6 +9,7 @@ from uw_enhance_ros.enhancing.settings import pipeline_specs
 from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media.inputs import ReadPaths
 from uw_enhance_ros.methods import METHODS, names
 from uw_enhance_ros.offline.report.comparison import compare_methods
 from uw_enhance_ros.offline.report.page import render_page
@@ -34,7 +35,7 @@ def main(arguments: argparse.Namespace) -> int:
     input_path, methods = _input_and_methods(arguments)
     parameters = options.parameters_from(arguments, methods[0] if len(methods) == 1 else None)
     inputs = filter(None, (input_path, arguments.reference, arguments.params_file))
-    staging.check_no_overlap(arguments.out, map(files.bag_root, inputs))
+    ReadPaths(map(files.bag_root, inputs)).check(arguments.out)
     staging.check_kind(arguments.out, folder=False)
     staging.check_available(arguments.out, force=arguments.force)
 

@@ -49,6 +49,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _run_verb(arguments: Sequence[str] | None) -> int:
     from uw_enhance_ros.cli.terminal import print_error
+    from uw_enhance_ros.imaging import memory
     from uw_enhance_ros.kernels import allocator
     from uw_enhance_ros.media.errors import MediaError, describe_error
     from uw_enhance_ros.offline.interrupts import install_signal_handlers
@@ -64,6 +65,9 @@ def _run_verb(arguments: Sequence[str] | None) -> int:
         return exit_code
     except BrokenPipeError:
         raise
-    except (MediaError, ParameterError, OSError) as error:
+    except Exception as error:
+        is_mistake = isinstance(error, MediaError | ParameterError)
+        if not (is_mistake or isinstance(error, OSError) or memory.is_out_of_memory(error)):
+            raise
         print_error(describe_error(error))
-        return exit_codes.FAILURE if isinstance(error, OSError) else exit_codes.USAGE_ERROR
+        return exit_codes.USAGE_ERROR if is_mistake else exit_codes.FAILURE

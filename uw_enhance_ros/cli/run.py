@@ -11,7 +11,7 @@ from pathlib import Path
 
 from uw_enhance_ros.cli import exit_codes, options
 from uw_enhance_ros.cli.terminal import frame_progress_bar, percent_progress_bar, print_error, print_line, print_warning
-from uw_enhance_ros.media import staging, tree
+from uw_enhance_ros.media import tree
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
@@ -85,9 +85,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     job = _job_from(arguments)
-    for target in filter(None, (job.output, job.metrics)):
-        if arguments.params_file and not target.is_dir():
-            staging.check_no_overlap(target, [arguments.params_file])
     copies_others = arguments.copy_others and job.input.is_dir() and input_kind(job.input) is not Kind.BAG
     if len(arguments.inputs) > 1 or arguments.scheduler or copies_others or batch.is_batch(job.input, job.output):
         return _run_batch(job, arguments)
@@ -114,6 +111,7 @@ def _job_from(arguments: argparse.Namespace) -> Job:
         output=Path(arguments.output),
         parameters=parameters,
         metrics=arguments.metrics,
+        params_file=arguments.params_file and arguments.params_file.absolute(),
         force=arguments.force,
         topics=tuple(arguments.topic),
         replace=arguments.replace,
@@ -142,7 +140,7 @@ def _run_single(job: Job) -> int:
         summary = run(job, progress)
     _print_summary(summary)
     print_line(f"Wrote {job.output} with {job.method} in {time.monotonic() - start:.1f} s.")
-    return exit_codes.SUCCESS
+    return exit_codes.FAILURE if summary.errors else exit_codes.SUCCESS
 
 
 def _run_batch(template: Job, arguments: argparse.Namespace) -> int:
@@ -154,46 +152,43 @@ def _run_batch(template: Job, arguments: argparse.Namespace) -> int:
         raise MediaError(f"Stills cannot be made of several inputs at once. {STILLS_HINT}")
     plan = batch.plan_batch(arguments.inputs, template, allow_mirror=single_input)
     outcomes = _run_jobs(plan.jobs, arguments)
-    copy_errors = _copy_other_files(plan, template) if template.copy_others else []
+    copying = other_files.copy_all(plan.copies, force=template.force) if template.copy_others else Summary()
+    _print_summary(copying)
     if template.metrics:
         join_tables(outcomes, template.metrics, output)
     if plan.skipped:
         print_line(tree.describe_skipped(plan.skipped))
     counts = Counter(outcome.status for outcome in outcomes)
-    print_line(
-        f"In {output}: {counts[JobStatus.DONE]} done, {counts[JobStatus.SKIPPED]} skipped, "
-        f"{counts[JobStatus.FAILED]} failed."
-    )
-    return exit_codes.FAILURE if counts[JobStatus.FAILED] or copy_errors else exit_codes.SUCCESS
+    failures = counts[JobStatus.FAILED] + counts[JobStatus.INCOMPLETE]
+    print_line(f"In {output}: {counts[JobStatus.DONE]} done, {counts[JobStatus.SKIPPED]} skipped, {failures} failed.")
+    return exit_codes.FAILURE if failures or copying.errors else exit_codes.SUCCESS
 
 
-def _copy_other_files(plan: batch.BatchPlan, template: Job) -> list[str]:
-    """Copies them, prints the outcome, and returns the errors."""
-    summary, errors = other_files.copy_all(plan.copies, force=template.force)
-    _print_summary(summary)
-    for error in errors:
-        print_error(error)
-    return errors
-
-
-def _print_summary(summary: Summary) -> None:
+def _print_summary(summary: Summary, job_name: str = "") -> None:
+    prefix = f"{job_name}: " if job_name else ""
     for line in summary.lines:
-        print_line(line)
+        print_line(prefix + line)
     for warning in summary.warnings:
-        print_warning(warning)
+        print_warning(prefix + warning)
+    for error in summary.errors.values():
+        print_error(f"{job_name} failed. {error}" if job_name else error)
 
 
 def _run_jobs(jobs: Sequence[Job], arguments: argparse.Namespace) -> list[Outcome]:
     """Runs the jobs under one progress bar, prints each outcome as it comes, and returns them in the jobs' order."""
     # A job's time is roughly in proportion to its input's size. The extra byte gives an empty input a weight too.
     total_bytes = {job.name: 1 + size_in_bytes(job.input) for job in jobs}
-    done_bytes: dict[str, float] = {}
+    all_bytes = sum(total_bytes.values())
+    fractions: dict[str, float] = {}  # Of each job
+    done_share = 0.0
     outcomes: dict[str, Outcome] = {}
     with percent_progress_bar() as update_bar:
 
         def show_progress(job: Job, fraction: float) -> None:
-            done_bytes[job.name] = fraction * total_bytes[job.name]
-            update_bar(sum(done_bytes.values()) / sum(total_bytes.values()), f"{len(outcomes)} of {len(jobs)} inputs,")
+            nonlocal done_share
+            done_share += (fraction - fractions.get(job.name, 0.0)) * total_bytes[job.name] / all_bytes
+            fractions[job.name] = fraction
+            update_bar(done_share, f"{len(outcomes)} of {len(jobs)} inputs,")
 
         if arguments.scheduler:
             arriving = workers.run_on_cluster(jobs, arguments.scheduler)
@@ -202,17 +197,6 @@ def _run_jobs(jobs: Sequence[Job], arguments: argparse.Namespace) -> list[Outcom
         with contextlib.closing(arriving):
             for outcome in arriving:
                 outcomes[outcome.job.name] = outcome
-                _print_outcome(outcome)
+                _print_summary(outcome.summary, outcome.job.name)
                 show_progress(outcome.job, 1.0)
     return [outcomes[job.name] for job in jobs]
-
-
-def _print_outcome(outcome: Outcome) -> None:
-    name = outcome.job.name
-    for line in outcome.summary.lines:
-        print_line(f"{name}: {line}")
-    for warning in outcome.summary.warnings:
-        if outcome.status is JobStatus.FAILED:
-            print_error(f"{name} failed. {warning}")
-        else:
-            print_warning(f"{name}: {warning}")

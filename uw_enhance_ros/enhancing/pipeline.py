@@ -11,6 +11,7 @@ from typing import NamedTuple
 from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.enhancer import Enhancer
 from uw_enhance_ros.enhancing.settings import Common
+from uw_enhance_ros.imaging import memory
 from uw_enhance_ros.imaging.arrays import Array, check_frame
 from uw_enhance_ros.imaging.depth import to_8_bits, with_depth
 from uw_enhance_ros.kernels import allocator
@@ -38,6 +39,7 @@ class Result(NamedTuple):
     raw: Sequence[Array]  # uint8
     enhanced: Sequence[Array]  # uint8 or uint16
     failure: str = ""
+    is_out_of_memory: bool = False  # The failure is the machine's.
 
 
 class _PipelineEnhancer(Enhancer):
@@ -168,7 +170,7 @@ class Pipeline:
         """
         deep = self._enhancer.deep_output = self._wants_16_bits(raw[0], depth)
         reduced = [to_8_bits(frame) for frame in raw]
-        failure = ""
+        failure, is_out_of_memory = "", False
         try:
             if self._common.enabled and shared and self._common.method != names.SURVEY:
                 return Result(reduced, [self._enhancer.process_with_statistics(raw[0], shared)[0]])
@@ -179,7 +181,9 @@ class Pipeline:
         except Exception as error:  # Whatever went wrong, the pilot must still get a picture.
             self._enhancer.reset()
             failure = f"{type(error).__name__}: {str(error).strip()}"
-        return Result(reduced, [with_depth(frame, deep=True) for frame in raw] if deep else reduced, failure)
+            is_out_of_memory = memory.is_out_of_memory(error)
+        unchanged = [with_depth(frame, deep=True) for frame in raw] if deep else reduced
+        return Result(reduced, unchanged, failure, is_out_of_memory)
 
     def _wants_16_bits(self, frame: Array, depth: OutputDepth) -> bool:
         if depth is OutputDepth.AS_INPUT and self.output.output_encoding == "auto":

@@ -62,7 +62,7 @@ class Live:
     image_transport: str = parameter(
         "raw",
         "The input's transport: raw subscribes to image, compressed to image/compressed, and so on.",
-        choices=("raw", "compressed", "ffmpeg", "foxglove"),
+        choices=("raw", "compressed", "ffmpeg", "foxglove", "zstd", "h264"),
     )
     compressed_width: int = parameter(
         0, "Maximum width of the compressed output, in pixels; 0 keeps the frame's width.", (0, 16384)

@@ -92,6 +92,18 @@ def fit(frame: Array, max_side: int) -> Array:
     return frame if size == frame.shape[1::-1] else cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
 
 
+def letterbox(frame: Array, size: tuple[int, int]) -> Array:
+    """Scale a frame in proportion to fit into `size` = (width, height), and centre it there on black."""
+    height, width = frame.shape[:2]
+    scale = min(size[0] / width, size[1] / height)
+    new_size = max(1, round(scale * width)), max(1, round(scale * height))
+    scaled = cv2.resize(
+        at_least_two_pixels(frame), new_size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
+    )
+    (left, extra_x), (top, extra_y) = (divmod(side - new, 2) for side, new in zip(size, new_size, strict=True))
+    return cv2.copyMakeBorder(scaled, top, top + extra_y, left, left + extra_x, cv2.BORDER_CONSTANT)
+
+
 def shrink_to_width(frame: Array, width: int) -> Array:
     """Downscale by area averaging to `width`, in proportion. A narrower frame, or a `width` of 0, changes nothing."""
     if not 0 < width < frame.shape[1]:

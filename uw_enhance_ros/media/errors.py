@@ -1,10 +1,17 @@
 """The error for an input or output that cannot be used, and the wording of errors for the user."""
 
+from uw_enhance_ros.imaging import memory
 from uw_enhance_ros.parameters import ParameterError
+
+_OUT_OF_MEMORY = "There is not enough memory. Free some, raise the limit, or give fewer --jobs, and run it again."
 
 
 class MediaError(Exception):
     """An input or output cannot be used. The message names the cause and the fix."""
+
+
+class MissingLibraryError(MediaError):
+    """A file needs a library that is not installed. That is no fault of the file, so a later run tries it again."""
 
 
 def pip_hint(*requirements: str) -> str:
@@ -18,6 +25,8 @@ def pip_hint(*requirements: str) -> str:
 
 def describe_error(error: BaseException) -> str:
     """Describe an exception in one line for the user. An unexpected one keeps the name of its class."""
+    if memory.is_out_of_memory(error):
+        return _OUT_OF_MEMORY
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if isinstance(error, MediaError | ParameterError):

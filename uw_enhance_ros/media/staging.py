@@ -1,4 +1,4 @@
-"""Writes outputs so that each appears completely or not at all, and never overwrites an input.
+"""Writes outputs so that each appears completely or not at all.
 
 The `check_` functions run before a job starts, and raise MediaError. The job then writes inside `staged`, to a hidden
 folder on the same file system, from which the result is renamed into place.
@@ -9,7 +9,8 @@ import os
 import shutil
 import signal
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+import time
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from uw_enhance_ros.media.errors import MediaError
@@ -23,18 +24,6 @@ def exists(path: Path) -> bool:
     if path.is_dir():
         return any(not entry.name.startswith(_STAGING_PREFIX) for entry in path.iterdir())
     return os.path.lexists(path)
-
-
-def check_no_overlap(target: Path, inputs: Iterable[Path]) -> None:
-    """Refuse an output that is an input, contains one or lies inside one. Links in an input folder count too."""
-    real_target = target.resolve()
-    for source in inputs:
-        links = [path for path in source.iterdir() if path.is_symlink()] if source.is_dir() else []
-        for path in (source, *links):
-            real_input = path.resolve()
-            is_same_file = real_target.exists() and real_input.exists() and real_target.samefile(real_input)
-            if is_same_file or real_input.is_relative_to(real_target) or real_target.is_relative_to(real_input):
-                raise MediaError(f"Writing {target} would change the input {source}. Choose an output apart from it.")
 
 
 def check_available(target: Path, *, force: bool) -> None:
@@ -60,6 +49,12 @@ def metrics_collision_error(metrics: Path) -> MediaError:
     return MediaError(f"--metrics {metrics} collides with an output. Give it a name of its own.")
 
 
+def copy_modification_time(source: Path, output: Path) -> None:
+    """For a picture or a clip without a date inside, that time is all that says when it was taken."""
+    with contextlib.suppress(PermissionError):  # Some network and FAT mounts refuse it.
+        os.utime(output, ns=(time.time_ns(), source.stat().st_mtime_ns))
+
+
 @contextlib.contextmanager
 def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
     """Yield a path with the target's name in a hidden folder, for the caller to write a file or a folder to.
@@ -70,14 +65,16 @@ def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
     target = target.resolve()
     created_parents = [parent for parent in target.parents if not parent.exists()]
     # An existing folder may be the root of another disk, so the staging folder goes inside it.
-    staging_folder = _make_staging_folder(target if target.is_dir() else target.parent)
+    with _errors_naming(target):
+        staging_folder = _make_staging_folder(target if target.is_dir() else target.parent)
     try:
         result = staging_folder / target.name
-        yield result
+        with _errors_naming(target):
+            yield result
         for path in result.iterdir() if result.is_dir() else [result]:
             with path.open("rb") as file:
                 os.fsync(file.fileno())  # Some file systems report only now that they are full.
-        with _signals_deferred():
+        with _signals_deferred(), _errors_naming(target):
             _move_into_place(result, target, outdated)
     finally:
         with _signals_deferred():
@@ -85,6 +82,17 @@ def staged(target: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
             with contextlib.suppress(OSError):  # rmdir fails on the first parent that is not empty.
                 for parent in created_parents:
                     parent.rmdir()
+
+
+@contextlib.contextmanager
+def _errors_naming(target: Path) -> Iterator[None]:
+    """Make an error about a staging folder, of which the user knows nothing, into one about the output."""
+    try:
+        yield
+    except OSError as error:
+        if _STAGING_PREFIX not in str(error.filename):
+            raise
+        raise OSError(error.errno, error.strerror, str(error.filename2 or target)) from None
 
 
 def _make_staging_folder(parent: Path, attempts: int = _MKDIR_ATTEMPTS) -> Path:

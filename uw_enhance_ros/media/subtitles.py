@@ -8,6 +8,7 @@ import codecs
 import re
 from pathlib import Path
 
+from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES
 from uw_enhance_ros.media.time_range import WHOLE_RECORDING, TimeRange
 
 _ASS_SUFFIXES = (".ass", ".ssa")
@@ -22,6 +23,8 @@ _SRT_CUE = re.compile(rf"^((?:[^\r\n]+\r?\n)?){_TIME}( *--> *){_TIME}(.*\n?(?:[^
 
 def find_beside(video: Path) -> list[Path]:
     """List the subtitle files that have the video's name, one for each suffix in lower or upper case."""
+    if not video.name or video.suffix.lower() in IMAGE_SUFFIXES:
+        return []
     candidates = (video.with_suffix(spelling) for suffix in SUFFIXES for spelling in (suffix, suffix.upper()))
     return list({path.suffix.lower(): path for path in candidates if path.is_file()}.values())
 

@@ -71,11 +71,11 @@ def _search(folder: Path, tree: FolderContents, ancestors: tuple[Path, ...]) -> 
             _search(subfolder, tree, (*ancestors, subfolder.resolve()))
 
 
-def is_sidecar_file(path: Path, inputs: Iterable[Path]) -> bool:
+def is_sidecar_file(path: Path, *, beside_video: bool) -> bool:
     """Recognise a preview, thumbnail or subtitle file, which a shell's * puts among the inputs with the videos."""
     suffix = path.suffix.lower()
     if suffix in _PREVIEW_SUFFIXES:  # Without any other video, the user means the preview itself.
-        return any(other.suffix.lower() in video.SUFFIXES for other in inputs)
+        return beside_video
     return suffix in (_THUMBNAIL_SUFFIX, *subtitles.SUFFIXES) and path.is_file()
 
 

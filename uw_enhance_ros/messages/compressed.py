@@ -12,12 +12,22 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
+from uw_enhance_ros.imaging import memory
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages import jpeg, png
 from uw_enhance_ros.messages.encodings import LAYOUTS, Family, Layout, is_depth
-from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MalformedError, MessageError, check_size, quoted
+from uw_enhance_ros.messages.fields import (
+    Bytes,
+    CompressedImage,
+    MalformedError,
+    MessageError,
+    OverLimitError,
+    check_size,
+    quoted,
+)
 from uw_enhance_ros.messages.raw import reverse_channels
 
+DECODING_BYTES_PER_PIXEL = 12  # The most that a decoder needs, as for a progressive JPEG
 _OTHER_FORMATS = ("TIFF", "BMP", "PPM", "WEBP")  # By Pillow's names
 _DEFAULT_ENCODING_BY_CHANNELS = {1: "mono8", 3: "bgr8", 4: "bgra8"}
 
@@ -49,6 +59,8 @@ def read_samples(image: CompressedImage, override: str) -> Payload:
     else:
         decoded = decode_with_opencv(png.critical_chunks_only(image.data) if is_png(image.data) else image.data)
         damaged = False
+    if decoded is None:
+        memory.require(DECODING_BYTES_PER_PIXEL * width * height)
     if decoded is None or decoded.dtype not in (np.uint8, np.uint16):
         raise MalformedError(f"The {width} x {height} picture of {len(image.data)} bytes is damaged or cut short.")
 
@@ -88,7 +100,9 @@ def decode_with_opencv(data: Bytes, flags: int = cv2.IMREAD_UNCHANGED) -> Array 
         return None
     try:
         return cv2.imdecode(np.frombuffer(data, np.uint8), flags)
-    except cv2.error:
+    except cv2.error as error:
+        if memory.is_out_of_memory(error):
+            raise MemoryError from None
         return None
 
 
@@ -122,6 +136,10 @@ def _open_with_pillow(data: Bytes, formats: tuple[str, ...], *, load: bool = Fal
             picture = Image.open(io.BytesIO(data), formats=formats)
             if load:
                 picture.load()
+    except MemoryError:
+        raise
+    except Image.DecompressionBombError:
+        raise OverLimitError from None
     except Exception:  # Pillow raises errors of every kind for damaged data.
         return None
     return picture

@@ -10,7 +10,7 @@ import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.imaging.depth import to_8_bits
-from uw_enhance_ros.messages import compressed, raw
+from uw_enhance_ros.messages import compressed, raw, zstd_transport
 from uw_enhance_ros.messages.encodings import LAYOUTS, is_depth, layout_of
 from uw_enhance_ros.messages.fields import CompressedImage, Image, ImageMessage, MessageError, VideoFrame, quoted
 from uw_enhance_ros.messages.sample_range import BitDepthMonitor, FloatScaler, to_full_range
@@ -27,6 +27,11 @@ class DecoderSettings:
     significant_bits: int = parameter(
         16, "Low bits that carry the picture in a 16-bit stream; 16 if it is aligned high.", (8, 16)
     )
+
+    @property
+    def override(self) -> str:
+        """The encoding that the user has set, or an empty string."""
+        return "" if self.input_encoding == "auto" else self.input_encoding
 
 
 class ImageDecoder:
@@ -51,7 +56,9 @@ class ImageDecoder:
             self.damaged = message.damaged
             return message.pixels
 
-        override = "" if settings.input_encoding == "auto" else settings.input_encoding
+        if isinstance(message, CompressedImage) and zstd_transport.is_packed(message):
+            message = zstd_transport.unpack(message)
+        override = settings.override
         advice = ""
         if isinstance(message, CompressedImage):
             samples, layout, self.damaged = compressed.read_samples(message, override)
@@ -84,7 +91,9 @@ class ImageDecoder:
 
 
 def holds_depth(message: ImageMessage) -> bool:
-    """Tell whether the message is labelled as a depth image."""
+    """Tell whether the message is labelled as a depth image. Raises MessageError."""
+    if isinstance(message, CompressedImage) and zstd_transport.is_packed(message):
+        message = zstd_transport.fields_of(message)
     return is_depth(message.format if isinstance(message, CompressedImage) else message.encoding)
 
 

@@ -21,6 +21,14 @@ class MalformedError(MessageError):
     """A message is broken in a way that no setting can fix, so the text only says why."""
 
 
+class OverLimitError(MessageError):
+    """A picture has more than MAX_PIXELS. `reason` says so without the advice, which is for a camera."""
+
+    def __init__(self, reason: str = f"The picture is far over the limit of {MAX_PIXELS // 10**6} megapixels.") -> None:
+        super().__init__(f"{reason} Reduce the resolution at the camera.")
+        self.reason = reason
+
+
 class Transport(str, enum.Enum):
     """The message type that carries a camera's frames, by its name in image_transport."""
 
@@ -28,6 +36,8 @@ class Transport(str, enum.Enum):
     COMPRESSED = "compressed"  # sensor_msgs/CompressedImage
     FFMPEG = "ffmpeg"  # ffmpeg_image_transport_msgs/FFMPEGPacket
     FOXGLOVE = "foxglove"  # foxglove_msgs/CompressedVideo
+    ZSTD = "zstd"  # sensor_msgs/CompressedImage
+    H264 = "h264"  # h264_msgs/Packet
 
     def __str__(self) -> str:
         return self.value
@@ -74,16 +84,17 @@ ImageMessage = Image | CompressedImage
 
 
 class VideoPacket(NamedTuple):
-    """One coded frame (an access unit) of H.264 or H.265, from any message type that can carry one."""
+    """One coded frame (an access unit) of any video codec, from any message type that can carry one."""
 
     header: Header
     format: str
     data: Bytes
-    # Only an FFMPEGPacket has the remaining fields.
+    # Only an FFMPEGPacket has all of the next four fields.
     width: int = 0
     height: int = 0
     pts: int = 0
     flags: int = 0
+    override: str = ""  # The encoding that the user has set with input_encoding. No message has this field.
 
 
 class VideoFrame(NamedTuple):
@@ -91,7 +102,7 @@ class VideoFrame(NamedTuple):
 
     header: Header
     format: str  # The codec
-    pixels: Array  # (height, width, 3) of uint8, BGR
+    pixels: Array  # uint8, BGR or mono
     seconds: float  # The presentation time. It differs from the header's stamp only where frames are reordered.
     damaged: bool = False  # The picture may show the effects of lost or damaged data.
     decode_seconds: float = 0.0  # How long decoding took
@@ -102,9 +113,9 @@ def check_size(width: int, height: int) -> None:
     if width <= 0 or height <= 0:
         raise MalformedError(f"The image is empty: {width} x {height} pixels.")
     if width * height > MAX_PIXELS:
-        raise MessageError(
-            f"{width} x {height} is {width * height / 1e6:.1f} megapixels, over the limit of "
-            f"{MAX_PIXELS // 10**6}. Reduce the resolution at the camera."
+        megapixels = width * height / 1e6
+        raise OverLimitError(
+            f"{width} x {height} is {megapixels:.1f} megapixels, over the limit of {MAX_PIXELS // 10**6}."
         )
 
 

@@ -40,6 +40,7 @@ _SEQUENTIAL_SCAN_PARAMETERS = b"\0\x3f\0"  # Coefficients 0 to 63, and no succes
 
 _MAX_HEADER_STEPS = 10_000  # Markers and stray bytes that are read in search of the scan
 _MAX_PADDING_BYTES = 8  # Cameras leave up to this much after the last block, besides zeros and fill bytes.
+_SECTOR_BYTES = 4096
 _BLOCK_SIDE = 8
 _BLOCK_COEFFICIENTS = 64
 _MAX_CODE_BITS = 16
@@ -80,6 +81,16 @@ def check(data: bytes) -> Condition:
         return _check(data)
     except (LookupError, ValueError, struct.error, ZeroDivisionError):
         return Condition.DAMAGED
+
+
+def is_damaged_file(data: bytes) -> bool:
+    """Judge a photo. Where `check` cannot, a disk's sector of zeros within the scans counts as damage."""
+    condition = check(data)
+    if condition is not Condition.MAY_WARN:
+        return condition is Condition.DAMAGED
+    *_, scan_header = _header_segments(data)
+    scans, end_marker, _ = data[scan_header.end :].partition(END_OF_IMAGE)
+    return bool(end_marker) and bytes(_SECTOR_BYTES) in scans
 
 
 def _header_segments(data: Bytes) -> Iterator[_Segment]:

@@ -10,6 +10,8 @@ with an encapsulation header that gives the byte order, aligns each number to it
 
 import struct
 
+from uw_enhance_ros.messages import zstd_transport
+from uw_enhance_ros.messages.encodings import LAYOUTS
 from uw_enhance_ros.messages.fields import (
     Bytes,
     CompressedImage,
@@ -30,6 +32,7 @@ _ENCAPSULATION_BYTES = 4
 # The format characters of `struct`
 _INT32 = "i"
 _UINT32 = "I"
+_INT64 = "q"
 _UINT64 = "Q"
 
 
@@ -122,17 +125,30 @@ def deserialize_image(serialized: Bytes, *, compressed: bool, ros1: bool = False
 
 
 def deserialize(serialized: Bytes, transport: str, *, ros1: bool = False) -> ImageMessage | VideoPacket:
-    """Deserialize the message of any `Transport`. A CompressedImage of H.264 or H.265 becomes a `VideoPacket`."""
+    """Deserialize the message of any `Transport`. One that holds video becomes a `VideoPacket`."""
     if transport == Transport.FOXGLOVE:
         return _deserialize_compressed_video(_Reader(serialized, ros1))
     if transport == Transport.FFMPEG:
         if ros1:
             raise MessageError("ROS 1's FFMPEGPacket cannot be read. Record the camera's raw or compressed topic.")
         return _deserialize_ffmpeg_packet(_Reader(serialized, ros1))
-    message = deserialize_image(serialized, compressed=transport == Transport.COMPRESSED, ros1=ros1)
-    if isinstance(message, CompressedImage) and bitstream.is_video(message):
+    if transport == Transport.H264:
+        reader = _Reader(serialized, ros1)
+        return VideoPacket(reader.header(), "h264", pts=reader.number(_INT64), data=reader.byte_array())
+    message = deserialize_image(serialized, compressed=transport != Transport.RAW, ros1=ros1)
+    if isinstance(message, Image):
+        if _holds_video(message):
+            return VideoPacket(message.header, message.encoding, message.data, message.width, message.height)
+    elif not zstd_transport.is_packed(message) and bitstream.is_video(message.format, message.data):
         return VideoPacket(message.header, message.format, message.data)
     return message
+
+
+def _holds_video(image: Image) -> bool:
+    """Detect a driver that sends its camera's packets undecoded. It may leave the label of a raw image on them."""
+    if image.encoding.strip().lower() in LAYOUTS:
+        return len(image.data) < image.width * image.height and bitstream.starts_with_nal_unit(image.data)
+    return bitstream.names_codec(image.encoding) and bitstream.is_video(image.encoding, image.data)
 
 
 def _deserialize_compressed_video(reader: _Reader) -> VideoPacket:
@@ -178,11 +194,19 @@ def serialize_image(message: ImageMessage, *, ros1: bool = False) -> bytes:
 
 
 def serialize_packet(packet: VideoPacket, transport: str, *, ros1: bool = False) -> bytes:
-    """Serialize a video packet as the message of a `Transport` other than raw."""
+    """Serialize a video packet as the message of any `Transport`."""
+    if transport == Transport.RAW:
+        image = Image(
+            packet.header, packet.height, packet.width, packet.format, is_bigendian=0, step=0, data=packet.data
+        )
+        return serialize_image(image, ros1=ros1)
     if transport == Transport.COMPRESSED:
         return serialize_image(CompressedImage(packet.header, packet.format, packet.data), ros1=ros1)
-    writer = _Writer(packet.header, ros1, has_seq=False)
-    if transport == Transport.FOXGLOVE:
+    writer = _Writer(packet.header, ros1, has_seq=transport == Transport.H264)
+    if transport == Transport.H264:
+        writer.number(packet.pts, _INT64)
+        writer.byte_array(packet.data)
+    elif transport == Transport.FOXGLOVE:
         writer.byte_array(packet.data)
         writer.string(packet.format.encode())
     else:

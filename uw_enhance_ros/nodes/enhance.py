@@ -16,6 +16,7 @@ from typing import ClassVar, NamedTuple
 
 from uw_enhance_ros import kernels
 from uw_enhance_ros.enhancing.settings import Live, pipeline_specs
+from uw_enhance_ros.messages.decoder import DecoderSettings
 from uw_enhance_ros.messages.fields import ImageMessage, MessageError, VideoFrame, VideoPacket
 from uw_enhance_ros.nodes.parts.base import BaseNode, Status
 from uw_enhance_ros.nodes.parts.diagnostics.findings import Finding, Level
@@ -27,7 +28,7 @@ from uw_enhance_ros.nodes.parts.input.graph_poller import GraphPoller
 from uw_enhance_ros.nodes.parts.output.image_publisher import ImagePublisher, check_no_feedback_loop
 from uw_enhance_ros.nodes.parts.output.preview_publisher import PreviewPublisher
 from uw_enhance_ros.nodes.parts.processor import NO_METRICS, FrameProcessor
-from uw_enhance_ros.parameters import Spec, Value, specs
+from uw_enhance_ros.parameters import Spec, Value, pick, specs
 
 _STATISTICS_KEYS = (
     *("rate_in_hz", "rate_out_hz"),
@@ -168,7 +169,8 @@ class EnhanceNode(BaseNode):
         try:
             message = self._cameras[camera_index].parse(received)
             if isinstance(message, VideoPacket):
-                self._decode_worker(camera_index).submit(message, state)
+                override = pick(DecoderSettings, state.values).override
+                self._decode_worker(camera_index).submit(message._replace(override=override), state)
                 return
         except MessageError as error:
             message = error

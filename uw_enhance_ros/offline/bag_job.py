@@ -129,8 +129,8 @@ def enhance_bag(job: Job, bag: Bag, output: Path, log: JobLog) -> None:
 
     if sum(group.summarise() for group in groups) == 0:
         raise excerpt.no_frames_error
-    for topic_name, reason in skipped_topics.items():
-        log.note(f"Skipped {topic_name}. {reason}")
+    for sentence in cameras.describe_skipped(skipped_topics):
+        log.note(sentence)
     for warning in bag.notes:
         log.warn(warning)
 

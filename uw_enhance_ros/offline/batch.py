@@ -14,6 +14,7 @@ from typing import NamedTuple
 from uw_enhance_ros.media import staging, subtitles, tree, video
 from uw_enhance_ros.media.bags import files, is_bag
 from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media.inputs import ReadPaths
 from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES
 from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 from uw_enhance_ros.methods import names
@@ -50,11 +51,14 @@ def plan_batch(inputs: Sequence[Path], template: Job, *, allow_mirror: bool = Fa
     _check_output_folder(folder, sources)
     # A folder that an earlier batch has filled keeps its layout.
     mirror = allow_mirror and ((folder / _MIRROR_MARKER).exists() or not (folder / RECORDS_FOLDER).exists())
+    read_paths = ReadPaths()
+    for source in sources:
+        read_paths.add(source, owner=source)
     copy_others = template.copy_others
     jobs = []
     copies = {folder / path.name: path for path in skipped} if copy_others else {}
     for source, name in zip(sources, _unique_output_names(sources), strict=True):
-        staging.check_no_overlap(folder / name, [other for other in sources if other != source])
+        read_paths.check(folder / name, except_of=source)  # A job that would change its own input fails alone.
         contents = tree.walk(source, any_folder=copy_others or (mirror and _was_mirrored(source, folder)))
         if contents is None:
             if copy_others and _is_other_file(source):
@@ -64,7 +68,7 @@ def plan_batch(inputs: Sequence[Path], template: Job, *, allow_mirror: bool = Fa
             mirror = False
             continue
         subfolder = Path() if mirror else Path(name)
-        staging.check_no_overlap(folder / subfolder, [source])
+        ReadPaths([source]).check(folder / subfolder)
         for path, relative_output in _outputs_of_tree(source, contents):
             jobs.append(_make_job(template, path, subfolder / relative_output, in_tree=True))
         skipped += contents.skipped
@@ -73,9 +77,10 @@ def plan_batch(inputs: Sequence[Path], template: Job, *, allow_mirror: bool = Fa
             copies |= {folder / subfolder / path.relative_to(source): path for path in others}
     if not jobs:
         raise MediaError(f"There is no picture, video or bag in {' or '.join(map(str, inputs))}. Check the path.")
+    _check_no_input_is_written(template, jobs, copies, read_paths)
     _check_copies(copies, jobs, template.metrics)
     if template.metrics:
-        _check_metrics_path(template.metrics, folder, sources, jobs, force=template.force)
+        _check_metrics_path(template.metrics, folder, jobs, force=template.force)
     if mirror:
         (folder / RECORDS_FOLDER).mkdir(parents=True, exist_ok=True)
         (folder / _MIRROR_MARKER).touch()
@@ -104,9 +109,11 @@ def _separate_sidecar_files(inputs: Sequence[Path]) -> tuple[list[Path], list[Pa
     The subtitle files of a video are in neither list, because that video's job copies them.
     """
     paths = list({path.resolve(): path for path in map(_absolute_input, inputs)}.values())
-    sources = [path for path in paths if not tree.is_sidecar_file(path, paths)] or paths
+    has_video = any(path.suffix.lower() in video.SUFFIXES for path in paths)
+    sources = [path for path in paths if not tree.is_sidecar_file(path, beside_video=has_video)] or paths
     subtitle_files = {path for source in sources if source.is_file() for path in subtitles.find_beside(source)}
-    return sources, [path for path in paths if path not in sources and path not in subtitle_files]
+    used = {*sources, *subtitle_files}
+    return sources, [path for path in paths if path not in used]
 
 
 def _was_mirrored(source: Path, folder: Path) -> bool:
@@ -120,6 +127,26 @@ def _was_mirrored(source: Path, folder: Path) -> bool:
 def _is_other_file(path: Path) -> bool:
     """A file of an unknown kind is otherwise tried as a video."""
     return path.is_file() and path.suffix.lower() not in (*IMAGE_SUFFIXES, *video.SUFFIXES) and not is_bag(path)
+
+
+def _check_no_input_is_written(
+    template: Job, jobs: Sequence[Job], copies: Mapping[Path, Path], read_paths: ReadPaths
+) -> None:
+    """Adds what lies within the trees to `read_paths`, since a link there may lead to another job's output."""
+    for path in (*(job.input for job in jobs if job.in_tree), *copies.values()):
+        read_paths.add(path, owner=path)
+    if template.params_file:
+        read_paths.add(template.params_file)
+    for job in jobs:
+        subtitle_files = [job.output.with_suffix(path.suffix) for path in subtitles.find_beside(job.input)]
+        for target in (*job.output_paths(), *subtitle_files):
+            if staging.exists(target):
+                read_paths.check(target, except_of=job.input)
+        if template.metrics and template.metrics.absolute() in subtitle_files:
+            raise staging.metrics_collision_error(template.metrics)
+    for target in filter(None, (*copies, template.metrics)):
+        if not target.is_dir():
+            read_paths.check(target)
 
 
 def _check_copies(copies: Mapping[Path, Path], jobs: Sequence[Job], table: Path | None) -> None:
@@ -138,17 +165,15 @@ def _check_output_folder(folder: Path, sources: Sequence[Path]) -> None:
     staging.check_kind(folder, folder=True)
     for source in sources:
         if folder.resolve().is_relative_to(source.resolve()):  # The reverse, an input in the folder, can be harmless.
-            staging.check_no_overlap(folder, [source])
+            ReadPaths([source]).check(folder)
     if (folder / files.METADATA).is_file():
         raise MediaError(f"{folder} is a bag. The last name is the folder for the outputs: add one.")
 
 
-def _check_metrics_path(
-    table: Path, folder: Path, sources: Sequence[Path], jobs: Sequence[Job], *, force: bool
-) -> None:
-    staging.check_no_overlap(table, sources)
+def _check_metrics_path(table: Path, folder: Path, jobs: Sequence[Job], *, force: bool) -> None:
     staging.check_kind(table, folder=False)
-    if any(table.resolve().is_relative_to(path.resolve()) for job in jobs for path in job.output_paths()):
+    real_table = table.resolve()
+    if any(real_table.is_relative_to(path.resolve()) for job in jobs for path in job.output_paths()):
         raise staging.metrics_collision_error(table)
     staging.check_available(table, force=force or is_unedited_table(table, folder))
 

@@ -53,6 +53,7 @@ class VideoFrames:
 
         self._job = job
         self._damage = DamageCounts()
+        self._encoding = pick(DecoderSettings, job.parameters).override
         self.video = Video(job.input)
         self.name = job.input.name
         self.expected_count = round(self.video.extent.frames * job.time_range.fraction_of(self.video.extent.seconds))
@@ -62,7 +63,9 @@ class VideoFrames:
         from uw_enhance_ros.media.video.reader import TimedFrame
 
         start = creation_time(self.video.tags)
-        items = self.video.read(self._job.time_range, track_indices=track_indices, damage=self._damage, deep=True)
+        items = self.video.read(
+            self._job.time_range, track_indices=track_indices, damage=self._damage, deep=True, encoding=self._encoding
+        )
         with contextlib.closing(items):
             for item in items:
                 if isinstance(item, TimedFrame):
@@ -72,7 +75,7 @@ class VideoFrames:
                     yield item
 
     def read_again(self) -> Generator[Array, None, None]:
-        return (item.frame for item in self.video.read(self._job.time_range, deep=True))
+        return (item.frame for item in self.video.read(self._job.time_range, deep=True, encoding=self._encoding))
 
     def no_frames_error(self) -> MediaError:
         return MediaError(self._job.time_range.no_frames_message(self._job.input, self.video.extent.seconds))
@@ -98,7 +101,7 @@ class BagFrames:
         self._excerpt = Excerpt(bag, job.time_range)
         self._problem_count = 0
         self._first_problem = ""
-        self.camera = cameras.choose_camera(bag, job.topics[0] if job.topics else "", self._settings)
+        self.camera, self._skipped = cameras.choose_camera(bag, job.topics[0] if job.topics else "", self._settings)
         self.name = self.topic = self.camera.topic
         self.expected_count = round(self._excerpt.fraction * self.camera.frame_count)
 
@@ -125,6 +128,8 @@ class BagFrames:
         return self._excerpt.no_frames_error
 
     def summarise(self, log: JobLog) -> None:
+        for sentence in self._skipped:
+            log.note(sentence)
         if self._problem_count:
             count, first = self._problem_count, self._first_problem
             log.warn(f"{self.topic}: {count} frames could not be decoded, left out. The first: {first}")

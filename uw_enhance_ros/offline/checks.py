@@ -8,6 +8,7 @@ from pathlib import Path
 from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.bags import files
 from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media.inputs import ReadPaths
 from uw_enhance_ros.media.photos.files import IMAGE_SUFFIXES
 from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
 from uw_enhance_ros.offline import still_names
@@ -23,10 +24,9 @@ STILLS_HINT = "For stills, give one video or bag, and put a number into the outp
 def check_job(job: Job, kind: Kind) -> None:
     """Makes the checks that need no open input. A bag also needs `check_bag_output`, once its storage is known."""
     _check_options(job, kind)
+    _check_no_input_is_written(job, kind)
     if kind in STILLS_KINDS:
         _check_stills(job)
-    for target in filter(None, (job.output, job.metrics)):
-        staging.check_no_overlap(target, [files.bag_root(job.input)])
     for target in filter(None, (*job.output_paths(), job.metrics)):
         staging.check_available(target, force=job.force)
     if job.metrics and not job.record:  # The table of a batch was checked when the batch was planned.
@@ -67,10 +67,24 @@ def _check_options(job: Job, kind: Kind) -> None:
         raise MediaError("An .avi is lossless, so --crf has no effect. Leave it out, or write .mp4.")
 
 
+def _check_no_input_is_written(job: Job, kind: Kind) -> None:
+    inputs = ReadPaths([files.bag_root(job.input)])
+    for target in filter(None, (job.output, job.metrics)):
+        inputs.check(target)
+    # An output folder may hold the parameter file, as long as no file that is written there is that.
+    written = [job.metrics, *(still_names.existing(job.output) if kind in STILLS_KINDS else ())]
+    if not job.output.is_dir():
+        written.append(job.output)
+    elif kind is Kind.BAG:
+        written += [job.output / files.METADATA, *files.storage_files(job.output)]
+    all_read = job.read_paths()
+    for target in filter(None, written):
+        all_read.check(target)
+
+
 def _check_stills(job: Job) -> None:
     staging.check_kind(job.output.parent, folder=True)
     for path in still_names.existing(job.output):
-        staging.check_no_overlap(path, [files.bag_root(job.input)])
         staging.check_available(path, force=job.force)
     if job.metrics and job.metrics.suffix.lower() in IMAGE_SUFFIXES:
         raise staging.metrics_collision_error(job.metrics)

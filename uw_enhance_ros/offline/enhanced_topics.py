@@ -17,7 +17,7 @@ from uw_enhance_ros.media.bags.cameras import Camera
 from uw_enhance_ros.media.bags.frames import CameraDecoder, DecodedMessage
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.bags.reader import Bag
-from uw_enhance_ros.messages import serialization
+from uw_enhance_ros.messages import serialization, zstd_transport
 from uw_enhance_ros.messages.compressed import is_png
 from uw_enhance_ros.messages.decoder import DecoderSettings
 from uw_enhance_ros.messages.encoder import EncoderSettings, convert_channels, to_compressed, to_image
@@ -104,6 +104,9 @@ class EnhancedTopic:
             # The camera's packets may be reordered. Ours are in display order, and must be played in that order.
             self._last_packet_time_ns = max(message.time, self._last_packet_time_ns + 1)
             message = message._replace(time=self._last_packet_time_ns)
+        elif isinstance(fields, CompressedImage) and zstd_transport.is_packed(fields):
+            packed = zstd_transport.pack(to_image(fields.header, enhanced, self._encoder_settings), like=fields)
+            data = serialization.serialize_image(packed, ros1=ros1)
         elif isinstance(fields, CompressedImage):
             compressed = to_compressed(fields.header, enhanced, self._encoder_settings, png=is_png(fields.data))
             data = serialization.serialize_image(compressed, ros1=ros1)
@@ -115,7 +118,7 @@ class EnhancedTopic:
         return messages
 
     def _encode_packet(self, original: DecodedMessage, enhanced: Array) -> VideoPacket:
-        """Encodes with the camera's codec and colour space, and with a key frame wherever the camera has one."""
+        """Encodes in the camera's colour space, and with a key frame wherever the camera has one."""
         from uw_enhance_ros.messages.video.encoder import DEFAULT_CRF, PacketEncoder  # Only video needs PyAV.
 
         if self._packet_encoder is None:

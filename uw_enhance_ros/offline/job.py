@@ -12,10 +12,12 @@ from uw_enhance_ros.enhancing.settings import pipeline_specs
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.imaging.depth import with_depth
 from uw_enhance_ros.media.bags import files
+from uw_enhance_ros.media.inputs import ReadPaths
 from uw_enhance_ros.media.photos.files import images_in, is_image
 from uw_enhance_ros.media.time_range import TimeRange
 from uw_enhance_ros.messages.encoder import EncoderSettings, convert_channels
 from uw_enhance_ros.methods import names
+from uw_enhance_ros.offline.frame_size import MainFrames
 from uw_enhance_ros.parameters import Value, pick
 from uw_enhance_ros.temporal.scene import Statistics
 
@@ -42,6 +44,7 @@ class Job:
     output: Path
     parameters: Mapping[str, Value]  # By their full names, as in a parameter file
     metrics: Path | None = None  # Where to write the table of each frame's scores
+    params_file: Path | None = None  # Where the parameters came from
     force: bool = False  # Outputs that exist are replaced.
 
     topics: tuple[str, ...] = ()  # A bag's image topics to enhance. Empty means all.
@@ -54,6 +57,7 @@ class Job:
     uniform: bool = False  # All photos of the run get the same correction.
     no_stereo: bool = False
     every: float = 0.0  # Seconds between stills. With 0, each frame becomes one.
+    main_frames: MainFrames | None = None  # Of a written video, once it is known that its first frame is not one
     copy_others: bool = False  # What cannot be enhanced is copied.
 
     # Only the jobs of a batch have these.
@@ -61,6 +65,7 @@ class Job:
     record: Path | None = None  # The file that notes what the output was made from
     in_tree: bool = False  # The input is part of a folder tree, so other jobs may write into the same output folder.
     uniform_statistics: Statistics | None = None  # Of all the batch's photos
+    only: frozenset[str] | None = None  # The names of a folder's photos to do, if an earlier run has done the others
 
     @property
     def time_range(self) -> TimeRange:
@@ -77,6 +82,14 @@ class Job:
         return {
             name: value for name, value in self.parameters.items() if name in specs and value != specs[name].default
         }
+
+    @property
+    def is_sequence(self) -> bool:
+        """Whether each photo of a folder depends on the others."""
+        return bool(self.rate) or self.method == names.SURVEY
+
+    def read_paths(self) -> ReadPaths:
+        return ReadPaths(filter(None, (files.bag_root(self.input), self.params_file)))
 
     def photos(self) -> list[Path]:
         """Returns the image files that this job reads, which are none for a video or a bag."""
@@ -109,3 +122,4 @@ class Summary:
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    errors: dict[str, str] = field(default_factory=dict)  # By the name of each file that is not done

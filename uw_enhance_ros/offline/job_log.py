@@ -23,22 +23,29 @@ class JobLog:
         self._progress = progress
         self._counts: dict[str, Counter[FrameStatus]] = defaultdict(Counter)
         self._first_reasons: dict[tuple[str, FrameStatus], str] = {}
+        self._warnings: set[str] = set()
         self._done_frames = 0
 
     def add_result(self, stream: str, label: str, stamp_ns: int | None, result: Result) -> None:
-        """Counts a frame that went through the method, whether that worked or failed."""
+        """Counts a frame that went through the method, whether that worked or failed. Raises MemoryError."""
+        if result.is_out_of_memory:  # On another day it would work, so the frame must not pass as done.
+            raise MemoryError
         status = FrameStatus.FAILED if result.failure else FrameStatus.ENHANCED
         self._add_frame(stream, label, stamp_ns, status, result.failure, result)
 
     def add_undecodable(self, stream: str, label: str, stamp_ns: int | None, reason: str) -> None:
         self._add_frame(stream, label, stamp_ns, FrameStatus.UNDECODABLE, reason, None)
 
+    def count(self, stream: str, status: FrameStatus) -> int:
+        return self._counts[stream][status]
+
     def note(self, text: str) -> None:
         self.summary.lines.append(text)
 
     def warn(self, text: str) -> None:
         """Adds a warning to the summary, unless the text is empty or is there already."""
-        if text and text not in self.summary.warnings:
+        if text and text not in self._warnings:
+            self._warnings.add(text)
             self.summary.warnings.append(text)
 
     def finish_stream(self, stream: str, destination: str, unit: str = "frames") -> int:
@@ -46,8 +53,7 @@ class JobLog:
         counts = self._counts[stream]
         self.note(f"{stream} -> {destination}: {counts[FrameStatus.ENHANCED]} of {counts.total()} {unit} enhanced.")
         for status, problem in _PROBLEMS.items():
-            if counts[status]:
-                reason = self._first_reasons[stream, status]
+            if reason := self._first_reasons.get((stream, status)):  # A photo has a warning of its own instead.
                 self.warn(f"{stream}: {counts[status]} of its {unit} {problem}, kept unchanged. The first: {reason}")
         return counts.total()
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from uw_enhance_ros.media import staging
 from uw_enhance_ros.media.errors import MediaError, describe_error
+from uw_enhance_ros.media.inputs import ReadPaths
 from uw_enhance_ros.offline.job import Summary
 from uw_enhance_ros.offline.run import explain_disk_errors
 
 
-def copy_all(sources_by_target: Mapping[Path, Path], *, force: bool) -> tuple[Summary, list[str]]:
-    """Copies each file whole or not at all, and creates each folder. Returns the summary, and the errors."""
+def copy_all(sources_by_target: Mapping[Path, Path], *, force: bool) -> Summary:
+    """Copies each file whole or not at all, and creates each folder."""
     summary = Summary()
-    errors = []
     count = 0
     for target, source in sources_by_target.items():
         try:
@@ -26,13 +26,13 @@ def copy_all(sources_by_target: Mapping[Path, Path], *, force: bool) -> tuple[Su
             elif not filecmp.cmp(source, target, shallow=False):
                 summary.warnings.append(f"{target} differs from {source}, and was kept. Delete it to have it copied.")
         except (MediaError, OSError) as error:
-            errors.append(f"{source} was not copied. {describe_error(error)}")
+            summary.errors[str(source)] = f"{source} was not copied. {describe_error(error)}"
     summary.lines.append(f"Copied {count} other files unchanged.")
-    return summary, errors
+    return summary
 
 
 def _copy(source: Path, target: Path) -> None:
-    staging.check_no_overlap(target, [source])
+    ReadPaths([source]).check(target)
     staging.check_available(target, force=True)
     staging.check_kind(target, folder=False)
     with explain_disk_errors(target), staging.staged(target) as path:

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from uw_enhance_ros.enhancing.pipeline import OutputDepth, Pipeline
+from uw_enhance_ros.imaging import memory
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.media import tree
-from uw_enhance_ros.media.errors import MediaError
+from uw_enhance_ros.media import staging, tree
+from uw_enhance_ros.media.errors import MediaError, MissingLibraryError, describe_error
 from uw_enhance_ros.media.photos import writer
 from uw_enhance_ros.media.photos.files import images_in, is_image
 from uw_enhance_ros.media.photos.photo import Photo
@@ -18,6 +19,7 @@ from uw_enhance_ros.methods import names
 from uw_enhance_ros.offline import uniform
 from uw_enhance_ros.offline.job import STAMP_OFFSET_S, Job
 from uw_enhance_ros.offline.job_log import JobLog
+from uw_enhance_ros.offline.table import FrameStatus
 from uw_enhance_ros.parameters import pick
 from uw_enhance_ros.temporal.scene import Statistics
 
@@ -54,45 +56,58 @@ def enhance_photo(job: Job, output: Path, log: JobLog) -> None:
 def enhance_folder(job: Job, output: Path, log: JobLog) -> None:
     """Enhances each photo on its own, unless the job has a `rate`, is `uniform` or is a survey.
 
-    Masks, labels and unreadable photos are copied.
+    Masks, labels and photos that cannot be decoded are copied. One that the machine fails on is left out.
     """
     paths = images_in(job.input)
-    is_sequence = bool(job.rate) or job.method == names.SURVEY
-    parameters = dict(job.parameters) if is_sequence else {**job.parameters, "smoothing_time": 0}
+    parameters = dict(job.parameters) if job.is_sequence else {**job.parameters, "smoothing_time": 0}
     shared = job.uniform_statistics
-    if job.uniform and not is_sequence:
+    if job.uniform and not job.is_sequence:
         parameters = uniform.with_uniform_parameters(parameters)
         shared = uniform.measure(parameters, uniform.choose_samples(paths)) if shared is None else shared
     pipeline = Pipeline(parameters)
     pipeline.read_ahead(_frames_of(job, paths))
 
-    log.expected_frames = len(paths)
-    problems = []
-    label_names = []
-    photo_count = 0
+    due = [path for path in paths if job.only is None or path.name in job.only]
+    log.expected_frames = len(due)
+    label_names: list[str] = []
     output.mkdir()
-    for path in paths:
-        stamp_ns = round(1e9 * photo_count / job.rate) if job.rate else None
-        if not is_sequence:
+    for number, path in enumerate(due):
+        stamp_ns = round(1e9 * (number - len(label_names)) / job.rate) if job.rate else None
+        if not job.is_sequence:
             pipeline.reset()  # The noise and snow filters would take the photos for the frames of a video.
         try:
-            photo = _read(job, path)
-            if photo.is_label:
-                log.expected_frames -= 1
-                label_names.append(path.name)
-                shutil.copyfile(path, output / path.name)
-                continue
-            (output / path.name).write_bytes(
-                _enhance_and_encode(job, pipeline, photo, path.suffix, log, stamp_ns, shared)
-            )
-        except (MediaError, MessageError) as error:
-            problems.append(str(error) if isinstance(error, MediaError) else f"{path}: {error}")
-            log.add_undecodable(job.input.name, path.name, stamp_ns, problems[-1])
-            shutil.copyfile(path, output / path.name)
-        photo_count += 1
-    if len(problems) == len(paths) and not job.copy_others:
-        raise MediaError(f"None of the {len(paths)} pictures in {job.input} can be used. {problems[-1]}")
-    _summarise_folder(job, photo_count, label_names, log)
+            content, is_label = _enhance_or_copy(job, pipeline, path, log, stamp_ns, shared)
+        except Exception as error:
+            if not (isinstance(error, OSError | MissingLibraryError) or memory.is_out_of_memory(error)):
+                raise
+            log.summary.errors[path.name] = f"{path.name} was left out. {describe_error(error)}"
+            continue
+        if is_label:
+            log.expected_frames -= 1
+            label_names.append(path.name)
+        (output / path.name).write_bytes(content)
+        staging.copy_modification_time(path, output / path.name)
+    if log.count(job.input.name, FrameStatus.UNDECODABLE) == len(paths) and not job.copy_others:
+        raise MediaError(f"None of the {len(paths)} pictures in {job.input} can be used. {log.summary.warnings[0]}")
+    _summarise_folder(job, len(due) - len(label_names), label_names, log)
+
+
+def _enhance_or_copy(
+    job: Job, pipeline: Pipeline, path: Path, log: JobLog, stamp_ns: int | None, shared: Statistics | None
+) -> tuple[bytes, bool]:
+    """Returns the content of a folder's output file, and whether that is a mask or a label."""
+    try:
+        photo = _read(job, path)
+        if photo.is_label:
+            return path.read_bytes(), True
+        return _enhance_and_encode(job, pipeline, photo, path.suffix, log, stamp_ns, shared), False
+    except MissingLibraryError:
+        raise
+    except (MediaError, MessageError) as error:
+        reason = str(error) if isinstance(error, MediaError) else f"{path}: {error}"
+        log.add_undecodable(job.input.name, path.name, stamp_ns, "")
+        log.warn(f"{reason} It is kept unchanged.")
+        return path.read_bytes(), False
 
 
 def _read(job: Job, path: Path) -> Photo:
@@ -104,7 +119,7 @@ def _frames_of(job: Job, paths: Sequence[Path]) -> Iterator[Array]:
     """Yields the frames that `enhance_folder` gives to the enhancer."""
     decoder, settings = ImageDecoder(), pick(DecoderSettings, job.parameters)
     for path in paths:
-        with contextlib.suppress(MediaError, MessageError):
+        with contextlib.suppress(MediaError, MessageError, OSError, MemoryError):
             photo = _read(job, path)
             if not photo.is_label:
                 yield decoder.decode_in_depth(photo.message, settings)
@@ -139,9 +154,13 @@ def _enhance_and_encode(
     name = photo.path.name
     header = Header() if stamp_ns is None else Header(*divmod(STAMP_OFFSET_S * 10**9 + stamp_ns, 10**9))
     result = pipeline.run([photo.message._replace(header=header)], shared_statistics, depth=depth_for(output_suffix))
+    if result.is_out_of_memory:
+        raise MemoryError
     frame = job.output_frame(result)
     encoded = photo.encode(frame, output_suffix, quality_of(job))
     log.add_result(job.input.name, name, stamp_ns, result)
+    if photo.is_damaged():
+        log.warn(f"{name} is damaged inside, so a part of its picture is wrong. Copy it from the camera again.")
     if photo.pages > 1:
         log.warn(f"{name} holds {photo.pages} pictures. Only the first is written.")
     if photo.is_16_bit and frame.itemsize == 1:

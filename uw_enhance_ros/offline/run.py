@@ -5,16 +5,18 @@ only when all of them are complete.
 """
 
 import contextlib
+import dataclasses
 import errno
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 
-from uw_enhance_ros.media import staging, subtitles, video
+from uw_enhance_ros.media import companions, staging, subtitles, video
 from uw_enhance_ros.media.bags import metadata, open_bag
 from uw_enhance_ros.offline import photo_job, stills_job
 from uw_enhance_ros.offline.camera_frames import BagFrames, VideoFrames
 from uw_enhance_ros.offline.checks import check_bag_output, check_job, metrics_are_in_output
+from uw_enhance_ros.offline.frame_size import WrongSizeError
 from uw_enhance_ros.offline.job import Job, ProgressCallback, Summary, ignore_progress
 from uw_enhance_ros.offline.job_log import JobLog
 from uw_enhance_ros.offline.kinds import STILLS_KINDS, Kind, job_kind
@@ -25,6 +27,14 @@ def run(job: Job, progress: ProgressCallback = ignore_progress) -> Summary:
     """Checks and runs a job. Raises MediaError if it cannot be done, and OSError if the disk fails it."""
     kind = job_kind(job.input, job.output)
     check_job(job, kind)
+    try:
+        return _write_outputs(job, kind, progress)
+    except WrongSizeError as error:
+        main_frames = error.main_frames
+    return _write_outputs(dataclasses.replace(job, main_frames=main_frames), kind, progress)
+
+
+def _write_outputs(job: Job, kind: Kind, progress: ProgressCallback) -> Summary:
     subtitle_files = _subtitles_to_write(job) if kind is Kind.VIDEO else {}
     # A bag that is replaced may have storage files that the new one lacks.
     outdated_files = metadata.listed_storage_files(job.output) if kind is Kind.BAG else ()
@@ -41,6 +51,10 @@ def run(job: Job, progress: ProgressCallback = ignore_progress) -> Summary:
         table = stack.enter_context(open_metrics_table(table_path, job.name or job.input.name)) if table_path else None
         log = JobLog(table, progress)
         _enhance(job, kind, staged_output, log)
+        if kind in (Kind.PHOTO, Kind.VIDEO):
+            staging.copy_modification_time(job.input, staged_output)
+    if not (job.in_tree or job.copy_others) and (names := _companions_left_out(job, kind)):
+        log.note(f"These files of the input were not copied: {', '.join(names)}.")
     for target in subtitle_files:
         log.note(f"The subtitles are in {target.name}.")
     return log.summary
@@ -102,6 +116,13 @@ def _enhance(job: Job, kind: Kind, staged_output: Path, log: JobLog) -> None:
                 video_job.bag_to_video(job, bag, staged_output, log)
 
 
+def _companions_left_out(job: Job, kind: Kind) -> list[str]:
+    if kind not in (Kind.PHOTO, Kind.VIDEO, Kind.BAG):
+        return []
+    own = {path.resolve() for path in (job.output, job.metrics, job.params_file) if path}
+    return [path.name for path in companions.find(job.input) if path.resolve() not in own]
+
+
 def _subtitles_to_write(job: Job) -> dict[Path, bytes]:
     """Returns the content of each subtitle file that has to go beside the output and is not there yet, by its path."""
     contents = {}
@@ -109,7 +130,9 @@ def _subtitles_to_write(job: Job) -> dict[Path, bytes]:
         target = job.output.with_suffix(source.suffix)
         content = subtitles.cut_to_range(source, job.time_range)
         if not (target.is_file() and target.read_bytes() == content):
-            staging.check_no_overlap(target, [source, job.input])
+            job.read_paths().check(target)
+            if job.metrics and job.metrics.resolve() == target.resolve():
+                raise staging.metrics_collision_error(job.metrics)
             staging.check_available(target, force=job.force)
             staging.check_kind(target, folder=False)
             contents[target] = content

@@ -95,4 +95,4 @@ class RigEnhancer:
         stamp_s = Header(*divmod(decoded[0].stamp_ns, 10**9)).seconds  # This rounds exactly as a node does.
         result = self._pipelines[sides[0]].enhance([each.frame for each in decoded], stamp_s, shared_statistics)
         for side, each, raw, enhanced in zip(sides, decoded, result.raw, result.enhanced, strict=True):
-            yield EnhancedFrame(side, each, Result([raw], [enhanced], result.failure))
+            yield EnhancedFrame(side, each, result._replace(raw=[raw], enhanced=[enhanced]))

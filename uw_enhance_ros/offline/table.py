@@ -4,13 +4,14 @@ import contextlib
 import csv
 import enum
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from uw_enhance_ros.enhancing.pipeline import Result
+from uw_enhance_ros.media import staging
 from uw_enhance_ros.metrics import summary
 
 COLUMNS = ("input", "topic", "frame", "stamp", "status", *summary.KEYS)
@@ -74,6 +75,22 @@ def open_metrics_table(path: Path, input_name: str) -> Iterator[MetricsTable]:
         table = MetricsTable(file, input_name, scorer)
         yield table
         table.flush()
+
+
+def read_rows(path: Path) -> list[list[str]]:
+    """Returns the rows of a table without its header."""
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))[1:]
+
+
+def merge_photo_rows(path: Path, earlier_rows: Sequence[list[str]], names: Sequence[str]) -> None:
+    """Completes the table of some of a folder's photos by the `earlier_rows` of the others, in the order of `names`."""
+    label, number = COLUMNS.index("topic"), COLUMNS.index("frame")
+    by_label = {row[label]: row for row in (*earlier_rows, *read_rows(path))}
+    labels = (_as_plain_text(name).encode(errors="backslashreplace").decode() for name in names)
+    rows = [by_label[each] for each in labels if each in by_label]
+    with staging.staged(path) as staged_path, create_table_file(staged_path) as file:
+        csv.writer(file).writerows([*row[:number], index, *row[number + 1 :]] for index, row in enumerate(rows))
 
 
 def _score_cells(result: Result | None) -> list[str]:

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uw_enhance_ros.enhancing.pipeline import OutputDepth
-from uw_enhance_ros.media.video import MUXER_BY_SUFFIX, container
+from uw_enhance_ros.media.video import MUXER_BY_SUFFIX, container, description
 from uw_enhance_ros.media.video.reader import DEFAULT_FRAME_RATE, TimedFrame, TrackPacket, Video
 from uw_enhance_ros.media.video.tracks import Tracks
 from uw_enhance_ros.media.video.writer import VideoFormat, write_video
 from uw_enhance_ros.messages.video.encoder import DEFAULT_CRF
 from uw_enhance_ros.offline import camera_frames
 from uw_enhance_ros.offline.camera_frames import CREATION_TIME_FORMAT, BagFrames, VideoFrames
+from uw_enhance_ros.offline.frame_size import SizeFitter
 from uw_enhance_ros.offline.job import Job
 from uw_enhance_ros.offline.job_log import JobLog
 
@@ -33,6 +34,8 @@ _MAX_FRAME_RATE = 240  # Hz, of the nominal rate of a video that is made from a 
 def enhance_video(job: Job, output: Path, log: JobLog) -> None:
     source = VideoFrames(job)
     video = source.video
+    if time := job.main_frames.first_time if job.main_frames else job.start:
+        video.describe_by_frame_at(time)
     with container.opened(job.input) as opened:
         tracks = Tracks(opened, job.input, MUXER_BY_SUFFIX[output.suffix.lower()], job.start)
         video_format = VideoFormat(
@@ -48,6 +51,8 @@ def enhance_video(job: Job, output: Path, log: JobLog) -> None:
         _enhance_and_write(job, source, source.read(tracks.streams), output, video_format, log, tracks)
     for note in tracks.notes:
         log.note(note)
+    if left_out := description.left_out(job.input, output):
+        log.note(f"Left out: {'; '.join(left_out)}.")
 
 
 def target_bits_per_pixel(video: Video) -> float:
@@ -77,6 +82,7 @@ def _enhance_and_write(
     tracks: Tracks | None = None,
 ) -> None:
     """Enhances the frames among the source's `items`, and passes the packets of the `tracks` on."""
+    fitter = SizeFitter(job.main_frames.size if job.main_frames else None, source.expected_count)
 
     def items_to_write(results: Iterable[Any]) -> Iterator[Any]:
         for item in results:
@@ -84,7 +90,7 @@ def _enhance_and_write(
                 yield item
                 continue
             camera_frame, result = item
-            frame = job.output_frame(result)
+            frame = fitter.fit(job.output_frame(result), camera_frame.time)
             height, width = frame.shape[:2]
             if (height % 2 or width % 2) and not _is_lossless(output):
                 log.warn(f"{source.name} has an odd side, which gains one pixel: H.264 needs even ones.")
@@ -93,6 +99,7 @@ def _enhance_and_write(
     with camera_frames.enhanced_frames(job, source, items, OutputDepth.EIGHT_BITS, log) as results:
         if not write_video(output, items_to_write(results), video_format, tracks):
             raise source.no_frames_error()
+    log.warn(fitter.finish())
     log.finish_stream(source.name, job.output.name)
     source.summarise(log)
 

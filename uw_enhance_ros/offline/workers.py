@@ -9,8 +9,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import Connection, wait
-from multiprocessing.process import BaseProcess
-from typing import NamedTuple
 
 import cv2
 
@@ -23,60 +21,66 @@ from uw_enhance_ros.offline.records import Outcome, run_or_skip
 _PROGRESS_INTERVAL_S = 0.2
 
 
-class _Worker(NamedTuple):
-    job: Job
-    process: BaseProcess
-    pipe: Connection  # It brings the fraction that is done, as a float now and then, and at last the Outcome.
+class _Worker:
+    """A process that runs one job after another, since starting it takes longer than a photo does."""
+
+    def __init__(self, threads: int) -> None:
+        context = multiprocessing.get_context("spawn")  # A forked child would inherit the locks of OpenCV's threads.
+        # The pipe takes a job, and brings the fraction that is done, as a float now and then, and at last the Outcome.
+        self.pipe, other_end = context.Pipe()
+        self.process = context.Process(target=_worker_main, args=(threads, other_end))
+        self.process.start()
+        other_end.close()  # Now the pipe ends when the child does.
+
+    def start(self, job: Job) -> None:
+        self.job = job
+        with contextlib.suppress(ConnectionError):  # `receive` reports that the process has ended.
+            self.pipe.send(job)
+
+    def receive(self) -> Outcome | float:
+        try:
+            return self.pipe.recv()
+        except (EOFError, ConnectionError):
+            self.process.join()
+            return Outcome.failed(self.job, f"Its process ended with code {self.process.exitcode}. Is memory short?")
 
 
 def run_locally(
     jobs: Sequence[Job], max_processes: int, progress: Callable[[Job, float], None]
 ) -> Generator[Outcome, None, None]:
-    """Runs each job in a process of its own, so that one that crashes takes no other with it.
+    """Runs the jobs in other processes, so that one that crashes takes no other with it.
 
     `progress` gets a job and the fraction of it that is done.
     """
     pending = deque(jobs)
     threads_per_job = max(1, cv2.getNumThreads() // min(max_processes, len(jobs)))
-    workers: list[_Worker] = []
+    busy: list[_Worker] = []
     try:
-        while pending or workers:
-            while pending and len(workers) < max_processes:
-                workers.append(_start_worker(pending.popleft(), threads_per_job))
-            ready_pipes = wait([worker.pipe for worker in workers])
-            for worker in [worker for worker in workers if worker.pipe in ready_pipes]:
-                report = _receive(worker)
-                if isinstance(report, Outcome):
-                    worker.process.join()
-                    workers.remove(worker)
-                    yield report
-                else:
+        while pending or busy:
+            while pending and len(busy) < max_processes:
+                busy.append(_Worker(threads_per_job))
+                busy[-1].start(pending.popleft())
+            ready_pipes = wait([worker.pipe for worker in busy])
+            for worker in [worker for worker in busy if worker.pipe in ready_pipes]:
+                report = worker.receive()
+                if not isinstance(report, Outcome):
                     progress(worker.job, report)
+                    continue
+                if pending and worker.process.is_alive():
+                    worker.start(pending.popleft())
+                else:
+                    worker.pipe.close()
+                    worker.process.join()
+                    busy.remove(worker)
+                yield report
     finally:
-        for worker in workers:
+        for worker in busy:
             worker.process.terminate()
-        for worker in workers:
+        for worker in busy:
             worker.process.join()
 
 
-def _start_worker(job: Job, threads: int) -> _Worker:
-    context = multiprocessing.get_context("spawn")  # A forked child would inherit the locks of OpenCV's threads.
-    receiving_end, sending_end = context.Pipe(duplex=False)
-    process = context.Process(target=_worker_main, args=(job, threads, sending_end))
-    process.start()
-    sending_end.close()  # Now the pipe ends when the child does.
-    return _Worker(job, process, receiving_end)
-
-
-def _receive(worker: _Worker) -> Outcome | float:
-    try:
-        return worker.pipe.recv()
-    except EOFError:
-        worker.process.join()
-        return Outcome.failed(worker.job, f"Its process ended with code {worker.process.exitcode}. Is memory short?")
-
-
-def _worker_main(job: Job, threads: int, pipe: Connection) -> None:
+def _worker_main(threads: int, pipe: Connection) -> None:
     install_signal_handlers()
     allocator.reuse_frames()
     cv2.setNumThreads(threads)
@@ -88,8 +92,10 @@ def _worker_main(job: Job, threads: int, pipe: Connection) -> None:
             next_report_time = time.monotonic() + _PROGRESS_INTERVAL_S
             pipe.send(min(done / expected, 1.0))
 
-    with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):  # The parent reports an interrupt, or is gone.
-        pipe.send(run_or_skip(job, report_progress))
+    # The parent reports an interrupt. Otherwise it has no more jobs, or is gone.
+    with contextlib.suppress(KeyboardInterrupt, ConnectionError, EOFError):
+        while True:
+            pipe.send(run_or_skip(pipe.recv(), report_progress))
 
 
 def run_on_cluster(jobs: Sequence[Job], scheduler_address: str) -> Generator[Outcome, None, None]:

@@ -194,6 +194,19 @@ def test_a_bag_of_video_is_replayed(bench, tmp_path):
         wait_for(lambda: len(received) > 25, "a second pass")
 
 
+@pytest.mark.parametrize("player", PLAYERS)
+def test_a_camera_on_the_zstd_transport_is_played_and_not_the_sonar(bench, tmp_path, player):
+    rows = []
+    for n, frame in enumerate(r.frames(6)):
+        if n < 4:
+            rows.append(r.zstd_row("/bow/image/zstd", frame, r.stamp(n)))
+        rows.append(r.image_row("/sonar/image", 255 - frame, r.stamp(n)))
+    received = bench.consumer(qos=DEEP)
+    replayed(bench, bag(tmp_path, rows), f"player:={player}")
+    assert len(received) == 4
+    np.testing.assert_array_equal(pixels(received[0]), enhance(r.frames(1)[0]))
+
+
 def test_a_compressed_bag_loops_into_a_namespace(bench, tmp_path):
     rows = [r.compressed_row("/bow/image/compressed", frame, r.stamp(n)) for n, frame in enumerate(r.frames(3))]
     received = bench.consumer("/auv/enhanced/image")

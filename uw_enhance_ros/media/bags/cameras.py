@@ -2,13 +2,17 @@
 
 import contextlib
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.media.bags import non_cameras
 from uw_enhance_ros.media.bags.frames import CameraDecoder, deserialize_message, transport_of
 from uw_enhance_ros.media.bags.model import Channel, Message
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.messages.decoder import DecoderSettings, holds_depth
+from uw_enhance_ros.messages.encodings import is_depth
 from uw_enhance_ros.messages.fields import MessageError, Transport, VideoPacket
 from uw_enhance_ros.parameters import suggestion
 
@@ -16,7 +20,9 @@ if TYPE_CHECKING:
     from uw_enhance_ros.media.bags.reader import Bag
 
 # A compressed topic is named after the raw one, with one of these as a further level.
-TRANSPORT_SUFFIXES = ("compressed", "ffmpeg", "foxglove", "h264", "h265")
+TRANSPORT_SUFFIXES = ("compressed", "ffmpeg", "foxglove", "h264", "h265", "zstd")
+_HOW_TO_OVERRULE = "If it is a camera, name it with --topic, or in a replay with image:=."
+_SAMPLED_FRAMES = 4  # From all over a topic, to tell whether a camera took them
 
 
 class Camera(NamedTuple):
@@ -27,7 +33,7 @@ class Camera(NamedTuple):
     image_channels: tuple[Channel, ...]  # The channels of `topic`
     info_channels: tuple[Channel, ...]  # The channels of the camera_info beside it
     frame_count: int  # The number of its messages
-    is_video: bool  # Its messages are H.264 or H.265 packets.
+    is_video: bool  # Its messages are video packets.
     is_mono: bool
 
     @property
@@ -42,13 +48,18 @@ class Camera(NamedTuple):
         names_transport = (
             last_level in TRANSPORT_SUFFIXES
             if self.is_video
-            else self.is_compressed_image and last_level == "compressed"
+            else self.is_compressed_image and last_level in ("compressed", "zstd")
         )
         return parent if parent and names_transport else self.topic
 
 
 class _UnusableTopicError(Exception):
     """An image topic cannot be enhanced. The text says why."""
+
+
+def still_transport(topic: str) -> str:
+    """Name the image_transport of a topic whose CompressedImages hold still pictures."""
+    return "zstd" if topic.endswith("/zstd") else "compressed"
 
 
 def beside(topic: str, name: str) -> str:
@@ -83,13 +94,15 @@ def find_cameras(bag: "Bag", topics: Sequence[str], settings: DecoderSettings) -
     if not cameras:
         reasons = [f"{topic}: {reason}" for topic, reason in skipped.items()]
         raise MediaError(
-            " ".join([f"{bag.path} has no colour or mono images.", *bag.notes, *reasons, bag.describe_topics()])
+            " ".join(
+                [f"{bag.path} has no colour or mono images from a camera.", *bag.notes, *reasons, bag.describe_topics()]
+            )
         )
     return cameras, skipped
 
 
-def choose_camera(bag: "Bag", topic: str, settings: DecoderSettings) -> Camera:
-    """Return the camera on `topic`, or if that is empty, the bag's main camera. Raises MediaError.
+def choose_camera(bag: "Bag", topic: str, settings: DecoderSettings) -> tuple[Camera, list[str]]:
+    """Return the camera on `topic` or else the bag's main one, and a sentence on each other topic. Raises MediaError.
 
     The main camera is not an enhanced topic and not video, if possible. Then the most frames win, and then raw ones.
     """
@@ -97,8 +110,14 @@ def choose_camera(bag: "Bag", topic: str, settings: DecoderSettings) -> Camera:
     def rank(camera: Camera) -> tuple[bool, bool, int, bool]:
         return "enhanced" not in camera.topic, not camera.is_video, camera.frame_count, not camera.is_compressed_image
 
-    cameras, _ = find_cameras(bag, [topic] if topic else [], settings)
-    return max(cameras, key=rank)
+    cameras, skipped = find_cameras(bag, [topic] if topic else [], settings)
+    main = max(cameras, key=rank)
+    skipped |= {each.topic: "Only one camera is taken. For this one, give --topic." for each in cameras if each != main}
+    return main, describe_skipped(skipped)
+
+
+def describe_skipped(reasons_by_topic: Mapping[str, str]) -> list[str]:
+    return [f"Skipped {topic}. {reason}" for topic, reason in reasons_by_topic.items()]
 
 
 def info_as_cdr(message: Message) -> bytes:
@@ -135,11 +154,32 @@ def _probe(bag: "Bag", channels: tuple[Channel, ...], settings: DecoderSettings,
                 raise _UnusableTopicError("It holds depth images.")
             if decoded.frame is not None:
                 is_video = isinstance(decoded.fields, VideoPacket)
+                if not is_named:
+                    frame_id = decoded.fields.header.frame_id.decode(errors="replace")
+                    reason = non_cameras.reason_by_name(channels[0].topic, frame_id)
+                    if not reason and not is_video:
+                        reason = non_cameras.reason_by_pixels(_sample_frames(bag, channels, settings))
+                    if reason:
+                        raise _UnusableTopicError(f"{reason} {_HOW_TO_OVERRULE}")
                 return _describe(bag, channels, is_video=is_video, is_mono=decoded.frame.ndim == 2)
             first_problem = first_problem or decoded.problem
     if first_problem is None:
         raise _UnusableTopicError("It has no messages.")
     raise _UnusableTopicError(f"None of its frames can be decoded. {first_problem}")
+
+
+def _sample_frames(bag: "Bag", channels: tuple[Channel, ...], settings: DecoderSettings) -> list[Array]:
+    """Decode images that are spread over the bag, up to the first that is surely no label. Most topics need one."""
+    frames = []
+    for number in range(_SAMPLED_FRAMES):
+        since = bag.start + round(1e9 * bag.duration * number / _SAMPLED_FRAMES) if number else None
+        with contextlib.closing(bag.messages(channels, since)) as messages:
+            for decoded in CameraDecoder(settings).decode_all(itertools.islice(messages, 1)):
+                if decoded.frame is not None:
+                    frames.append(decoded.frame)
+        if frames and non_cameras.is_surely_no_label(frames[-1]):
+            break
+    return frames
 
 
 def _describe(bag: "Bag", channels: tuple[Channel, ...], *, is_video: bool, is_mono: bool) -> Camera:
@@ -159,6 +199,8 @@ def _describe(bag: "Bag", channels: tuple[Channel, ...], *, is_video: bool, is_m
 def _is_depth(message: Message) -> bool:
     try:
         fields = deserialize_message(message)
+        if isinstance(fields, VideoPacket):  # Its label may end with the camera's own encoding.
+            return is_depth(fields.format.rpartition(";")[2])
+        return holds_depth(fields)
     except MessageError:
         return False
-    return not isinstance(fields, VideoPacket) and holds_depth(fields)

@@ -45,6 +45,8 @@ def decompress(blocks: Iterable[bytes], codec: Compression) -> Iterator[bytes]:
     except (zstd.ZstdError, RuntimeError, OSError, EOFError) as error:
         if getattr(error, "errno", None):  # bz2 raises OSError for bad data, but only a failing disk sets errno.
             raise
+        if "allocation" in str(error).lower():  # So zstd and lz4 word a lack of memory.
+            raise MemoryError from None
         raise DamageError(str(error)) from None
     if is_within_frame:
         raise DamageError(f"the {codec.value} data ends early")

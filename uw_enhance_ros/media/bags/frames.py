@@ -14,6 +14,7 @@ _TRANSPORT_BY_TYPE = {
     "sensor_msgs/CompressedImage": Transport.COMPRESSED,
     "ffmpeg_image_transport_msgs/FFMPEGPacket": Transport.FFMPEG,
     "foxglove_msgs/CompressedVideo": Transport.FOXGLOVE,
+    "h264_msgs/Packet": Transport.H264,
 }
 _MAX_SKIPPED_PACKETS = 600  # More than these are decoded at once, to bound the memory.
 
@@ -72,7 +73,8 @@ class CameraDecoder:
                 frame = self.image_decoder.decode_in_depth(fields, self._settings)
                 return [DecodedMessage(message, fields, frame, stamp_ns=fields.header.nanoseconds)]
             self._decode_skipped()
-            return _with_messages(self._ensure_packet_decoder().decode(fields, (message, fields)))
+            packet = fields._replace(override=self._settings.override)
+            return _with_messages(self._ensure_packet_decoder().decode(packet, (message, fields)))
         except MessageError as error:
             return [DecodedMessage(message, None, None, problem=str(error))]
 
@@ -85,7 +87,7 @@ class CameraDecoder:
             packet = deserialize_message(message)
             if not isinstance(packet, VideoPacket):
                 return False
-            contents = bitstream.classify(packet.data, bitstream.codec_of(packet))
+            contents = bitstream.contents_of(packet)
             if contents.is_random_access_point:
                 self._skipped.clear()
             self._skipped.append(packet)

@@ -40,6 +40,7 @@ from uw_enhance_ros.media.bags.salvage.scan import MAX_RECORD_BYTES
 
 # A message that fills less of its chunk than this is copied, since a view would keep the whole chunk in memory.
 _MIN_CHUNK_FRACTION_FOR_VIEW = 0.25
+_ROSBAG2_METADATA = "rosbag2"  # The name of its metadata record
 
 
 def read_summary(path: Path) -> Summary:
@@ -60,7 +61,10 @@ def read_summary(path: Path) -> Summary:
     chunks = summary.chunk_indexes
     time_span = TimeSpan(min(c.message_start_time for c in chunks), max(c.message_end_time for c in chunks))
     compression = Compression(max(chunk.compression for chunk in chunks))  # Any codec's name sorts after "".
-    return Summary(channels, counts, time_span, compression, attachment_count=statistics.attachment_count)
+    names = sorted({index.name for index in summary.metadata_indexes} - {_ROSBAG2_METADATA})
+    return Summary(
+        channels, counts, time_span, compression, attachment_count=statistics.attachment_count, metadata_names=names
+    )
 
 
 def read_records(path: Path, channel_ids: Collection[int], start_time: int | None) -> Iterator[Record]:
@@ -154,7 +158,7 @@ class McapWriter:
     def finish(self, metadata_yaml: str) -> None:
         """Store rosbag2's copy of the bag's metadata after the last chunk, and write the summary."""
         self._writer.flush()  # type: ignore[no-untyped-call]
-        self._writer.add_metadata("rosbag2", {"serialized_metadata": metadata_yaml})
+        self._writer.add_metadata(_ROSBAG2_METADATA, {"serialized_metadata": metadata_yaml})
         self._writer.finish()  # type: ignore[no-untyped-call]
 
     def close(self) -> None:

@@ -100,6 +100,7 @@ class Summary(NamedTuple):
     compression: Compression = Compression.NONE
     definitions: Sequence[Definition] = ()
     attachment_count: int = 0
+    metadata_names: Sequence[str] = ()  # Of MCAP's metadata records, without those of rosbag2
 
 
 class BagFormat(NamedTuple):

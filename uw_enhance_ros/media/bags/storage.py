@@ -61,6 +61,8 @@ class StorageFile:
             self._salvage(indexed=None)
         if self.summary.attachment_count:
             notes.append(f"{self._name} has attachments ({self.summary.attachment_count}), which are not copied.")
+        if names := self.summary.metadata_names:
+            notes.append(f"{self._name} has metadata records ({', '.join(names)}), which are not copied.")
 
     def records(self, channel_ids: Collection[int], start_time: int | None = None) -> Iterator[Record]:
         """Yield these channels' messages from `start_time` on: by time, or in a damaged file, as they were written."""

@@ -2,18 +2,24 @@
 
 import importlib
 import re
-from collections.abc import Iterator
+import warnings
 from pathlib import Path
 
 import cv2
 import numpy as np
 
+from uw_enhance_ros.imaging import memory
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.media.errors import MediaError, pip_hint
-from uw_enhance_ros.messages.compressed import decode_with_opencv
+from uw_enhance_ros.media.errors import MediaError, MissingLibraryError, pip_hint
+from uw_enhance_ros.media.photos import tiff
+from uw_enhance_ros.media.photos.orientation import swap_red_and_blue
+from uw_enhance_ros.messages import compressed
+from uw_enhance_ros.messages.fields import MalformedError, MessageError, OverLimitError, check_size
 
 HEIF_SUFFIXES = (".heic", ".heif", ".hif")
 IMAGE_SUFFIXES = (".jpg", ".jpeg", ".jfif", ".png", ".tif", ".tiff", ".bmp", ".webp", ".ppm", ".pgm", *HEIF_SUFFIXES)
+_SNIFFED_BYTES = 8
+_BINARY_PPM_HEADER = re.compile(rb"P[56](?:(?:\s|#.*\n)+(\d{1,9})){3}\s")  # The width, the height and the maximum
 CAMERA_RAW_SUFFIXES = (
     *(".dng", ".gpr", ".cr2", ".cr3", ".crw", ".nef", ".nrw"),
     *(".arw", ".orf", ".rw2", ".raf", ".pef", ".srw"),
@@ -56,57 +62,73 @@ def enable_heif() -> None:
     try:
         importlib.import_module("pillow_heif").register_heif_opener()
     except ImportError:
-        raise MediaError(f"HEIC needs pillow-heif, which apt lacks. {pip_hint('pillow-heif')}") from None
+        raise MissingLibraryError(f"HEIC needs pillow-heif, which apt lacks. {pip_hint('pillow-heif')}") from None
 
 
-def swap_red_and_blue(pixels: Array) -> Array:
-    """Turn (height, width, 3 or 4) of RGB or RGBA into BGR or BGRA."""
-    return pixels[..., [2, 1, 0, 3][: pixels.shape[2]]]
+def decode_file(path: Path) -> Array:
+    """Decode an image file to grey, grey with alpha, BGR or BGRA, of uint8 or uint16. Raises MediaError.
 
-
-def decode_file(path: Path, flags: int) -> Array:
-    """Decode an image file as cv2.imread would with these flags, but HEIF too. Raises MediaError."""
-    data = path.read_bytes()
-    pixels = decode_with_opencv(data, flags)
-    if pixels is None and data[4:8] == b"ftyp":  # HEIF starts with this box, as MP4 does.
-        pixels = _decode_heif(path, keep_alpha=flags == cv2.IMREAD_UNCHANGED)
+    Only a TIFF or a HEIF file is turned upright. A size over the limit is refused by the file's header.
+    """
+    with path.open("rb") as file:
+        start = file.read(_SNIFFED_BYTES)
+    try:
+        if start.startswith(tiff.SIGNATURES):
+            pixels = tiff.read(path)
+        elif start[4:8] == b"ftyp":  # HEIF starts with this box, as MP4 does.
+            enable_heif()
+            pixels = _decode_with_pillow(path)
+        elif start.startswith(b"BM"):  # OpenCV misreads some kinds of BMP, but Pillow 9.0 lacks run-length coding.
+            pixels = _decode_with_pillow(path)
+            pixels = _decode_with_opencv(path.read_bytes()) if pixels is None else pixels
+        else:
+            pixels = _decode_with_opencv(path.read_bytes())
+    except MalformedError:
+        pixels = None
+    except OverLimitError as error:
+        raise MediaError(f"{path}: {error.reason} Shrink it, or cut it into tiles.") from None
     if pixels is None:
-        raise _undecodable(path)
+        raise undecodable_error(path)
+    if pixels.dtype not in (np.uint8, np.uint16):
+        raise MediaError(f"{path} has {pixels.dtype} samples. Convert it to 8 or 16 bits.")
     return pixels
 
 
-def _decode_heif(path: Path, *, keep_alpha: bool) -> Array | None:
+def _decode_with_opencv(data: bytes) -> Array | None:
+    try:
+        size = compressed.stated_size(data)
+    except OverLimitError:
+        raise
+    except MessageError:  # OpenCV reads some formats whose header is not known here.
+        size = 1, 1
+    check_size(*size)
+    pixels = compressed.decode_with_opencv(data)
+    if pixels is None:
+        memory.require(compressed.DECODING_BYTES_PER_PIXEL * size[0] * size[1])
+    elif (header := _BINARY_PPM_HEADER.match(data)) and 0 < int(header[1]) < 255:  # OpenCV ignores the maximum.
+        pixels = cv2.convertScaleAbs(pixels, alpha=255 / int(header[1]))
+    return pixels
+
+
+def _decode_with_pillow(path: Path) -> Array | None:
     from PIL import Image
 
-    enable_heif()
     try:
-        with path.open("rb") as file, Image.open(file) as image:
-            pixels = np.asarray(image.convert("RGBA" if keep_alpha and "A" in image.mode else "RGB"))
+        with warnings.catch_warnings(), path.open("rb") as file:
+            warnings.simplefilter("ignore")
+            image = Image.open(file)
+            check_size(*image.size)
+            if image.mode in ("1", "L"):
+                return np.asarray(image.convert("L"))
+            pixels = np.asarray(image.convert("RGBA" if "A" in image.mode else "RGB"))
+    except (MemoryError, MessageError):
+        raise
+    except Image.DecompressionBombError:
+        raise OverLimitError from None
     except Exception:  # Pillow raises errors of every kind for damaged data.
         return None
     return np.ascontiguousarray(swap_red_and_blue(pixels))
 
 
-def _undecodable(path: Path) -> MediaError:
+def undecodable_error(path: Path) -> MediaError:
     return MediaError(f"{path} cannot be decoded: it is damaged, or not an image.")
-
-
-class ImageSequence:
-    """Plays image files as upright frames of 8 or 16 bits. Raises MediaError if none of them can be decoded."""
-
-    rate = 30.0  # Hz. Image files state no frame rate.
-
-    def __init__(self, paths: list[Path]) -> None:
-        self.paths = paths
-        self.count = len(paths)
-        self.unreadable: set[Path] = set()  # The files that `frames` has had to leave out so far
-        if next(self.frames(), None) is None:
-            raise _undecodable(paths[0])
-
-    def frames(self) -> Iterator[Array]:
-        for path in self.paths:
-            try:
-                frame = decode_file(path, cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH)
-                yield frame if frame.dtype in (np.uint8, np.uint16) else decode_file(path, cv2.IMREAD_ANYCOLOR)
-            except (MediaError, OSError):
-                self.unreadable.add(path)

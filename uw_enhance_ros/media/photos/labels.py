@@ -50,12 +50,19 @@ def is_label(path: Path, pixels: Array) -> bool:
             return False
         black_fraction, white_fraction = np.mean(rows <= _LOSSY_TOLERANCE), np.mean(rows >= white - _LOSSY_TOLERANCE)
         return bool(white_fraction >= _MIN_WHITE_FRACTION and black_fraction + white_fraction >= _MIN_BINARY_FRACTION)
-    codes = rows @ (white + 1) ** np.arange(rows.shape[2], dtype=np.int64)
+    return _is_flat(rows, _LIMITS_WITH_HINT) if has_hint else has_flat_codes(pixels)
+
+
+def has_flat_codes(pixels: Array) -> bool:
+    """Tell by the (h, w, channels) pixels alone whether an image that was stored without loss is a label."""
+    rows = pixels[:: max(1, len(pixels) // _SAMPLED_ROWS)]
+    return _is_flat(rows, _LIMITS_ANYWHERE) and not _may_be_faint_photo(rows)
+
+
+def _is_flat(rows: Array, limits: tuple[tuple[int, float], ...]) -> bool:
+    codes = rows @ (np.iinfo(rows.dtype).max + 1) ** np.arange(rows.shape[2], dtype=np.int64)
     flat_fraction = np.count_nonzero(codes[:, 1:] == codes[:, :-1]) / codes.size
-    limits = _LIMITS_WITH_HINT if has_hint else _LIMITS_ANYWHERE
-    if not any(flat_fraction >= min_flat and len(np.unique(codes)) <= max_codes for max_codes, min_flat in limits):
-        return False
-    return has_hint or not _may_be_faint_photo(rows)
+    return any(flat_fraction >= min_flat and len(np.unique(codes)) <= max_codes for max_codes, min_flat in limits)
 
 
 def _may_be_faint_photo(rows: Array) -> bool:

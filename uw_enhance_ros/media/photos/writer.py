@@ -17,7 +17,8 @@ from PIL import TiffImagePlugin as Tiff
 
 from uw_enhance_ros.imaging.arrays import Array, bgr
 from uw_enhance_ros.imaging.depth import with_depth
-from uw_enhance_ros.media.photos.files import HEIF_SUFFIXES, enable_heif, swap_red_and_blue
+from uw_enhance_ros.media.photos.files import HEIF_SUFFIXES, enable_heif
+from uw_enhance_ros.media.photos.orientation import swap_red_and_blue
 
 EXIF_IFD_TAG = 0x8769
 _EXIF_VERSION_TAG = 0x9000
@@ -79,7 +80,7 @@ def encode(frame: Array, file_format: str, quality: int, metadata: Metadata, alp
     if file_format == "HEIF":
         enable_heif()
     is_deep = frame.dtype == np.uint16
-    if is_deep and alpha is not None:  # OpenCV neither writes nor reads grey with alpha at 16 bits.
+    if is_deep and alpha is not None and file_format == "PNG":  # OpenCV cannot write grey with alpha.
         frame = bgr(np.ascontiguousarray(frame))
     pixels = np.atleast_3d(frame)[..., ::-1]
     if alpha is not None:
@@ -117,12 +118,12 @@ def _deep_tiff(pixels: Array, options: dict[str, Any]) -> bytes:
         Tiff.BITSPERSAMPLE: (16,) * channels,
         Tiff.SAMPLESPERPIXEL: channels,
         Tiff.COMPRESSION: _UNCOMPRESSED,
-        Tiff.PHOTOMETRIC_INTERPRETATION: _BLACK_IS_ZERO if channels == 1 else _RGB,
+        Tiff.PHOTOMETRIC_INTERPRETATION: _BLACK_IS_ZERO if channels < 3 else _RGB,
         Tiff.ROWSPERSTRIP: height,
         Tiff.STRIPOFFSETS: 0,  # Pillow adds the size of all that it writes.
         Tiff.STRIPBYTECOUNTS: pixels.nbytes,
     })  # fmt: skip
-    if channels == 4:
+    if channels in (2, 4):
         tags[Tiff.EXTRASAMPLES] = _UNASSOCIATED_ALPHA
     if "icc_profile" in options:
         tags[Tiff.ICCPROFILE] = options["icc_profile"]

@@ -20,6 +20,7 @@ SUFFIXES = (
     *MUXER_BY_SUFFIX,
     *(".webm", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg", ".vob", ".mod", ".tod", ".wmv", ".asf", ".flv", ".3gp"),
     *(".ogv", ".mxf", ".dv", ".dav", ".y4m", ".mjpeg", ".mjpg", ".h264", ".264", ".h265", ".265", ".hevc"),
+    *(".ivf", ".nut", ".mj2", ".m2v", ".mpv", ".3g2", ".f4v", ".insv", ".360"),
 )
 
 

@@ -5,6 +5,7 @@ differ between the supported versions of PyAV.
 """
 
 import contextlib
+import errno
 import io
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,12 +13,14 @@ from typing import Any
 
 import av
 
+from uw_enhance_ros.imaging import memory
 from uw_enhance_ros.media.errors import MediaError
 
 _TEXT_FORMATS = ("tty", "bin", "xbin", "idf", "adf")  # FFmpeg would render these text files as video.
 _PLAYLIST_STARTS = (b"#EXTM3U", b"ffconcat", b"v=0")  # HLS, FFmpeg's concat script, and SDP
 _SNIFFED_BYTES = 4096
 _AV_NOPTS_VALUE = -(2**63)  # FFmpeg's value for an unknown time, which PyAV 8 passes on in place of None
+_AMPLE_BYTES = 256 << 20  # More than any sound packet or index needs
 _MAX_CONSECUTIVE_ERRORS = 100
 # Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise. Version 19 has no such
 # option, and opens the file.
@@ -36,7 +39,10 @@ def opened(path: Path) -> Iterator[Any]:
         file.name = "video" + path.suffix.lower() if path.suffix[1:].isalnum() else "video"
         try:
             container = av.open(file, "r", container_options={"protocol_whitelist": "none"}, **_OPEN_OPTIONS)
-        except (av.FFmpegError, OSError, ValueError):
+        except (av.FFmpegError, OSError, ValueError) as error:
+            if not isinstance(error, av.FFmpegError) and getattr(error, "errno", 0) == errno.EIO:  # The disk's own
+                raise
+            _rule_out_lack_of_memory(error)
             raise unreadable_error(path) from None
         with container:
             if container.format.name in _TEXT_FORMATS or not container.streams.video:
@@ -103,6 +109,12 @@ def to_seconds(owner: Any, ticks: int) -> float:
     return float(ticks * owner.time_base.numerator / owner.time_base.denominator)
 
 
+def _rule_out_lack_of_memory(error: Exception) -> None:
+    """FFmpeg also reports a lack of memory where a damaged file states an absurd size."""
+    if memory.is_out_of_memory(error):
+        memory.require(_AMPLE_BYTES)
+
+
 def read_packets(container: Any) -> Iterator[Any]:
     """Yield every packet that can be read, of all streams, and carry on after damage."""
     consecutive_errors = 0
@@ -113,5 +125,6 @@ def read_packets(container: Any) -> Iterator[Any]:
                     consecutive_errors = 0
                     yield packet
             return
-        except (av.FFmpegError, IndexError):  # PyAV raises IndexError for a stream that first appears midway.
+        except (av.FFmpegError, IndexError) as error:  # PyAV raises the latter for a stream that first appears midway.
+            _rule_out_lack_of_memory(error)
             consecutive_errors += 1

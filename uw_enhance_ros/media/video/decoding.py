@@ -9,7 +9,7 @@ import av
 from uw_enhance_ros.media.time_range import TimeRange
 from uw_enhance_ros.media.video.container import to_seconds
 from uw_enhance_ros.media.video.damage import DamageCounts
-from uw_enhance_ros.messages.video.libav import configure_decoder
+from uw_enhance_ros.messages.video.libav import configure_decoder, rule_out_lack_of_memory
 
 _FORMATS_WITHOUT_PTS = ("avi", "h264", "hevc", "m4v", "mpegvideo")  # These store only the decoding order.
 _CODECS_THAT_DROP_SILENTLY = ("h264", "hevc")
@@ -98,7 +98,8 @@ class StreamDecoder:
     def _decode(self, packet: Any, is_wanted: bool = False) -> Iterator[TimedAvFrame]:
         try:
             frames = self._context.decode(packet)
-        except av.FFmpegError:
+        except av.FFmpegError as error:
+            rule_out_lack_of_memory(error, self._context.width * self._context.height, frames=2)
             if is_wanted:
                 self._decode_errors += 1
             return

@@ -16,6 +16,7 @@ import av
 import numpy as np
 
 from uw_enhance_ros.imaging.arrays import Array
+from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.time_range import WHOLE_RECORDING, TimeRange
 from uw_enhance_ros.media.video import orientation
 from uw_enhance_ros.media.video.container import (
@@ -25,6 +26,7 @@ from uw_enhance_ros.media.video.container import (
     opened,
     read_packets,
     start_seconds,
+    tags_of,
     to_seconds,
     unreadable_error,
 )
@@ -32,7 +34,8 @@ from uw_enhance_ros.media.video.damage import DamageCounts, GapDetector
 from uw_enhance_ros.media.video.decoding import StreamDecoder, TimedAvFrame
 from uw_enhance_ros.media.video.deinterlacer import Deinterlacer
 from uw_enhance_ros.media.video.timeline import Timeline
-from uw_enhance_ros.messages.video.colours import read_colour_tags, to_array, to_array_in_depth
+from uw_enhance_ros.messages.fields import MessageError, OverLimitError, check_size
+from uw_enhance_ros.messages.video.colours import read_colour_tags, tags_of_later_frame, to_array_as
 
 DEFAULT_FRAME_RATE = Fraction(30)  # Hz, for a video whose frame rate is neither stated nor measurable
 _MIN_FRAME_RATE_HZ = 0.01
@@ -46,7 +49,7 @@ _MAX_INTERLEAVE_S = 2.0  # How far audio may be stored from the picture that it 
 
 class TimedFrame(NamedTuple):
     time: float  # Seconds from the start of the video
-    frame: Array  # (height, width, 3) of uint8 or uint16, BGR
+    frame: Array  # (height, width, 3) or (height, width), of uint8 or uint16
 
 
 class TrackPacket(NamedTuple):
@@ -75,17 +78,37 @@ class Video:
         with opened(path) as container:
             stream = main_stream(container)
             context = stream.codec_context
+            if context and context.width and context.height:
+                try:
+                    check_size(context.width, context.height)
+                except OverLimitError as error:
+                    raise MediaError(f"{path}: {error.reason} Scale it down first.") from None
             first = next(self._decode(container, WHOLE_RECORDING, DamageCounts()), None) if context else None
             if not isinstance(first, TimedAvFrame):
                 raise unreadable_error(path)
             self.codec = context.name
-            self.tags = {**stream.metadata, **container.metadata}
+            self.tags = tags_of(stream) | tags_of(container)
             self.pixels_per_frame = first.frame.width * first.frame.height
             self.colours = read_colour_tags(first.frame, context)
             self._display_matrix = orientation.display_matrix(container, stream, first.frame)
-            aspect = Fraction(stream.sample_aspect_ratio or context.sample_aspect_ratio or 1)
-            # This is a pixel's width over its height, in the upright frame.
-            self.pixel_aspect = 1 / aspect if orientation.swaps_axes(self._display_matrix) else aspect
+            self._coded_aspect = context.sample_aspect_ratio  # The container's own overrules it.
+            self._aspect = Fraction(stream.sample_aspect_ratio or self._coded_aspect or 1)
+
+    @property
+    def pixel_aspect(self) -> Fraction:
+        """A pixel's width over its height, in the upright frame."""
+        return 1 / self._aspect if orientation.swaps_axes(self._display_matrix) else self._aspect
+
+    def describe_by_frame_at(self, seconds: float) -> None:
+        """Take `colours`, `pixel_aspect` and `pixels_per_frame` from a later frame. Joined clips may differ in them."""
+        with opened(self.path) as container:
+            context = main_stream(container).codec_context
+            found = next(self._decode(container, TimeRange(seconds), DamageCounts()), None)
+            if isinstance(found, TimedAvFrame):
+                self.pixels_per_frame = found.frame.width * found.frame.height
+                self.colours = read_colour_tags(found.frame, context)
+                if context.sample_aspect_ratio != self._coded_aspect:
+                    self._aspect = Fraction(context.sample_aspect_ratio or 1)
 
     @functools.cached_property
     def extent(self) -> Extent:
@@ -125,21 +148,24 @@ class Video:
         damage: DamageCounts | None = None,
         snap_seconds: float = 0,
         deep: bool = False,
+        encoding: str = "",
     ) -> Generator[Any, None, None]:
         """Yield a `TimedFrame` for each frame of the range, and a `TrackPacket` for each packet of the chosen tracks.
 
         `track_indices` are stream indices. Lost frames are counted in `damage`. To save decoding, the frames may start
         up to `snap_seconds` early, at a key frame. With `deep`, video of more than 8 bits gives uint16.
+        `encoding` is the ROS encoding of what the video holds, if the user has set one.
         """
-        convert = to_array_in_depth if deep else to_array
         with opened(self.path) as container:
             for item in self._decode(container, time_range, damage or DamageCounts(), track_indices, snap_seconds):
                 if isinstance(item, TrackPacket):
                     yield item
-                else:
-                    yield TimedFrame(
-                        item.time, orientation.upright(convert(item.frame, self.colours), self._display_matrix)
-                    )
+                    continue
+                try:  # Clips that were joined may each have colour tags of their own.
+                    pixels = to_array_as(item.frame, tags_of_later_frame(item.frame, self.colours), encoding, deep=deep)
+                except MessageError as error:
+                    raise MediaError(f"{self.path}: {error}") from None
+                yield TimedFrame(item.time, orientation.upright(pixels, self._display_matrix))
 
     def _timed_video_packets(self, container: Any) -> Iterator[tuple[Any, float]]:
         timeline = Timeline(container, float(1 / self.rate))

@@ -1,4 +1,4 @@
-"""Carries a video's audio, subtitles and tags over to the enhanced file.
+"""Carries a video's audio, subtitles, telemetry and tags over to the enhanced file.
 
 A track is copied packet by packet if the output's format can hold it. Other audio is transcoded to AAC, and any other
 track is left out, with a note for the user. The `source`, `output`, `stream` and `packet` arguments are PyAV's objects.
@@ -7,6 +7,8 @@ track is left out, with a note for the user. The `source`, `output`, `stream` an
 import contextlib
 import io
 import itertools
+import math
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -19,6 +21,7 @@ from uw_enhance_ros.media.video.reader import TrackPacket
 from uw_enhance_ros.media.video.timeline import Timeline
 
 _COPIED_STREAM_TAGS = ("language", "title")
+_TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d):(\d+)")  # With dropped frames, the last colon is a semicolon.
 _TRIAL_PACKETS = 200  # So many packets of the file are read to try a muxer out.
 _MIN_DROPOUT_S = 0.1
 _MIN_DTS_STEP_S = Fraction(1, 1000)
@@ -47,6 +50,22 @@ class Tracks:
         for stream in source.streams:
             if stream.index != picture_index:
                 self._plan(stream, muxer)
+        if start and "timecode" in self.metadata:
+            self._shift_timecode(Fraction(main_stream(source).average_rate or 0))
+
+    def _shift_timecode(self, frame_rate: Fraction) -> None:
+        fields = _TIMECODE.fullmatch(self.metadata.pop("timecode"))
+        if not (fields and round(frame_rate)):
+            self.notes.append(
+                "The timecode is left out, since only one without dropped frames can be moved to --start."
+            )
+            return
+        hours, minutes, seconds, frames = map(int, fields.groups())
+        frames += (3600 * hours + 60 * minutes + seconds) * round(frame_rate) + math.ceil(
+            round(self._start * frame_rate, 3)
+        )
+        seconds, frames = divmod(frames, round(frame_rate))
+        self.metadata["timecode"] = f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}:{seconds % 60:02}:{frames:02}"
 
     def _plan(self, stream: Any, muxer: str) -> None:
         has_codec = stream.type in ("audio", "subtitle") and stream.codec_context
@@ -57,8 +76,9 @@ class Tracks:
         elif codec and _muxer_accepts(self._path, stream.index, muxer):
             self.streams[stream.index] = _Copier
         elif "timecode" in tags:
-            if not self._start:  # The muxer makes a timecode track from this tag. For a later start it would be wrong.
-                self.metadata["timecode"] = tags["timecode"]
+            self.metadata["timecode"] = tags["timecode"]  # The muxer makes a timecode track from this tag.
+        elif stream.type == "data" and _is_telemetry(tags) and _muxer_accepts(self._path, stream.index, muxer):
+            self.streams[stream.index] = _Copier
         else:
             name = tags.get("handler_name", "").strip() or codec or f"number {stream.index}"
             advice = " An output of the input's kind may hold it." if codec else ""
@@ -168,6 +188,11 @@ class _AacTranscoder:
         yield from self.stream.encode(frame)
 
 
+def _is_telemetry(tags: dict[str, str]) -> bool:
+    """GoPro's GPMF track is the one kind of data that FFmpeg's muxers write so that its readers find it again."""
+    return "GoPro MET" in tags.get("handler_name", "")
+
+
 def _muxer_accepts(path: Path, stream_index: int, muxer: str) -> bool:
     """Find out whether the muxer can hold a stream, by copying its first packets into a file in memory."""
     try:
@@ -179,7 +204,7 @@ def _muxer_accepts(path: Path, stream_index: int, muxer: str) -> bool:
                 if packet.stream.index == stream_index:
                     timeline.retime(packet)
                     trial.mux(list(copier.convert(packet)))
-    except (av.FFmpegError, ValueError):
+    except (av.FFmpegError, ValueError, TypeError, AttributeError):  # An old PyAV cannot copy a data stream.
         return False
     return True
 

@@ -11,18 +11,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import av
-import cv2
 
 from uw_enhance_ros.imaging.arrays import Array, bgr
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.media.video import MUXER_BY_SUFFIX
+from uw_enhance_ros.media.video.description import STORAGE_TAGS
 from uw_enhance_ros.media.video.reader import DEFAULT_FRAME_RATE, TimedFrame, TrackPacket
 from uw_enhance_ros.media.video.tracks import Tracks
 from uw_enhance_ros.messages.video.colours import ColourTags, from_array
 from uw_enhance_ros.messages.video.encoder import DEFAULT_CRF
-from uw_enhance_ros.messages.video.libav import single_filter_graph
+from uw_enhance_ros.messages.video.libav import rule_out_lack_of_memory, single_filter_graph
 
 _X264_PRESET = "veryfast"
+_ENCODER_FRAMES = 16  # Roughly how many frames' worth of memory the encoder takes in one step
 _MIN_QUANTISER = 18  # Rather than go below this, the encoder leaves a bit rate unspent.
 _MIN_BIT_RATE = 2000  # Bits per second
 _MAX_BIT_RATE = 2**30
@@ -31,8 +32,6 @@ _MIN_H264_FRAME_STEP_S = Fraction(1, 1000)  # Matroska cannot store a smaller on
 _VARIABLE_RATE_AVI_TIME_BASE = Fraction(1, 200)  # It is coarse, because an AVI has an index entry for every tick.
 # FFmpeg 4's MP4 muxer cuts off the last frames, unless there are no B frames and the codec's time base is one frame.
 _IS_FFMPEG_4 = av.library_versions["libavformat"] < (59,)
-# These tags describe how the source was stored, and would be wrong in the output.
-_STORAGE_TAGS = ("encoder", "major_brand", "minor_version", "compatible_brands", "duration", "rotate")
 
 
 class VideoFormat(NamedTuple):
@@ -73,7 +72,7 @@ def write_video(
 ) -> int:
     """Write the frames, and the packets of `tracks` between them. Return the number of frames. Raises MediaError.
 
-    The path's suffix chooses the container. Every frame is scaled to the size of the first.
+    The path's suffix chooses the container. All frames must have one size.
     """
     muxer = MUXER_BY_SUFFIX[path.suffix.lower()]
     options = _muxer_options(muxer, video_format.metadata)
@@ -84,7 +83,7 @@ def write_video(
     except BaseException as error:
         with contextlib.suppress(Exception):
             output.close()
-        if isinstance(error, av.FFmpegError) and not isinstance(error, OSError):
+        if isinstance(error, av.FFmpegError) and not isinstance(error, OSError | MemoryError):
             alternative = ".mp4" if muxer == "matroska" else ".mkv"
             text = f"This video cannot be written as {path.suffix} ({error.strerror}). Try {alternative}."
             raise MediaError(text) from None
@@ -115,7 +114,7 @@ def _mux(
         else:
             if not encoder:
                 encoder = _FrameEncoder(output, item.frame, video_format)
-                tags = {key: value for key, value in video_format.metadata.items() if key.lower() not in _STORAGE_TAGS}
+                tags = {key: value for key, value in video_format.metadata.items() if key.lower() not in STORAGE_TAGS}
                 output.metadata.update(tags)
                 if tracks:
                     tracks.add_to(output)
@@ -160,8 +159,6 @@ class _FrameEncoder:
 
     def encode(self, timed_frame: TimedFrame) -> Any:
         time, frame = timed_frame
-        if frame.shape[:2] != (self._height, self._width):
-            frame = cv2.resize(frame, (self._width, self._height), interpolation=cv2.INTER_AREA)
         if self._is_lossless:
             av_frame = av.VideoFrame.from_ndarray(bgr(frame), "bgr24")
         else:
@@ -175,10 +172,17 @@ class _FrameEncoder:
             graph.push(av_frame)
             av_frame = graph.pull()
             av_frame.time_base = self._time_base
-        return self._stream.encode(av_frame)
+        return self._encode(av_frame)
 
     def flush(self) -> Any:
-        packets = self._stream.encode(None)
+        packets = self._encode(None)
         if _IS_FFMPEG_4:
             self._stream.codec_context.time_base = 1 / self._format.rate
         return packets
+
+    def _encode(self, av_frame: Any) -> Any:
+        try:
+            return self._stream.encode(av_frame)
+        except av.FFmpegError as error:
+            rule_out_lack_of_memory(error, self._width * self._height, _ENCODER_FRAMES)
+            raise

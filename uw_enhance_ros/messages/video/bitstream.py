@@ -8,7 +8,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from uw_enhance_ros.messages.fields import Bytes, CompressedImage, MessageError, VideoPacket, quoted
+from uw_enhance_ros.messages.fields import Bytes, MessageError, VideoPacket, quoted
+from uw_enhance_ros.messages.video import labels
 
 START_CODE = b"\0\0\0\1"
 SHORT_START_CODE = b"\0\0\1"
@@ -53,6 +54,8 @@ _NAL_UNIT_START = re.compile(rb"\0\0\x01(..)", re.DOTALL)
 _FIRST_NAL_UNIT_START = re.compile(rb"\0\0+\x01(..)", re.DOTALL)
 _JPEG_AND_PNG_STARTS = (b"\xff\xd8", b"\x89P")
 _MAX_PARAMETER_SET_BYTES = 1024
+_CODEC_ADVICE = "Set the camera to H.264 or H.265."
+_KEY_FLAG = 1  # FFmpeg's AV_PKT_FLAG_KEY
 SLICE_TYPES = {Codec.H264: _H264_SLICE_TYPES, Codec.HEVC: HEVC_SLICE_TYPES}
 _PARAMETER_SET_TYPES = {
     Codec.H264: (H264_NAL_TYPE_SPS, H264_NAL_TYPE_PPS),
@@ -60,21 +63,48 @@ _PARAMETER_SET_TYPES = {
 }
 
 
-def is_video(message: CompressedImage) -> bool:
-    """Tell whether a CompressedImage holds H.264 or H.265. The data wins where it contradicts the label."""
-    if any(label.search(message.format) for label in _LABELS.values()):
-        return bytes(message.data[:2]) not in _JPEG_AND_PNG_STARTS
-    return bool(_FIRST_NAL_UNIT_START.match(message.data))
+def is_video(label: str, data: Bytes) -> bool:
+    """Tell whether the data of a CompressedImage is a video packet. The data wins where it contradicts the label."""
+    if bytes(data[:2]) in _JPEG_AND_PNG_STARTS:
+        return False
+    return names_codec(label) or starts_with_nal_unit(data)
 
 
-def codec_of(packet: VideoPacket) -> Codec:
-    """Identify the codec by the label, or else by the first NAL unit. Raises MessageError for any other data."""
+def names_codec(label: str) -> bool:
+    if any(pattern.search(label) for pattern in _LABELS.values()):
+        return True
+    return not labels.names_still_format(label) and bool(labels.decoder_for(label))
+
+
+def starts_with_nal_unit(data: Bytes) -> bool:
+    return bool(_FIRST_NAL_UNIT_START.match(data))
+
+
+def contents_of(packet: VideoPacket) -> PacketContents:
+    """Raises MessageError. Of a codec without NAL units, only a flag can show that a packet is a key frame."""
+    codec = codec_of(packet)
+    return (
+        classify(packet.data, codec)
+        if isinstance(codec, Codec)
+        else PacketContents(True, bool(packet.flags & _KEY_FLAG))
+    )
+
+
+def codec_of(packet: VideoPacket) -> Codec | str:
+    """Identify the codec by the label, or else by the first NAL unit. Raises MessageError for any other data.
+
+    For a codec other than H.264 and H.265, the result is the name of FFmpeg's decoder.
+    """
     labelled = next((codec for codec, label in _LABELS.items() if label.search(packet.format)), None)
+    if not labelled and (decoder := labels.decoder_for(packet.format)):
+        return decoder
     start = _FIRST_NAL_UNIT_START.match(packet.data)
     if not start:
         if labelled:
             raise MessageError(f"The {labelled} packet of {len(packet.data)} bytes is damaged, or not in Annex B form.")
-        raise MessageError(f"Video as {quoted(packet.format)} cannot be read. Set the camera to H.264 or H.265.")
+        raise MessageError(
+            f"Video as {quoted(packet.format)} cannot be read: FFmpeg has no such decoder. {_CODEC_ADVICE}"
+        )
     if labelled:
         return labelled
     # In H.265's base layer, forbidden_zero_bit and nuh_layer_id are 0, and nuh_temporal_id_plus1 is 1 (7.3.1.2).

@@ -13,7 +13,9 @@ import cv2
 import numpy as np
 
 from uw_enhance_ros.imaging import hdr, yuv
-from uw_enhance_ros.imaging.arrays import Array, bgr
+from uw_enhance_ros.imaging.arrays import Array, bgr, grey
+from uw_enhance_ros.messages import raw
+from uw_enhance_ros.messages.encodings import LAYOUTS, Family
 from uw_enhance_ros.messages.video.libav import capture_log, single_filter_graph
 
 # Code points for the matrix, the primaries and the transfer characteristic
@@ -68,6 +70,10 @@ class ColourTags(NamedTuple):
         """The tags for encoding the frames of `to_array` again. They are these, or BT.709 if HDR was mapped to SDR."""
         return ColourTags(colorspace=_BT709) if self.is_hdr else self
 
+    @property
+    def in_full_range(self) -> "ColourTags":
+        return self._replace(color_range=_FULL_RANGE)
+
     def encoder_options(self) -> dict[str, str]:
         return {name: str(value) for name, value in self._asdict().items()}
 
@@ -85,18 +91,28 @@ def _yuv_to_bgr_matrix(colours: ColourTags) -> Array:
 
 def read_colour_tags(frame: Any, decoder: Any) -> ColourTags:
     """Read the tags of an av.VideoFrame that the CodecContext `decoder` has just decoded."""
-    if frame.format.is_rgb or frame.format.has_palette:
-        return ColourTags()
     if hasattr(decoder, "color_trc"):
         tags = ColourTags(*(int(getattr(decoder, name)) for name in ColourTags._fields))
     else:
         tags = _tags_from_showinfo(frame)
+    return _checked(frame, tags)
+
+
+def _checked(frame: Any, tags: ColourTags) -> ColourTags:
+    if frame.format.is_rgb or frame.format.has_palette:
+        return ColourTags()
 
     def valid(code_point: int) -> int:
         return code_point if 0 < code_point <= _MAX_CODE_POINT and code_point != _RESERVED else _UNSPECIFIED
 
     color_range = _FULL_RANGE if frame.format.name.startswith("yuvj") else tags.color_range
     return ColourTags(valid(tags.colorspace), valid(tags.color_primaries), valid(tags.color_trc), color_range)
+
+
+def tags_of_later_frame(frame: Any, first: ColourTags) -> ColourTags:
+    """Return a frame's own tags, as far as PyAV shows them, and otherwise those of the `first` frame of its video."""
+    own = {name: int(getattr(frame, name)) for name in ColourTags._fields if hasattr(frame, name)}
+    return _checked(frame, first._replace(**own))
 
 
 def _tags_from_showinfo(frame: Any) -> ColourTags:
@@ -121,6 +137,24 @@ def to_array(frame: Any, colours: ColourTags) -> Array:
     y, u, v = (_plane_as_uint8(plane, bits) for plane in frame.planes[:3])
     picture = yuv.from_yuv(y, u, v, _yuv_to_bgr_matrix(colours))
     return hdr.to_sdr(picture, _HDR_TRANSFERS[colours.color_trc]) if colours.is_hdr else picture
+
+
+def to_array_as(frame: Any, colours: ColourTags, encoding: str, *, deep: bool = False) -> Array:
+    """Like `to_array`, for video whose content has a ROS `encoding`. With `deep`, like `to_array_in_depth`.
+
+    A mono or Bayer image is taken from the luma plane as it is, and an RGB one has its red and blue swapped back. Other
+    encodings say nothing about video. Raises MessageError.
+    """
+    layout = LAYOUTS.get(encoding)
+    is_single_channel = layout is not None and layout.family is Family.PACKED and layout.channels == 1
+    has_luma_plane = _PLANAR_YUV_FORMAT.fullmatch(frame.format.name) or frame.format.name in ("nv12", "gray")
+    if layout and is_single_channel and has_luma_plane:
+        luma = _plane_as_uint8(frame.planes[0], frame.format.components[0].bits)
+        return raw.to_frame(luma[..., None].copy(), layout)
+    pixels = (to_array_in_depth if deep else to_array)(frame, colours)
+    if layout and is_single_channel:
+        return raw.to_frame(grey(pixels)[..., None], layout)
+    return raw.reverse_channels(pixels) if encoding.startswith("rgb") else pixels
 
 
 def to_array_in_depth(frame: Any, colours: ColourTags) -> Array:

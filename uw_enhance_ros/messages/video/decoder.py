@@ -1,4 +1,4 @@
-"""Decodes one camera's H.264 or H.265 packets with FFmpeg, and accounts for every packet.
+"""Decodes one camera's video packets with FFmpeg, and accounts for every packet.
 
 FFmpeg reorders frames, delays them and drops some silently, while a ROS message must go out with the header that it
 came with. So each packet gets a serial number as its pts, by which its frame, or the lack of one, is traced back to
@@ -10,11 +10,11 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import av
 
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.messages.fields import MessageError, VideoPacket
-from uw_enhance_ros.messages.video import bitstream
+from uw_enhance_ros.messages.fields import MAX_PIXELS, MessageError, VideoPacket
+from uw_enhance_ros.messages.video import bitstream, labels
 from uw_enhance_ros.messages.video.bitstream import Codec
-from uw_enhance_ros.messages.video.colours import ColourTags, read_colour_tags, to_array
-from uw_enhance_ros.messages.video.libav import configure_decoder
+from uw_enhance_ros.messages.video.colours import ColourTags, read_colour_tags, tags_of_later_frame, to_array_as
+from uw_enhance_ros.messages.video.libav import configure_decoder, rule_out_lack_of_memory
 
 Tag = TypeVar("Tag")
 BEFORE_KEY_FRAME = "It comes before the first key frame."
@@ -33,7 +33,7 @@ class DecodeResult(NamedTuple):
     """What became of one packet."""
 
     tag: Any  # What the caller passed with the packet
-    frame: Array | None  # BGR. If it is None, `problem` says why.
+    frame: Array | None  # BGR or mono. If it is None, `problem` says why.
     is_key_frame: bool = False
     problem: str = ""
     stamp_ns: int = 0  # The presentation time
@@ -44,11 +44,12 @@ class PacketDecoder(Generic[Tag]):
     """Gives one result for each packet that holds a picture. Frames come in presentation order, possibly late."""
 
     def __init__(self) -> None:
-        self.codec: Codec | None = None  # That of the last packet
+        self.codec: Codec | str | None = None  # That of the last packet
         self.colours = ColourTags()  # Those of the last frame
         self._context: Any = None  # FFmpeg's decoder, from the first random access point on
         self._pictures_without_frame: int | None = None  # Since the decoder was opened; None once it has given one
         self._frame_format: tuple[object, ...] = ()
+        self._encoding = ""  # The ROS encoding of what the last packet holds, if that is known
         self._parameter_sets = b""  # They came in packets of their own, and wait for the next picture.
         self._serial = 0  # The number of the last packet that went to FFmpeg
         # The packets that have no result yet, by their serial numbers
@@ -65,6 +66,10 @@ class PacketDecoder(Generic[Tag]):
         """Whether FFmpeg holds frames back to put them in presentation order."""
         return bool(self._context and self._context.has_b_frames)
 
+    @property
+    def _awaits_first_key_frame(self) -> bool:
+        return not isinstance(self.codec, Codec) and self._pictures_without_frame is not None
+
     def decode(self, packet: VideoPacket, tag: Tag) -> list[DecodeResult]:
         """Take the next packet, and return the results that are ready, for it or for earlier packets."""
         try:
@@ -74,14 +79,18 @@ class PacketDecoder(Generic[Tag]):
         results = self.flush() if codec != self.codec else []
         self.codec = codec
         data = self._parameter_sets + packet.data
-        contents = bitstream.classify(data, codec)
+        self._encoding = packet.override or labels.single_channel_encoding(packet.format)
+        # With other codecs, the decoder itself has to find the first key frame.
+        contents = bitstream.classify(data, codec) if isinstance(codec, Codec) else bitstream.PacketContents(True, True)
         if not contents.has_picture:
             self._parameter_sets = data[-_MAX_PARAMETER_SET_BYTES:]
             return results
         if not self._context:
             if not contents.is_random_access_point:
                 return [*results, DecodeResult(tag, None, problem=BEFORE_KEY_FRAME)]
-            self._context = av.CodecContext.create(codec.value, "r")
+            self._context = av.CodecContext.create(str(codec), "r")
+            if not isinstance(codec, Codec) and 0 < packet.width * packet.height <= MAX_PIXELS:
+                self._context.width, self._context.height = packet.width, packet.height  # Some packets lack them.
             configure_decoder(self._context)
             self._pictures_without_frame = 0
         if self._pictures_without_frame is not None and codec == Codec.H264:
@@ -113,11 +122,16 @@ class PacketDecoder(Generic[Tag]):
         results = []
         try:
             frames = self._context.decode(av_packet)
-        except av.FFmpegError:
+        except av.FFmpegError as error:
+            rule_out_lack_of_memory(error, self._context.width * self._context.height, frames=2)
             frames = []
             if av_packet:
                 results.append(self._report_lost(self._serial))
         for frame in frames:
+            if self._awaits_first_key_frame and not frame.key_frame:
+                if frame.pts in self._pending_tags:
+                    results.append(self._report_lost(frame.pts))
+                continue
             self._pictures_without_frame = None
             if frame.pts in self._pending_tags:
                 result = self._report_frame(frame)
@@ -132,17 +146,23 @@ class PacketDecoder(Generic[Tag]):
         if frame_format != self._frame_format:
             self._frame_format = frame_format
             self.colours = read_colour_tags(frame, self._context)
+        self.colours = tags_of_later_frame(frame, self.colours)
+        try:
+            pixels = to_array_as(frame, self.colours, self._encoding)
+        except MessageError as error:
+            return self._report_lost(frame.pts)._replace(problem=str(error))
         return DecodeResult(
             tag=self._pending_tags.pop(frame.pts),
             stamp_ns=self._take_presentation_stamp(frame.pts),
-            frame=to_array(frame, self.colours),
+            frame=pixels,
             is_key_frame=bool(frame.key_frame),
             is_corrupt=bool(frame.is_corrupt),
         )
 
     def _report_lost(self, serial: int) -> DecodeResult:
         del self._pending_stamps_ns[serial]
-        return DecodeResult(self._pending_tags.pop(serial), None, problem=DAMAGED)
+        problem = BEFORE_KEY_FRAME if self._awaits_first_key_frame else DAMAGED
+        return DecodeResult(self._pending_tags.pop(serial), None, problem=problem)
 
     def _report_lost_up_to(self, last_serial: int) -> list[DecodeResult]:
         return [self._report_lost(serial) for serial in list(self._pending_tags) if serial <= last_serial]

@@ -7,8 +7,10 @@ import av
 
 from uw_enhance_ros.imaging.arrays import Array
 from uw_enhance_ros.messages.fields import MessageError, VideoPacket
+from uw_enhance_ros.messages.video import bitstream, labels
 from uw_enhance_ros.messages.video.bitstream import Codec
 from uw_enhance_ros.messages.video.colours import ColourTags, from_array
+from uw_enhance_ros.messages.video.libav import rule_out_lack_of_memory
 
 DEFAULT_CRF = 21  # The constant rate factor of x264 and x265. A lower one gives better quality and more bytes.
 _NOMINAL_FRAME_RATE = 30  # Hz. The encoder needs one, but a packet's real time is in its message's header.
@@ -29,12 +31,17 @@ class PacketEncoder:
         self._context_format: tuple[object, ...] = ()
 
     def encode(
-        self, frame: Array, original: VideoPacket, codec: Codec, colours: ColourTags, *, is_key_frame: bool
+        self, frame: Array, original: VideoPacket, source_codec: Codec | str, colours: ColourTags, *, is_key_frame: bool
     ) -> VideoPacket:
         """Encode a BGR or mono frame, as a key frame if that is asked for. Raises MessageError.
 
-        The packet gets the header and the format label of `original`.
+        The packet gets the header of `original`, and a label of the same form. A codec other than H.265 becomes H.264.
         """
+        codec = Codec.HEVC if source_codec is Codec.HEVC else Codec.H264
+        keeps_name = isinstance(source_codec, Codec) and (not original.format or bitstream.names_codec(original.format))
+        label = labels.of_new_packet(original.format, "" if keeps_name else str(codec), is_mono=frame.ndim == 2)
+        if frame.ndim == 2 and labels.states_encoding(label):  # Its readers take the luma as it is.
+            colours = colours.in_full_range
         picture = from_array(frame, colours)
         picture.pts = self._frame_count
         picture.time_base = Fraction(1, _NOMINAL_FRAME_RATE)
@@ -48,9 +55,11 @@ class PacketEncoder:
             (av_packet,) = self._context.encode(picture)
         except (av.FFmpegError, ValueError) as error:
             self._context_format = ()
+            rule_out_lack_of_memory(error, picture.width * picture.height, frames=8)
             raise MessageError(f"{picture.width} x {picture.height} cannot be encoded as {codec}: {error}") from None
         self._frame_count += 1
         return original._replace(
+            format=label,
             data=bytes(av_packet),
             width=picture.width,
             height=picture.height,

@@ -7,7 +7,10 @@ import av
 import av.filter
 import av.logging
 
+from uw_enhance_ros.imaging import memory
 from uw_enhance_ros.messages.fields import MAX_PIXELS
+
+_BYTES_PER_PIXEL = 3
 
 
 def configure_decoder(context: Any) -> None:
@@ -17,6 +20,16 @@ def configure_decoder(context: Any) -> None:
     """
     context.thread_count = 1
     context.options = {"max_pixels": str(MAX_PIXELS)}
+
+
+def rule_out_lack_of_memory(error: Exception, pixels: int, frames: int) -> None:
+    """Raise MemoryError if that is what a codec failed of, which needs so many `frames` of so many `pixels`.
+
+    FFmpeg reports that as invalid data, or as an error in a library.
+    """
+    if memory.is_out_of_memory(error):
+        raise MemoryError from None
+    memory.require(min(pixels, MAX_PIXELS) * frames * _BYTES_PER_PIXEL)
 
 
 def single_filter_graph(frame: Any, filter_name: str, arguments: str | None = None) -> Any:

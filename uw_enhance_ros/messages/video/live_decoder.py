@@ -1,4 +1,4 @@
-"""Decodes a live H.264 or H.265 stream, which can be joined at any point and can lose packets.
+"""Decodes a live video stream, which can be joined at any point and can lose packets.
 
 After a loss the frames keep coming, marked as damaged, since a smeared picture serves a pilot better than a frozen one.
 This module decides how long they stay marked, and words the reason for each packet that gives no frame.
@@ -68,17 +68,18 @@ class LiveDecoder(Generic[Tag]):
             return [(tag, error)]
         if codec != self._decoder.codec:
             self._continuity = ContinuityChecker()
-        is_intact = self._continuity.follows(packet.data, codec) and is_complete
+        has_nal_units = isinstance(codec, Codec)  # Only H.264 and H.265 are looked into.
+        is_intact = (not has_nal_units or self._continuity.follows(packet.data, Codec(codec))) and is_complete
         if not is_intact:
             self._losses_submitted += 1
 
         results = []
-        sps = bitstream.first_sps(packet.data, codec)
+        sps = bitstream.first_sps(packet.data, Codec(codec)) if has_nal_units else b""
         if sps and sps != self._sps:
             self._sps = sps
             if self._decoder.pending_packets:  # FFmpeg would keep its delay even if the camera has dropped B frames.
                 results += self._decoder.flush()
-        is_random_access_point = bitstream.classify(packet.data, codec).is_random_access_point
+        is_random_access_point = bitstream.contents_of(packet).is_random_access_point
         submitted = _Submitted(tag, packet, is_intact, is_random_access_point, self._losses_submitted)
         results += self._decoder.decode(packet, submitted)
         if not results and self._has_no_delay(codec):
@@ -87,7 +88,7 @@ class LiveDecoder(Generic[Tag]):
         decode_seconds = time.perf_counter() - started
         return [(result.tag.tag, self._to_frame_or_error(result, decode_seconds)) for result in results]
 
-    def _has_no_delay(self, codec: Codec) -> bool:
+    def _has_no_delay(self, codec: Codec | str) -> bool:
         """Tell whether each frame of this stream comes out with its own packet, or else never."""
         sps = self._continuity.sps
         if not sps:
@@ -102,7 +103,7 @@ class LiveDecoder(Generic[Tag]):
             self._access_points_until_clean = _ACCESS_POINTS_TO_RECOVER
             self._losses_handled = max(submitted.losses, self._losses_handled)
         if result.frame is None:
-            if result.problem == DAMAGED and not self._continuity.sps:
+            if result.problem == DAMAGED and isinstance(self._decoder.codec, Codec) and not self._continuity.sps:
                 return MessageError(_NO_PARAMETER_SETS)
             return MessageError(_LIVE_WORDING.get(result.problem, result.problem))
 

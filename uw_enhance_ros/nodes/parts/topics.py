@@ -22,7 +22,8 @@ SNAPSHOT_TOPIC = "_snapshot"
 REQUEST_TOPIC = "request"  # Below each of those
 
 _MAX_LISTED = 12  # Topic names in one status message
-_TRANSPORT_SUFFIX = re.compile("|".join(f"/{name}$" for name in MESSAGE_TYPES if name != "raw"))
+# Drivers also give a base topic the name h264, as in /camera/h264/compressed.
+_TRANSPORT_SUFFIX = re.compile("|".join(f"/{name}$" for name in MESSAGE_TYPES if name not in ("raw", "h264")))
 
 
 def base_topic(node: Node, image: str) -> str:

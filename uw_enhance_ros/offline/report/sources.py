@@ -121,7 +121,8 @@ def _video_source(stack: contextlib.ExitStack, path: Path, name: str) -> Source:
 
 
 def _bag_source(stack: contextlib.ExitStack, bag: "Bag", name: str, topic: str, settings: DecoderSettings) -> Source:
-    camera = cameras.choose_camera(bag, topic, settings)
+    camera, skipped = cameras.choose_camera(bag, topic, settings)
+    bag.notes.extend(skipped)
     decoder = CameraDecoder(settings)
     messages = stack.enter_context(contextlib.closing(bag.messages(camera.image_channels)))
 

@@ -75,6 +75,15 @@ def test_each_packet_comes_out_enhanced_with_its_own_header(bench, streams, tran
     assert bench.status(accounted(24))["encoding"] == codec and not bench.warnings
 
 
+@pytest.mark.parametrize(("label", "override"), [("h264;yuv420p;mono8;mono8", "auto"), ("h264", "mono8")])
+def test_the_label_or_the_override_makes_mono_of_the_luma_plane(bench, tmp_path, label, override):
+    planes = ffmpeg.dive(8)[..., 1]
+    camera, received = connect(bench, input_encoding=override)
+    message = bench.through(camera, received, packet(ffmpeg.luma_packets(tmp_path, planes)[0], 0, label))
+    assert message.encoding == "mono8"
+    assert difference(pixels(message), planes[0]).mean() < 2
+
+
 def test_every_packet_is_decoded_though_the_method_drops_frames(bench, tmp_path, monkeypatch):
     monkeypatch.setattr(decode_worker, "_MAX_DELAY_S", 60)  # A busy test computer must not make it skip.
     units = ffmpeg.access_units(tmp_path, "h264", "-g", "99", frames=ffmpeg.dive(24, (640, 480)))

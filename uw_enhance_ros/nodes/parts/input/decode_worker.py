@@ -1,4 +1,4 @@
-"""Decodes a live H.264 or H.265 stream in a worker thread.
+"""Decodes a live video stream in a worker thread.
 
 Each frame of a video depends on those before it. So unlike raw frames, packets cannot simply be dropped in favour of
 the newest: every packet is decoded, in order, or else decoding resumes at a random access point (a key frame).
@@ -58,6 +58,8 @@ class DecodeWorker:
         self._decoder: LiveDecoder[Any] | None = None
         self._decoder_ready_s = 0.0
         self._is_skipping = False
+        # Without a flag, the key frames of some codecs cannot be told, and skipping would never end.
+        self._has_seen_key_frame = False
         self._last_skip_s = -math.inf
         self._worker = workers.start("decoding", self._decode, _MAX_QUEUED_PACKETS)
         self._worker.submit(None)  # This has the thread load FFmpeg now, which takes too long for the executor.
@@ -65,7 +67,7 @@ class DecodeWorker:
     def submit(self, packet: VideoPacket, context: Any = None, *, is_intact: bool = True) -> None:
         """Queue a packet. `is_intact` is false if data is known to have been lost within it or before it."""
         try:
-            contents = bitstream.classify(packet.data, bitstream.codec_of(packet))
+            contents = bitstream.contents_of(packet)
         except MessageError:  # Count it as a frame. The decoder will say what is wrong with it.
             contents = bitstream.PacketContents(has_picture=True, is_random_access_point=False)
         if contents.has_picture:
@@ -97,10 +99,11 @@ class DecodeWorker:
             self._decoder_ready_s = time.monotonic()
         if job is None:
             return
+        self._has_seen_key_frame |= job.contents.is_random_access_point
         if job.contents.has_picture:
             # The time that it took to load FFmpeg does not count as delay.
             delay_s = time.monotonic() - max(job.arrival_s, self._decoder_ready_s)
-            is_late = delay_s > _MAX_DELAY_S and not self._never_skip
+            is_late = delay_s > _MAX_DELAY_S and self._has_seen_key_frame and not self._never_skip
             self._is_skipping = (is_late or self._is_skipping) and not job.contents.is_random_access_point
             if self._is_skipping:
                 self._last_skip_s = time.monotonic()

@@ -12,8 +12,10 @@ MESSAGE_TYPES = {
     "compressed": "sensor_msgs/msg/CompressedImage",
     "ffmpeg": "ffmpeg_image_transport_msgs/msg/FFMPEGPacket",
     "foxglove": "foxglove_msgs/msg/CompressedVideo",
+    "zstd": "sensor_msgs/msg/CompressedImage",
+    "h264": "h264_msgs/msg/Packet",
 }
-_VIDEO_TRANSPORTS = ("ffmpeg", "foxglove")  # These carry nothing but video, so they always need PyAV.
+_VIDEO_TRANSPORTS = ("ffmpeg", "foxglove", "h264")  # These carry nothing but video, so they always need PyAV.
 
 
 def message_class(transport: str) -> type:
@@ -23,10 +25,10 @@ def message_class(transport: str) -> type:
         msg_type: type = getattr(importlib.import_module(f"{package}.msg"), name)
     except (ImportError, AttributeError):
         distribution = os.environ.get("ROS_DISTRO") or "$ROS_DISTRO"
-        raise ParameterError(
-            f"image_transport {transport} needs {name} of the package {package}. Run: sudo apt install "
-            f"ros-{distribution}-{package.replace('_', '-')}"
-        ) from None
+        remedy = f"Run: sudo apt install ros-{distribution}-{package.replace('_', '-')}"
+        if transport == "h264":
+            remedy = "Build it in this workspace, from the sources of h264_image_transport."
+        raise ParameterError(f"image_transport {transport} needs {name} of the package {package}. {remedy}") from None
     return msg_type
 
 

@@ -14,7 +14,7 @@ COMPANION_NODES = ("source", "stream", "panel")  # The nodes that a launch file 
 _IF_EMPTY = "Empty leaves it to the parameter file, or else"
 _DESCRIPTIONS = {
     "method": f"One of {', '.join(METHODS)}. {_IF_EMPTY} {names.DEFAULT}.",
-    "image_transport": f"raw, compressed, ffmpeg or foxglove. {_IF_EMPTY} raw.",
+    "image_transport": f"raw, compressed, zstd, ffmpeg, foxglove or h264. {_IF_EMPTY} raw.",
     "use_sim_time": f"true or false. {_IF_EMPTY} false.",
     "namespace": "Namespace of the node and of its relative topics.",
     "params_file": "A parameter file, such as a copy of config/params.yaml.",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import yaml
 
 from uw_enhance_ros.enhancing.settings import REPLAY_QUEUE
-from uw_enhance_ros.media.bags import cameras, files, is_bag, metadata, open_bag
+from uw_enhance_ros.media.bags import cameras, files, is_bag, metadata, non_cameras, open_bag
 from uw_enhance_ros.media.errors import MediaError
 from uw_enhance_ros.messages.decoder import DecoderSettings
 
@@ -35,6 +35,11 @@ class RecordedCamera(NamedTuple):
     video: bool = False  # Whether its messages are H.264 or H.265
     notes: Sequence[str] = ()  # Sentences on any damage to the bag
 
+    @property
+    def image_transport(self) -> str:
+        """The transport on which a player publishes it."""
+        return cameras.still_transport(self.topic) if self.compressed else "raw"
+
 
 def find_camera(bag: Path, topic: str, player: str) -> RecordedCamera:
     """Find the camera on `topic`, or the one with the most frames if that is empty. Raises MediaError.
@@ -53,7 +58,7 @@ def find_camera(bag: Path, topic: str, player: str) -> RecordedCamera:
         return _find_camera_in_metadata(bag, topic)
     types = Counter[str]()
     with open_bag(bag) as opened:
-        camera = cameras.choose_camera(opened, topic, DecoderSettings())
+        camera, _ = cameras.choose_camera(opened, topic, DecoderSettings())
         for channel, count in opened.counts.items():
             types[channel.type] += count
     base = _absolute(camera.base_topic)
@@ -71,11 +76,11 @@ def _find_camera_in_metadata(bag: Path, topic: str) -> RecordedCamera:
         types[channel.type] += info.counts[channel.topic]
         if channel.type.endswith(("/Image", "/CompressedImage")):
             image_types[channel.topic] = channel.type
-    bases = {name: _absolute(name.removesuffix("/compressed")) for name in sorted(image_types)}
+    bases = {name: _absolute(name.removesuffix("/compressed").removesuffix("/zstd")) for name in sorted(image_types)}
     if topic:
         matches = [name for name, base in bases.items() if _absolute(topic) in (base, name)]
     else:
-        matches = [name for name in bases if "enhanced" not in name]
+        matches = [name for name in bases if "enhanced" not in name and not non_cameras.reason_by_name(name, "")]
     if len({bases[name] for name in matches}) != 1:
         raise MediaError(f"Choose the camera with image:=. The bag's image topics: {', '.join(bases) or 'none'}.")
     name = matches[0]  # A camera's raw topic sorts before its compressed one.

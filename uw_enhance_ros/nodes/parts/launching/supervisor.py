@@ -150,7 +150,7 @@ class _Supervisor:
         That never happens if the player is best-effort, or if the user has overridden the subscription's reliability.
         Nothing then shows the connection, so it is given the time that it may take.
         """
-        for topic in (self._plan.source, f"{self._plan.source}/compressed"):
+        for topic in (self._plan.source, f"{self._plan.source}/compressed", f"{self._plan.source}/zstd"):
             offers = {found.qos_profile.reliability for found in self._node.get_publishers_info_by_topic(topic)}
             for found in self._node.get_subscriptions_info_by_topic(topic):
                 if offers and _full_name(found.node_namespace, found.node_name) == self._plan.enhancer:

@@ -60,9 +60,9 @@ class BagPlayer:
         self._clock_publisher = None
         with contextlib.ExitStack() as stack:
             self._bag = stack.enter_context(open_bag(path))
-            self._camera = cameras.choose_camera(self._bag, get_settings().topic, DecoderSettings())
+            self._camera, _ = cameras.choose_camera(self._bag, get_settings().topic, DecoderSettings())
             if self._camera.is_compressed_image:
-                topic = topics.transport_topic(node, "image", "compressed")
+                topic = topics.transport_topic(node, "image", cameras.still_transport(self._camera.topic))
                 self._compressed_publisher = qos.create_publisher(
                     node, CompressedImage, topic, REPLAY_QUEUE, replay=True
                 )

@@ -6,8 +6,7 @@ from typing import Any
 
 from uw_enhance_ros.enhancing.settings import Source
 from uw_enhance_ros.imaging.arrays import Array
-from uw_enhance_ros.media.footage import open_footage
-from uw_enhance_ros.media.photos.files import ImageSequence
+from uw_enhance_ros.media.footage import ImageSequence, open_footage
 from uw_enhance_ros.media.simulation import dive
 
 _MAX_NAMED_FILES = 10  # In the warning about images that cannot be decoded
