@@ -6,10 +6,12 @@ that takes too long or an output that cannot be read back. A finding fails the r
 
 import argparse
 import contextlib
+import gzip
 import os
 import random
 import resource
 import shutil
+import struct
 import sys
 import tempfile
 import time
@@ -23,6 +25,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 
 import cv2
 import numpy as np
+import tifffile
 from PIL import Image
 
 from helpers.documented import Column, TableSpec
@@ -49,6 +52,7 @@ MEMORY_CAP_BYTES = 3 << 30
 MAX_SECONDS_PER_INPUT = 10
 MESSAGE_SEPARATOR = b"<message>"  # Joins the messages of a video stream into one input
 SMALL_FRAMES = ffmpeg.dive(10, (64, 48))
+VIDEO_TYPES = (recordings.COMPRESSED, recordings.FFMPEG, recordings.FOXGLOVE, recordings.IMAGE, recordings.H264)
 FAST_METHOD = {"method": "gray_world"}
 
 FUZZ_TABLE = TableSpec(None, ["Target"], [Column("Inputs"), Column("Accepted"), Column("Findings")])
@@ -82,7 +86,7 @@ def write_sample(sample: Sample, folder: Path) -> Path:
 
 
 def message_seeds(_folder: Path) -> list[Sample]:
-    """Returns serialized raw images of every encoding, and PNG and JPEG messages with right and wrong formats."""
+    """Returns serialized raw images of every encoding, PNG and JPEG with right and wrong formats, and zstd."""
     seeds = []
     for encoding, layout in LAYOUTS.items():
         image = as_image(noise(18, 8, layout.channels * layout.sample_bytes), encoding)._replace(height=6)
@@ -98,7 +102,11 @@ def message_seeds(_folder: Path) -> list[Sample]:
                 seeds.append(
                     Sample("compressed", serialization.serialize_image(CompressedImage(Header(), image_format, data)))
                 )
-    return seeds
+    packed = struct.pack("<IIBII", 24, 32, 0, 96, 4) + b"rgb8" + gzip.compress(frame.tobytes())
+    return [
+        *seeds,
+        *[Sample("compressed", serialization.serialize_image(CompressedImage(Header(), "zstd", packed)))] * 8,
+    ]
 
 
 def decode_message(sample: Sample, _folder: Path) -> None:
@@ -147,6 +155,18 @@ def photo_seeds(folder: Path) -> list[Sample]:
     enable_heif()
     for suffix in ("jpg", "png", "tif", "webp", "heic"):
         Image.fromarray(murky(32, 24)).save(folder / f"x.{suffix}", exif=exif.tobytes(), dpi=(72, 72))
+    with_margin = np.pad(np.dstack([murky(32, 24), noise(24, 32)]), ((4, 4), (4, 4), (0, 0)))
+    for suffix in ("png", "tif", "bmp", "webp"):
+        Image.fromarray(with_margin).save(folder / f"alpha.{suffix}")
+    Image.fromarray(murky(32, 24)).save(folder / "progressive.jpg", progressive=True)
+    Image.fromarray(murky(32, 24)).convert("CMYK").save(folder / "cmyk.tif", compression="tiff_lzw")
+    Image.fromarray(murky(32, 24)).save(folder / "x.ppm")
+    deep = with_margin.astype(np.uint16) * 257
+    tifffile.imwrite(folder / "planes.tif", np.moveaxis(deep, 2, 0), photometric="rgb", planarconfig="separate")
+    tifffile.imwrite(
+        folder / "tiles.tif", deep[..., 2:], tile=(16, 16), extrasamples=["assocalpha"], compression="zlib"
+    )
+    tifffile.imwrite(folder / "nodata.tif", deep[..., :3], bigtiff=True, extratags=[(42113, "s", 0, "0", True)])
     return read_samples(sorted(folder.iterdir()))
 
 
@@ -157,11 +177,15 @@ def enhance_photo(sample: Sample, folder: Path) -> None:
 
 def packet_seeds(folder: Path) -> list[Sample]:
     """Returns streams of video messages. Each is named after its message type, with spaces for the slashes."""
+    streams = {codec: ffmpeg.access_units(folder, codec, frames=SMALL_FRAMES) for codec in ("h264", "hevc")}
+    streams |= {f"h264;yuv420p;{encoding};{encoding}": streams["h264"] for encoding in ("mono8", "bayer_rggb8")}
+    for encoder in ("libvpx-vp9", "mpeg4"):
+        path = ffmpeg.film(folder / "x.avi", "-c:v", encoder, "-pix_fmt", "yuv420p", frames=SMALL_FRAMES)
+        streams[encoder] = ffmpeg.split_into_packets(path)
     seeds = []
-    for codec in ("h264", "hevc"):
-        access_units = ffmpeg.access_units(folder, codec, frames=SMALL_FRAMES)
-        for message_type in (recordings.COMPRESSED, recordings.FFMPEG, recordings.FOXGLOVE):
-            rows = (recordings.packet_row("/video", message_type, codec, data, 1) for data in access_units)
+    for label, packets in streams.items():
+        for message_type in VIDEO_TYPES:
+            rows = (recordings.packet_row("/video", message_type, label, data, 1) for data in packets)
             seeds.append(Sample(message_type.replace("/", " "), MESSAGE_SEPARATOR.join(row.data for row in rows)))
     return seeds
 
@@ -181,12 +205,15 @@ def video_seeds(folder: Path) -> list[Sample]:
         "d.avi": ("-c:v", "mjpeg"),
         "e.ts": ("-vf", "setfield=tff", "-flags", "+ildct+ilme"),
         "f.h264": ffmpeg.X264,
+        "g.mov": (*ffmpeg.X264, "-timecode", "01:00:00:00", "-metadata", "title=Reef"),
+        "h.webm": ("-c:v", "libvpx-vp9", "-pix_fmt", "yuv420p", "-metadata:s:v", "stereo_mode=left_right"),
     }
     videos = [
         ffmpeg.film(folder / name, *options, frames=SMALL_FRAMES, rate=25, sound="sine=duration=0.4")
         for name, options in ffmpeg_options.items()
     ]
-    return read_samples(videos)
+    larger = ffmpeg.access_units(folder, "h264", frames=ffmpeg.dive(12, (96, 48)))
+    return [*read_samples(videos), Sample("two_sizes.h264", (folder / "f.h264").read_bytes() + b"".join(larger))]
 
 
 def enhance_video(sample: Sample, folder: Path) -> None:
