@@ -46,7 +46,8 @@ def recorder(folder: str, topics: Sequence[str]) -> Any:
 
         bag = new_bag_path(path)
         # Without a cache, each message goes to the storage at once. Otherwise a crash would lose up to 100 MB of them.
-        command = ["ros2", "bag", "record", "--output", str(bag), "--max-cache-size", "0", *topics]
+        command = ["ros2", "bag", "record", "--output", str(bag), "--max-cache-size", "0"]
+        command += ["--regex", f"^({'|'.join(topics)})$"]  # Humble lacks --topics, and Lyrical takes no bare names.
         environment = profiles.profile_environment()
         process = ExecuteProcess(cmd=command, additional_env=environment, output="screen", on_exit=on_exit)
         return [LogInfo(msg=f"Recording the camera in {bag}."), process]
