@@ -1,5 +1,6 @@
 """The nodes and launch files under the real `ros2 launch`, `param`, `lifecycle` and `component` commands."""
 
+import itertools
 import os
 import re
 import signal
@@ -55,6 +56,14 @@ def test_only_a_given_argument_overrides_the_file_and_param_set_overrides_both(b
         assert "True" in direct("param", "get", "/auv/enhance", "use_sim_time")
         assert "successful" in direct("param", "set", "/auv/enhance", "strength", "1")
         comes_out(bench, camera, received, enhance(murky(), "agw_dhe"))
+
+
+def test_a_dump_from_a_replay_gets_a_warning_behind_a_live_camera(bench, tmp_path):
+    path = tmp_path / "dump.yaml"
+    path.write_text("/enhance:\n  ros__parameters:\n    replay: true\n    use_sim_time: true\n")
+    with ros2(bench, *LAUNCH, f"params_file:={path}") as launch:
+        before_start = itertools.takewhile(lambda line: "Enhancing" not in line, launch.stdout)
+        assert "has the settings of a replay" in "".join(before_start)
 
 
 def test_a_killed_node_is_restarted_with_the_shipped_profile(bench, monkeypatch):

@@ -88,6 +88,9 @@ def parameters(
         if sections and not values and not is_for_a_companion:
             keys = ", ".join(sections)
             warnings.append(LogInfo(msg=f"WARNING: {path} is keyed to {keys}, not {full_name}. Key it with /**."))
+        if values.get("replay") is True and "replay" not in preset:
+            advice = "For a live camera, delete replay, use_sim_time and qos_overrides from it."
+            warnings.append(LogInfo(msg=f"WARNING: {path} has the settings of a replay. {advice}"))
     values |= {name: files.parse_value(given(context, name)) for name in arguments if given(context, name)}
     values |= preset
     for name, value in values.items():
