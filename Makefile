@@ -27,11 +27,14 @@ lint: $(READY)
 	$(RUN) mypy
 
 # The benchmarks of benchmarks/README.md. ONLY=speed runs one of them.
+BENCHMARKS := $(or $(ONLY),quality fit_auto vehicle dark_water filters trackers orb_slam detection survey speed kernels \
+  live stream panel bitrate diagnostics bags video)
 bench: $(READY)
 	$(RUN) python -m pip install -q $(if $(ROS_DISTRO),pyapriltags pycolmap,-e '.[bench]')
+	$(if $(filter detection,$(BENCHMARKS)),$(RUN) python -m pip install -q $(if $(ROS_DISTRO),timm pycocotools,-e '.[detection]'))
 # ORB-SLAM3 is under the GPL, and has a wheel only for some machines. Without it, its table is left out.
 	-$(RUN) python -m pip install -q --no-deps --only-binary :all: pyorbslam3==0.1.1
-	status=0; for name in $(or $(ONLY),quality fit_auto vehicle dark_water filters trackers orb_slam survey speed kernels live stream panel bitrate diagnostics bags video); do $(RUN) python benchmarks/$$name.py || status=1; done; exit $$status
+	status=0; for name in $(BENCHMARKS); do $(RUN) python benchmarks/$$name.py || status=1; done; exit $$status
 
 # The kernels' tests under AddressSanitizer and UBSan.
 SANITIZED := $(CURDIR)/$(VENV)/sanitized

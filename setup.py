@@ -83,6 +83,7 @@ setup(
             "aiohttp>=3.8",
         ],
         "bench": ["pyapriltags", "pycolmap", "opencv-python-headless>=4.7"],  # ArUco needs OpenCV 4.7.
+        "detection": ["timm", "pycocotools"],  # For benchmarks/detection.py. timm brings PyTorch.
         "dask": ["distributed"],
         "test": ["pytest"],  # Tells colcon which runner to use. test/requirements.txt has the rest.
     },

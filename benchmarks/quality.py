@@ -87,8 +87,9 @@ def real_matches(name: str) -> list[str]:
 
 def score_row(name: str) -> list[str]:
     results = [still_enhancer(name)(image) for image in unpaired_images()]
+    is_fitted = name == "auto"  # Its model has seen these pairs, so only fit_auto.py can score it fairly.
     return [
-        *(str(measures.fidelity(still_enhancer(name), pair_set)) for pair_set in PAIR_SETS),
+        *("see below" if is_fitted else str(measures.fidelity(still_enhancer(name), each)) for each in PAIR_SETS),
         *(f"{np.mean([score(result) for result in results]):.2f}" for score in SCORES.values()),
         " / ".join(real_matches(name)),
     ]

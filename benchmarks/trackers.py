@@ -1,4 +1,4 @@
-"""Measures KLT tracking, odometry, marker detection and COLMAP on raw frames and after CLAHE, auto and slam.
+"""Measures ORB matches, KLT tracking, odometry, markers and COLMAP on raw frames and after CLAHE, auto and slam.
 
 The goals are slam's: it should do at least as well as the others. The figures are deterministic, but one changed pixel
 can change what RANSAC draws, so their tolerances leave room for other processors and library versions.
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from helpers import markers, measures, tracks
+from helpers import labelled, markers, measures, tracks
 from helpers.documented import Column, TableSpec, Tolerance, may_fall, may_rise
 from helpers.processes import worker_pool
 from helpers.report import Report
@@ -30,6 +30,7 @@ TURBIDITIES = (1.0, 2.0, 3.0)
 SEEDS = 3  # Simulated seabeds, and runs of COLMAP
 CONTRASTS = (6, 9, 12, 18, 24, 48)  # Levels between a marker's black and white
 MARKER_COUNT = 189
+MIN_MATCHES = 30  # Roughly what a SLAM system needs to place a frame
 COLMAP_SETS = ("survey", "rov", "pool")
 
 
@@ -39,6 +40,7 @@ def candidate_columns(*tolerances: Tolerance) -> list[Column]:
 
 
 KLT_TABLE = TableSpec("trackers.md", ["KLT tracks"], candidate_columns(may_fall(relative=0.05)))
+HELD_OUT_TABLE = TableSpec("trackers.md", ["ORB matches"], candidate_columns(may_fall(relative=0.05, absolute=1)))
 ODOMETRY_TABLE = TableSpec(
     "trackers.md",
     ["Tracks / wrong, % / path error, %"],
@@ -64,6 +66,19 @@ def video_enhancer(name: str) -> measures.VideoEnhancer:
 
 def still_enhancer(name: str) -> measures.StillEnhancer:
     return BASELINES.get(name) or functools.partial(enhance, method=name)
+
+
+def count_held_out_matches(name: str) -> list[int]:
+    frame_pairs = itertools.pairwise(labelled.frames())
+    neighbours = [(first.pixels, second.pixels) for first, second in frame_pairs if second.number == first.number + 1]
+    return measures.matches_of_pairs(still_enhancer(name), neighbours)
+
+
+def measure_held_out(report: Report, pool: Executor) -> None:
+    table = report.table(HELD_OUT_TABLE)
+    counts = np.array(list(pool.map(count_held_out_matches, CANDIDATES)))  # Shape (candidates, pairs)
+    table.add_row(f"Mean of {counts.shape[1]} pairs", *(f"{mean:.0f}" for mean in counts.mean(axis=1)))
+    table.add_row(f"Pairs with {MIN_MATCHES} or more", *(counts >= MIN_MATCHES).sum(axis=1))
 
 
 def count_tracks(path: Path) -> list[float]:
@@ -156,7 +171,13 @@ def measure_colmap(report: Report, pool: Executor) -> None:
 
 
 def main() -> int:
-    parts = {"klt": measure_klt, "path": measure_odometry, "docking": measure_markers, "colmap": measure_colmap}
+    parts = {
+        "orb": measure_held_out,
+        "klt": measure_klt,
+        "path": measure_odometry,
+        "docking": measure_markers,
+        "colmap": measure_colmap,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     chosen = parser.parse_args().only

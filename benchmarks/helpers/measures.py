@@ -161,6 +161,11 @@ def matches(enhance: VideoEnhancer, name: str) -> float:
     return float(np.mean([len(points) for points in _match_neighbours(frames)]))
 
 
+def matches_of_pairs(enhance: StillEnhancer, frame_pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[int]:
+    """Returns the number of verified ORB matches within each pair of frames, each of which is enhanced on its own."""
+    return [len(_match_neighbours(map(enhance, pair))[0]) for pair in frame_pairs]
+
+
 def true_matches(enhance: VideoEnhancer, turbidity: float) -> tuple[float, float]:
     """Returns the mean number of verified matches on the simulated dive, and of those that follow its known motion."""
     dive = Dive(turbidity=turbidity)
