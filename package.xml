@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>uw_enhance_ros</name>
-  <version>1.0.0</version>
+  <version>1.1.0</version>
   <description>Real-time underwater image enhancement for ROS 2, live and on bags.</description>
   <maintainer email="maintainers@uw-enhance-ros.example">uw_enhance_ros maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -38,6 +38,7 @@
   <test_depend>image_transport</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-scipy</test_depend>
   <test_depend>python3-skimage</test_depend>

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from uw_enhance_ros.methods import METHODS
 
 __all__ = ["METHODS", "Enhancer", "enhance", "metrics"]
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -26,9 +26,9 @@ BATCH_COMMANDS = {
 
 
 @pytest.fixture
-def batches(tmp_path, monkeypatch):
+def batches(tmp_path, monkeypatch, request):
     """A copy of the stored batches as the working folder, with records that name the inputs in that copy."""
-    root = shutil.copytree(STORED / "batches-64173a1", tmp_path.resolve() / "batches")
+    root = shutil.copytree(STORED / getattr(request, "param", "batches-64173a1"), tmp_path.resolve() / "batches")
     for record in root.rglob("*.json"):
         record.write_text(record.read_text().replace("$ROOT", str(root)))
     monkeypatch.chdir(root)
@@ -88,6 +88,15 @@ def test_a_stored_batch_takes_a_new_photo_and_leaves_the_others(batches):
     assert after.pop("3.png")
     assert after == before
     assert len(read_table(batches / "flat.csv")) == len(read_table(STORED / "batches-64173a1/flat.csv")) + 1
+
+
+@pytest.mark.parametrize("batches", ["batch-1.1.0"], indirect=True)
+def test_a_batch_with_fingerprints_redoes_only_a_replaced_photo(batches):
+    before = snapshot(batches / "out")
+    assert "0 done, 2 skipped, 0 failed" in uw("run", "card", "out", "--uniform").out
+    assert snapshot(batches / "out") == before
+    shutil.copyfile("card/DCIM/1.png", "card/DCIM/2.png")
+    assert "1 of its files are new or have changed, such as 2.png" in uw("run", "card", "out", "--uniform").out
 
 
 @pytest.mark.parametrize("layout", BATCH_COMMANDS)
