@@ -44,7 +44,7 @@ SIMULATIONS = {
 }
 
 REAL_TABLE = TableSpec(
-    "surveys.md",
+    "quality.md",
     ["Real survey"],
     [
         Column("Mismatch, %", may_rise(relative=0.05)),
@@ -55,7 +55,7 @@ REAL_TABLE = TableSpec(
     baselines=["Raw", "auto --uniform", PEER],
 )
 SIMULATED_TABLE = TableSpec(
-    "surveys.md",
+    "quality.md",
     ["Simulated survey"],
     [
         Column("Raw, ΔE"),
@@ -66,7 +66,7 @@ SIMULATED_TABLE = TableSpec(
     ],
 )
 SPEED_TABLE = TableSpec(
-    "surveys.md", ["Frames"], [Column("auto, ms"), Column("survey, ms"), Column("Ratio", may_rise(relative=0.25))]
+    "quality.md", ["Frames"], [Column("auto, ms"), Column("survey, ms"), Column("Ratio", may_rise(relative=0.25))]
 )
 # A child's peak memory starts at its parent's size, so this small process runs the command, and prints its peak in KiB.
 REPORT_PEAK = """
@@ -74,7 +74,7 @@ import resource, subprocess, sys
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
-MEMORY_TABLE = TableSpec("surveys.md", ["Photos"], [Column("Peak memory, MB", may_rise(relative=0.25))])
+MEMORY_TABLE = TableSpec("quality.md", ["Photos"], [Column("Peak memory, MB", may_rise(relative=0.25))])
 
 
 def write_photos(folder: Path, frames: Frames) -> Path:

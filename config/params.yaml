@@ -1,5 +1,5 @@
 # The defaults. Copy this file, keep what you change, and pass it as params_file.
-# It serves every node and uw-enhance. docs/parameters.md lists the valid values.
+# It serves every node and uw-enhance. docs/nodes.md and docs/parameters.md list the valid values.
 /**:
   ros__parameters:
     # The enhancement method.

@@ -1,6 +1,6 @@
 """Writes the files that derive from the code. Run it after changing a parameter or a method."""
 
-import itertools
+import re
 from pathlib import Path
 
 import cv2
@@ -17,11 +17,13 @@ from uw_enhance_ros.methods.names import ENHANCING
 from uw_enhance_ros.parameters import Spec, literal, specs
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = {
-    "Every method": specs(Common),
-    "Input and output": {**specs(DecoderSettings), **specs(EncoderSettings)},
-    "Enhancer nodes only": specs(settings.Live),
-    "stereo_node only": specs(settings.Stereo),
+ENHANCER = specs(Common), specs(DecoderSettings) | specs(EncoderSettings), specs(settings.Live)
+BY_NODE = {
+    "enhance_node": {name: spec for group in ENHANCER for name, spec in group.items()},
+    "stereo_node": specs(settings.Stereo),
+    "source_node": specs(settings.Source),
+    "stream_node": specs(settings.Stream) | {"frame_timeout": specs(settings.Live)["frame_timeout"]},
+    "panel_node": specs(settings.Panel),
 }
 
 
@@ -32,9 +34,10 @@ def _entry(name: str, spec: Spec, indent: str) -> str:
 
 def parameter_file() -> str:
     text = "# The defaults. Copy this file, keep what you change, and pass it as params_file.\n"
-    text += "# It serves every node and uw-enhance. docs/parameters.md lists the valid values.\n"
+    text += "# It serves every node and uw-enhance. docs/nodes.md and docs/parameters.md list the valid values.\n"
     text += "/**:\n  ros__parameters:\n"
-    text += "\n".join("".join(_entry(*item, "    ") for item in group.items()) for group in SHARED.values())
+    groups = *ENHANCER, BY_NODE["stereo_node"]
+    text += "\n".join("".join(_entry(*item, "    ") for item in group.items()) for group in groups)
     for name, method in METHODS.items():
         if own := specs(method.parameters):
             text += f"\n    # {method.summary}\n    {name}:\n" + "".join(
@@ -43,21 +46,30 @@ def parameter_file() -> str:
     return text
 
 
-def parameter_page() -> str:
-    text = "# Parameters\n\nAll can be changed while a node runs, unless marked. In Python, a method's parameters are\n"
-    text += "keywords without their prefix. `python docs/generate.py` writes this page from the code.\n"
-    of_methods = ((name, method_specs(name)) for name in METHODS)
-    of_nodes = {"source_node": settings.Source, "stream_node": settings.Stream, "panel_node": settings.Panel}
-    others = ((node, specs(group)) for node, group in of_nodes.items())
-    for title, group in itertools.chain(SHARED.items(), of_methods, others):
-        if group:
-            text += f"\n## {title}\n\n| Name | Default | Valid | Meaning |\n|---|---|---|---|\n"
-        for name, spec in group.items():
-            note = " Set at start only." if spec.read_only else ""
-            if spec.alias:
-                note += f" Its former name `{spec.alias}` still works."
-            text += f"| `{name}` | `{literal(spec.default)}` | {spec.valid} | {spec.description}{note} |\n"
+def parameter_table(group: dict[str, Spec]) -> str:
+    text = "| Parameter | Default | Valid | Meaning |\n|---|---|---|---|\n"
+    for name, spec in group.items():
+        note = " Set at start only." if spec.read_only else ""
+        if spec.alias:
+            note += f" Its former name `{spec.alias}` still works."
+        text += f"| `{name}` | `{literal(spec.default)}` | {spec.valid} | {spec.description}{note} |\n"
     return text
+
+
+def parameter_page() -> str:
+    text = "# Parameters of the methods\n\n"
+    text += "Every enhancer node has these besides [its own](nodes.md#enhance_node). They act only while their\n"
+    text += "method is chosen. In Python, and in `--set` for the chosen method, the prefix is left out.\n\n"
+    return text + parameter_table({name: spec for method in METHODS for name, spec in method_specs(method).items()})
+
+
+def node_page() -> str:
+    """Renew the table below each comment `parameters: NODE`. The rest of that page is written by hand."""
+    return re.sub(
+        r"(<!-- parameters: (\w+) -->\n)(\|.*\n)+",
+        lambda found: found[1] + parameter_table(BY_NODE[found[2]]),
+        (ROOT / "docs/nodes.md").read_text("utf-8"),
+    )
 
 
 def sheet(dive: Dive, names: list[str], size: tuple[int, int], columns: int) -> np.ndarray:
@@ -71,7 +83,7 @@ def sheet(dive: Dive, names: list[str], size: tuple[int, int], columns: int) -> 
     return np.vstack([np.hstack(tiles[start : start + columns]) for start in range(0, len(tiles), columns)])
 
 
-GENERATED = {"config/params.yaml": parameter_file, "docs/parameters.md": parameter_page}
+GENERATED = {"config/params.yaml": parameter_file, "docs/parameters.md": parameter_page, "docs/nodes.md": node_page}
 
 if __name__ == "__main__":
     for path, write in GENERATED.items():

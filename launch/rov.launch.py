@@ -1,7 +1,7 @@
 """Enhances a BlueROV2's video on its topside computer: UDP port 5600 -> pilot_pipeline -> 127.0.0.1, port 5601.
 
 The nodes `source`, `enhance` and `stream` run in one process, which is restarted if it dies. With `record`, rosbag2
-records the camera's own packets. The panel is at http://127.0.0.1:8090. docs/bluerov2.md has the two settings that
+records the camera's own packets. The panel is at http://127.0.0.1:8090. docs/pilot.md has the two settings that
 BlueOS and QGroundControl need.
 
 Of the imported helpers, `argument` declares a launch argument and `given` returns its value. `parameters` merges the

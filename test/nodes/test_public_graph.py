@@ -87,9 +87,24 @@ def visible_topics(endpoints):
 def check(bench, node, subscribed, published, status, keys):
     assert visible_topics(node.subscriptions) == subscribed
     assert visible_topics(node.publishers) - {"parameter_events", "diagnostics"} == published
+    check_documented(node, subscribed | published)
     if status:
         assert set(bench.status(name=status)) - {"level", "message", "name", "hardware_id"} == set(keys.split())
         check_aggregator_matches(status)
+
+
+def check_documented(node, topics):
+    """The node's section of docs/nodes.md names its topics, and lists its parameters other than the methods'."""
+    sections = dict(
+        re.findall(r"^## (\w+)\n(.*?)(?=^## |\Z)", (ROOT / "docs/nodes.md").read_text("utf-8"), re.M | re.S)
+    )
+    text = sections.get(f"{node.get_name()}_node", "")
+    if isinstance(node, nodes.EnhanceNode):
+        text += sections["enhance_node"]
+    parameters = {name for name in node.get_parameters_by_prefix("") if "." not in name}
+    parameters -= {"use_sim_time", "start_type_description_service"}  # rclpy declares these.
+    names = parameters | {re.sub("^(left|right)/", "", topic) for topic in topics}
+    assert not [name for name in names if not re.search(f"`/?{name}`", text)]
 
 
 def check_aggregator_matches(status_name):

@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return _run_verb(arguments)
     except KeyboardInterrupt:
-        print("\nuw-enhance: Interrupted. What was unfinished has been removed.", file=sys.stderr)
+        text = "Interrupted. What was unfinished has been removed. The same command resumes a batch."
+        print(f"\nuw-enhance: {text}", file=sys.stderr)
         return exit_codes.INTERRUPTED
     except BrokenPipeError:  # The reader of our output, such as head, has ended.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python's flush at exit would fail again.

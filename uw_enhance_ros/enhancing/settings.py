@@ -106,7 +106,7 @@ class Source:
         "A bag, video, image, folder, or rtp://, udp:// or rtsp:// address; empty is the simulated dive.",
         read_only=True,
     )
-    topic: str = parameter("", "A bag's image topic; empty is the one with the most frames.", read_only=True)
+    topic: str = parameter("", "A bag's image topic; empty is the camera with the most frames.", read_only=True)
     publish_clock: bool = parameter(False, "Publishes a bag's time on /clock.", read_only=True)
     source_rate: float = parameter(
         0.0, "Frame rate, in Hz; 0 is the recording's own, or 30 if it has none.", (0, 1000), alias="rate"

@@ -93,7 +93,7 @@ def _fewest_faults(results: Mapping[str, MethodResult]) -> tuple[str, str]:
         merit = "shows the most detail"
         if best == names.DEFAULT:
             merit = "is closest to what people chose on public test sets"
-        reasons.append(f"Of the {len(tied)} methods with as few faults, it {merit}.")
+        reasons.append(f"Of the {len(tied)} methods with the fewest faults, it {merit}.")
     return best, " ".join(reasons)
 
 
@@ -106,7 +106,7 @@ def _best_for_tracking(results: Mapping[str, MethodResult]) -> tuple[str, str]:
             return TRACKING_METHOD, f"{why}, so this is a guess: it is the one made for trackers."
         return RAW, f"{why}, so nothing speaks for enhancing."
     if most < MIN_MATCH_GAIN * matches[RAW]:
-        return RAW, f"The raw frames give {matches[RAW]:.0f} matches with the next, and no method a tenth more."
+        return RAW, f"The raw frames give {matches[RAW]:.0f} matches between neighbours, and no method adds 10%."
 
     best = max(matches, key=lambda name: matches[name])
     if matches.get(TRACKING_METHOD, 0) >= MIN_TRACKING_METHOD_SHARE * most:
