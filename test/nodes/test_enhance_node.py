@@ -177,10 +177,11 @@ def test_a_lazy_node_is_idle_until_someone_listens(bench):
 
 def test_a_node_works_in_a_users_multi_threaded_executor(bench, chain):
     camera, received, _ = chain({"smoothing_time": 0}, executor=[MultiThreadedExecutor])
-    for method in METHODS:
+    frame = noise(31, 47, 3)
+    for stamp, method in enumerate(METHODS, 1):  # Humble can take a frame with a repeated stamp for a duplicate.
         assert bench.set("method", method).successful
-        frame = noise(31, 47, 3)
-        np.testing.assert_array_equal(pixels(bench.through(camera, received, image(frame))), enhance(frame, method))
+        result = bench.through(camera, received, image(frame, stamp))
+        np.testing.assert_array_equal(pixels(result), enhance(frame, method))
 
 
 def test_a_node_that_would_feed_itself_is_refused_and_leaves_nothing(bench):

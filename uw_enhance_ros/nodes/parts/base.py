@@ -10,6 +10,7 @@ from uw_enhance_ros.nodes.parts.diagnostics.findings import REPORT_INTERVAL_S, F
 from uw_enhance_ros.nodes.parts.diagnostics.status import StatusPublisher
 from uw_enhance_ros.nodes.parts.diagnostics.throttled_logger import ThrottledLogger
 from uw_enhance_ros.nodes.parts.input.callback_group import RateLimitedCallbackGroup
+from uw_enhance_ros.nodes.parts.middleware import rclpy_compat
 from uw_enhance_ros.nodes.parts.node_parameters import NodeParameters
 from uw_enhance_ros.nodes.parts.worker import WorkerGroup
 from uw_enhance_ros.parameters import Spec, Value
@@ -36,6 +37,7 @@ class BaseNode(Node):  # type: ignore[misc]
     finished = False  # An executable exits once its node has set this.
 
     def __init__(self, node_name: str | None = None, *, use_intra_process_comms: bool = False, **options: Any) -> None:
+        self._callback_group = rclpy_compat.DestroySafeCallbackGroup()  # Node's constructor already uses it.
         super().__init__(node_name or self.NAME, **options)
         self._intra_process = use_intra_process_comms
         self._fault_log = ThrottledLogger(self.get_logger())
@@ -46,6 +48,11 @@ class BaseNode(Node):  # type: ignore[misc]
         except BaseException:
             self.destroy_node()  # A half-made node must not stay in the graph.
             raise
+
+    @property
+    def default_callback_group(self) -> Any:
+        """Mutually exclusive as rclpy's own, and also safe for replacing subscriptions in a multi-threaded executor."""
+        return self._callback_group
 
     def _set_up(self) -> None:
         raise NotImplementedError

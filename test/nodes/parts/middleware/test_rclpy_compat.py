@@ -114,6 +114,32 @@ def test_a_watched_subscription_may_be_destroyed_while_the_executor_fills_its_wa
     assert destroyed == [True] and handler not in list(node.waitables)
 
 
+@pytest.mark.parametrize("kind", ["subscription", "timer"])
+def test_a_node_goes_on_when_an_entity_is_destroyed_with_its_work_already_queued(bench, kind):
+    """A multi-threaded executor queues work in one thread while a callback runs in another."""
+    node, calls = nodes.EnhanceNode(context=bench.context), []
+    executor = SingleThreadedExecutor(context=bench.context)
+    executor.add_node(node)
+    if kind == "timer":
+        doomed = node.create_timer(0.01, lambda: calls.append("doomed"))
+    else:
+        doomed = node.create_subscription(Image, "other", lambda _: calls.append("doomed"), 1)
+        bench.camera("other").publish(Image())
+
+    def work_for_doomed():
+        work, entity, _ = executor.wait_for_ready_callbacks()
+        return work if entity is doomed else work()
+
+    queued = wait_for(work_for_doomed, "its work to be queued")
+    getattr(node, f"destroy_{kind}")(doomed)
+    queued()
+    assert queued.exception() is None
+    node.create_timer(0.01, lambda: calls.append("another"))
+    wait_for(lambda: executor.spin_once(0.01) or calls, "the next callback")
+    node.destroy_node()
+    assert calls == ["another"]
+
+
 def test_a_callback_group_forgets_destroyed_entities_and_keeps_the_others(node):
     kept = node.create_timer(1, lambda: None)
     before = len(node.default_callback_group.entities)

@@ -9,6 +9,7 @@ import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.exceptions import InvalidHandle
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
@@ -124,6 +125,25 @@ class _DestroyableEventHandler(EventHandler):  # type: ignore[misc]
         with contextlib.suppress(InvalidHandle):
             return super().take_data()
         return None
+
+
+class DestroySafeCallbackGroup(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
+    """A mutually exclusive group whose callbacks may destroy each other's subscriptions, timers and clients.
+
+    A multi-threaded executor may already have queued work for the entity that is destroyed. Humble's then raises
+    InvalidHandle while it holds the group, and never releases it, so the node falls silent for good. This group turns
+    such work down. Jazzy and later catch the error themselves.
+    """
+
+    def beginning_execution(self, entity: Any) -> bool:
+        if not super().beginning_execution(entity):
+            return False
+        try:
+            with getattr(entity, "handle", contextlib.nullcontext()):  # A waitable has no handle.
+                return True
+        except InvalidHandle:
+            self.ending_execution(entity)
+            return False
 
 
 def forget_destroyed_entities(node: Node) -> None:
