@@ -93,6 +93,17 @@ def test_the_start_is_held_for_a_consumer_however_late(bench, tmp_path, player):
     assert consumer.communicate(timeout=30)[0].count("bgr8") == 20
 
 
+def test_a_new_consumer_gets_until_the_next_status_to_connect(bench, tmp_path):
+    statuses = bench.consumer("/diagnostics", DiagnosticArray)
+    process = bench.command("ros2", *LAUNCH, bag(tmp_path, r.dive(5)), "player:=source_node", "consumers:=1")
+    wait_for(lambda: len(statuses) > 4, "the player to be ready")
+    received = bench.consumer()
+    process.communicate(timeout=60)
+    values = [{entry.key: entry.value for entry in message.status[0].values} for message in statuses]
+    assert len(received) == 5
+    assert sum(each["consumers"] == "1" and each["frames_received"] == "0" for each in values) >= 2
+
+
 @pytest.mark.parametrize("player", PLAYERS)
 def test_a_loop_raises_no_alarm(bench, tmp_path, player):
     received = bench.consumer(qos=DEEP)

@@ -80,6 +80,7 @@ class _Supervisor:
         self._counts = Counter[str]()  # The integer values of the enhancer's latest status
         self._counts_before_restarts = Counter[str]()  # The same, summed over enhancer processes that have died
         self._statuses_received = 0
+        self._has_new_consumer = False  # Whether the latest status counts more consumers than the one before
         self._started_s = time.monotonic()
         self._node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
         self.logger = logging.get_logger("replay")
@@ -138,6 +139,9 @@ class _Supervisor:
         await _wait_until(
             lambda: self._counts["consumers"] >= sum(map(self._node.count_subscribers, plan.outputs)), _MATCH_TIMEOUT_S
         )
+        # The enhancer can match a consumer before the consumer has matched it. The frames of that time would arrive in
+        # one burst and overflow a short queue, so a new consumer gets until the next status.
+        await _wait_until(lambda: not self._has_new_consumer, _MATCH_TIMEOUT_S)
         running = [_full_name(namespace, name) for name, namespace in self._node.get_node_names_and_namespaces()]
         if running.count(plan.enhancer) > 1:
             self.logger.warning(f"Another {plan.enhancer} seems to run. End it, or give this one a namespace.")
@@ -176,6 +180,7 @@ class _Supervisor:
                 counts = Counter({entry.key: int(entry.value) for entry in status.values if entry.value.isdecimal()})
                 if counts["frames_received"] < self._counts["frames_received"]:  # The enhancer has been restarted.
                     self._counts_before_restarts += self._counts
+                self._has_new_consumer = counts["consumers"] > self._counts["consumers"]
                 self._counts = counts
                 self._statuses_received += 1
 
