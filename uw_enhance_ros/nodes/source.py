@@ -106,7 +106,10 @@ class SourceNode(BaseNode):
 
     def _get_status(self) -> Status:
         assert self._network_camera and self._camera_address
+        was_receiving = self._network_camera.is_receiving
         findings, values = self._network_camera.report()
+        if self._network_camera.is_receiving and not was_receiving:
+            self.get_logger().info(f"Receiving {self._camera_address.redacted_url}.")
         findings += self._camera_info.findings()
         self._fault_log.log_findings(findings)
         return Status(self._camera_address.redacted_url, findings, values)

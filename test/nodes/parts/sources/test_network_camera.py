@@ -47,7 +47,7 @@ def send():
         yield lambda data, port: udp.sendto(data, ("127.0.0.1", port))
 
 
-def test_it_waits_for_an_rtp_camera_and_takes_it_up_again_after_a_restart(bench, tmp_path):
+def test_it_waits_for_an_rtp_camera_and_takes_it_up_again_after_a_restart(bench, tmp_path, capfd):
     (port, received), infos = listen(bench), bench.consumer("camera_info", CameraInfo)
     assert bench.status(saying(f"Have the camera send to port {port}"))["level"] == WARN
     coding = f"{X264} ! rtph264pay config-interval=-1 ssrc=5 seqnum-offset=0"  # The same after a restart
@@ -67,6 +67,7 @@ def test_it_waits_for_an_rtp_camera_and_takes_it_up_again_after_a_restart(bench,
     bench.command(*gstreamer.rtp_camera(tmp_path, port, murky(), coding))
     sees(received, murky())
     assert [bench.status(is_ok)[key] for key in ("packets_lost", "frames_rejected")] == [0, 0]
+    assert capfd.readouterr().err.count(f"Receiving rtp://127.0.0.1:{port}") == 2
 
 
 def test_ffmpeg_is_a_camera_too(bench, tmp_path):

@@ -75,6 +75,7 @@ class NetworkCamera:
         self._jpeg_worker = workers.start("jpeg", self._decode_jpeg)  # Each JPEG stands alone, so the newest will do.
         self._decode_worker = DecodeWorker(workers, self._statistics, self._on_decoded)
         self._publish_worker = workers.start("frames", self._publish_frame)
+        self.is_receiving = False  # As of the last report
         self._receiver.start(self._on_received)
 
     def close(self) -> None:
@@ -93,6 +94,7 @@ class NetworkCamera:
         else:
             warnings = receiver.warning, _WRONG_CLOCK_WARNING if self._stamper.is_camera_clock_wrong else ""
             faults += [Finding(Level.WARN, text) for text in warnings if text]
+        self.is_receiving = has_received and not silence_s
         if self._is_paused():
             faults.append(Finding(Level.WARN, "The source is paused. Set paused to false."))
         activity = f"Receiving {url}." if has_received else f"Waiting for the first frame from {url}."
