@@ -172,8 +172,8 @@ def test_nothing_is_compressed_while_nobody_listens(bench, chain, monkeypatch):
     calls, real = [], image_publisher.to_compressed
     monkeypatch.setattr(image_publisher, "to_compressed", lambda *a: calls.append(1) or real(*a))
     camera, received, _ = chain()
-    for _ in range(3):
-        bench.through(camera, received, image(FRAME))
+    for stamp in range(1, 4):
+        bench.through(camera, received, image(FRAME, stamp))
     assert not calls
     compressed = bench.consumer("enhanced/image/compressed", CompressedImage)
     bench.stream(lambda _: camera.publish(image(FRAME)), lambda: compressed and calls)

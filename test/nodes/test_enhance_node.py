@@ -163,7 +163,7 @@ def test_the_raw_frame_goes_out_when_the_method_fails(bench, chain, monkeypatch)
         np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME))), FRAME)
     status = bench.status(lambda s: s["frames_failed"] == 1)
     assert status["level"] == ERROR and "raw frames go out (ZeroDivisionError" in status["message"]
-    np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME))), enhance(FRAME))
+    np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME, 2))), enhance(FRAME))
 
 
 def test_a_lazy_node_is_idle_until_someone_listens(bench):

@@ -34,7 +34,8 @@ def test_parameters_are_in_force_from_the_next_frame(bench, chain):
         ("output_encoding", "rgb8", FRAME[..., ::-1]),
     ]:
         assert bench.set(name, value).successful
-        np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME))), expected)
+        result = bench.through(camera, received, image(FRAME, len(received) + 1))
+        np.testing.assert_array_equal(pixels(result), expected)
     assert isinstance(node.get_parameter("agw_dhe.alpha").value, float)
 
 
@@ -73,7 +74,7 @@ def test_a_frame_that_arrives_while_another_thread_sets_a_value_does_not_keep_th
 
     add_last_callback(node, let_a_frame_through_before_the_value_is_stored)
     assert node.set_parameters(overrides({"enabled": False}))[0].successful
-    np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME))), FRAME)
+    np.testing.assert_array_equal(pixels(bench.through(camera, received, image(FRAME, 2))), FRAME)
 
 
 def start_source_and_stream(bench, shared_file):
